@@ -1,0 +1,104 @@
+//! Linear combinations and scalar products of fields, read as complex vectors.
+//!
+//! A reduction first adds up each site in the field's precision, and then adds the sites exactly.
+
+use crate::complex::Complex;
+use crate::exact::{Collector, ExactSum};
+use crate::simd::Vector;
+use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
+
+/// `out ← keep · out + Σ coefficient · field`, with complex numbers as `[re, im]`.
+pub struct Combination<'a, T> {
+    /// Real components per site; even.
+    pub components: usize,
+    /// Zero leaves `out` unread.
+    pub keep: [f64; 2],
+    pub terms: &'a [([f64; 2], &'a [T])],
+    /// Whether to return the squared norm of the result.
+    pub norm: bool,
+}
+
+#[inline(always)]
+pub(crate) fn combine<V: Vector>(
+    combination: &Combination<V::Scalar>,
+    offset: usize,
+    out: &mut [V::Scalar],
+) -> ExactSum {
+    match combination.components {
+        n if n % 24 == 0 => combine_blocks::<V, 6>(combination, offset, out),
+        n if n % 8 == 0 => combine_blocks::<V, 4>(combination, offset, out),
+        _ => combine_blocks::<V, 1>(combination, offset, out),
+    }
+}
+
+/// Works on `N` complex components at a time, in registers.
+#[inline(always)]
+fn combine_blocks<V: Vector, const N: usize>(
+    combination: &Combination<V::Scalar>,
+    mut offset: usize,
+    out: &mut [V::Scalar],
+) -> ExactSum {
+    let length = 2 * N * V::LANES;
+    let keep = Complex::<V>::of(combination.keep);
+    let mut norms = Collector::new();
+    let blocks: &mut [[Complex<V>; N]] = cast_slice_mut(out);
+    for site in blocks.chunks_exact_mut(combination.components / (2 * N)) {
+        let mut norm = [V::zero(); 2];
+        for block in site {
+            let mut sum = <[Complex<V>; N]>::zeroed();
+            if combination.keep == [1.0, 0.0] {
+                sum = *block;
+            } else if combination.keep != [0.0, 0.0] {
+                for k in 0..N {
+                    sum[k] = keep * block[k];
+                }
+            }
+            for &(coefficient, field) in combination.terms {
+                let x: &[Complex<V>; N] = &cast_slice(&field[offset..offset + length])[0];
+                let coefficient = Complex::of(coefficient);
+                for k in 0..N {
+                    sum[k] = sum[k].plus(coefficient, x[k]);
+                }
+            }
+            *block = sum;
+            if combination.norm {
+                for z in &sum {
+                    norm = [norm[0].plus(z.re, z.re), norm[1].plus(z.im, z.im)];
+                }
+            }
+            offset += length;
+        }
+        if combination.norm {
+            norms.push(norm[0] + norm[1]);
+        }
+    }
+    norms.finish()
+}
+
+#[inline(always)]
+pub(crate) fn dot<V: Vector>(components: usize, a: &[V::Scalar], b: &[V::Scalar]) -> [ExactSum; 2] {
+    let (a, b): (&[Complex<V>], &[Complex<V>]) = (cast_slice(a), cast_slice(b));
+    let (mut re, mut im) = (Collector::new(), Collector::new());
+    for (a, b) in a.chunks_exact(components / 2).zip(b.chunks_exact(components / 2)) {
+        // Four chains of additions, to hide their latency.
+        let (mut with_re, mut with_im) = (Complex::<V>::zeroed(), Complex::<V>::zeroed());
+        for (a, b) in a.iter().zip(b) {
+            with_re = with_re.plus_scaled(a.re, *b);
+            with_im = with_im.plus_scaled(a.im, *b);
+        }
+        re.push(with_re.re + with_im.im);
+        im.push(with_re.im - with_im.re);
+    }
+    [re.finish(), im.finish()]
+}
+
+#[inline(always)]
+pub(crate) fn scale_sites<V: Vector>(weights: &[V::Scalar], out: &mut [V::Scalar]) {
+    let (weights, out): (&[V], &mut [V]) = (cast_slice(weights), cast_slice_mut(out));
+    let components = out.len() / weights.len();
+    for (site, &weight) in out.chunks_exact_mut(components).zip(weights) {
+        for component in site {
+            *component = *component * weight;
+        }
+    }
+}

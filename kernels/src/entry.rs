@@ -1,0 +1,184 @@
+//! The kernels' entry points, compiled once for each precision and instruction set.
+//!
+//! Where a kernel takes `first`, its output slice starts at the vector site of that number.
+
+use crate::clover::{CloverForm, Inversion, exponential, inverse, pauli};
+#[cfg(target_arch = "aarch64")]
+use crate::simd::neon;
+#[cfg(target_arch = "x86_64")]
+use crate::simd::x86;
+use crate::{
+    Combination, Diagonal, Direction, ExactSum, FaceSite, Finish, Hop, Level, Pass, Product,
+    Reduce, Stencil, View, algebra, blas, diagonal, faces, hop, hop_force, products, su3,
+};
+use std::ops::Range;
+
+/// `f32` or `f64`.
+pub trait Real: bytemuck::Pod + Send + Sync + Kernels<Self> {
+    /// `"f32"` or `"f64"`.
+    const NAME: &str;
+    fn from_f64(x: f64) -> Self;
+    fn to_f64(self) -> f64;
+}
+
+impl Real for f32 {
+    const NAME: &str = "f32";
+    #[inline(always)]
+    fn from_f64(x: f64) -> Self {
+        x as Self
+    }
+    #[inline(always)]
+    fn to_f64(self) -> f64 {
+        self.into()
+    }
+}
+
+impl Real for f64 {
+    const NAME: &str = "f64";
+    #[inline(always)]
+    fn from_f64(x: f64) -> Self {
+        x
+    }
+    #[inline(always)]
+    fn to_f64(self) -> f64 {
+        self
+    }
+}
+
+/// Makes the calling function align its stack frame to a cache line. The compiler does not do so
+/// for spilled registers alone, and spills that straddle two lines cost a third of the speed.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn align_stack() {
+    #[repr(align(64))]
+    struct Anchor(#[allow(dead_code)] u8);
+    std::hint::black_box(&mut Anchor(0));
+}
+
+/// Declares a trait of kernels, and implements it for each listed scalar `T` by calling the
+/// generic body on that scalar's vector type at the level asked for.
+macro_rules! kernels {
+    ($(#[$doc:meta])* $name:ident for [$($scalar:ident($neon:ident, $avx2:ident, $avx512:ident)),+]
+     $functions:tt) => {
+        kernels!(@declare $(#[$doc])* $name $functions);
+        $(kernels!(@implement $name $scalar $neon $avx2 $avx512 $functions);)+
+    };
+    (@declare $(#[$doc:meta])* $name:ident {$(
+        $(#[$about:meta])*
+        fn $function:ident($($argument:ident: $type:ty),*) $(-> $result:ty)? = $module:ident::$body:ident;
+    )*}) => {
+        $(#[$doc])*
+        pub trait $name<T> {$(
+            $(#[$about])*
+            fn $function(level: Level, $($argument: $type),*) $(-> $result)?;
+        )*}
+    };
+    (@implement $name:ident $scalar:ident $neon:ident $avx2:ident $avx512:ident {$(
+        $(#[$about:meta])*
+        fn $function:ident($($argument:ident: $type:ty),*) $(-> $result:ty)? = $module:ident::$body:ident;
+    )*}) => {
+        const _: () = {
+            type T = $scalar;
+            impl $name<T> for T {$(
+                fn $function(level: Level, $($argument: $type),*) $(-> $result)? {
+                    #[cfg(target_arch = "x86_64")]
+                    #[target_feature(enable = "avx512f,avx2,fma,popcnt")]
+                    fn avx512($($argument: $type),*) $(-> $result)? {
+                        align_stack();
+                        $module::$body::<x86::$avx512>($($argument),*)
+                    }
+                    #[cfg(target_arch = "x86_64")]
+                    #[target_feature(enable = "avx2,fma,popcnt")]
+                    fn avx2($($argument: $type),*) $(-> $result)? {
+                        align_stack();
+                        $module::$body::<x86::$avx2>($($argument),*)
+                    }
+                    #[inline(never)]
+                    fn plain($($argument: $type),*) $(-> $result)? {
+                        $module::$body::<T>($($argument),*)
+                    }
+                    assert!(level.is_available(), "this CPU lacks {}", level.name());
+                    match level {
+                        // SAFETY: the assertion has checked that the CPU has these features.
+                        #[cfg(target_arch = "x86_64")]
+                        Level::Avx512 => unsafe { avx512($($argument),*) },
+                        // SAFETY: as above.
+                        #[cfg(target_arch = "x86_64")]
+                        Level::Avx2 => unsafe { avx2($($argument),*) },
+                        #[cfg(target_arch = "aarch64")]
+                        Level::Neon => $module::$body::<neon::$neon>($($argument),*),
+                        _ => plain($($argument),*),
+                    }
+                }
+            )*}
+        };
+    };
+}
+
+kernels! {
+    /// The kernels of both precisions.
+    Kernels for [f32(F32x4, F32x8, F32x16), f64(F64x2, F64x4, F64x8)] {
+        /// A linear combination; `out` corresponds to the terms from element `offset` on.
+        fn combine(combination: &Combination<T>, offset: usize, out: &mut [T]) -> ExactSum
+            = blas::combine;
+        /// The real and imaginary part of `Σ a* b`.
+        fn dot(components: usize, a: &[T], b: &[T]) -> [ExactSum; 2] = blas::dot;
+        /// Multiplies each site by its weight.
+        fn scale_sites(weights: &[T], out: &mut [T]) = blas::scale_sites;
+        /// Copies the crossing lanes of ghost sites into a message.
+        fn compress(face: &[FaceSite], ghosts: &[T], message: &mut [T]) = faces::compress;
+        /// Replaces the crossing lanes of ghost sites by those of a message.
+        fn expand(face: &[FaceSite], message: &[T], ghosts: &mut [T]) = faces::expand;
+        /// The hopping term, with ghosts by [`Direction::index`].
+        fn hop(hop: &Hop<T>, finish: &Finish<T>, ghosts: &[View<T>; 8], pass: Pass, first: usize,
+            out: &mut [T]) -> ExactSum = hop::apply;
+        /// The ghost sites of the hopping term, as if the rank's share were periodic.
+        fn hop_ghosts(hop: &Hop<T>, direction: Direction, face: &[FaceSite], out: &mut [T])
+            = hop::fill_ghosts;
+        /// A site-diagonal operator or its adjoint, in place.
+        fn diagonal(operator: &Diagonal<T>, stencil: &Stencil, adjoint: bool, first: usize,
+            field: &mut [T]) = diagonal::apply;
+    }
+}
+
+kernels! {
+    /// The kernels that build operators and forces from links, in `f64` only.
+    GaugeKernels for [f64(F64x2, F64x4, F64x8)] {
+        /// A sum of products on `sites`.
+        fn products(stencil: &Stencil, products: &[Product<T>], reduce: &Reduce<T>,
+            sites: Range<usize>, out: &mut [T]) = products::sum;
+        /// The ghost sites of a product, as if the rank's share were periodic.
+        fn product_ghosts(stencil: &Stencil, product: &Product<T>, direction: Direction,
+            face: &[FaceSite], out: &mut [T]) = products::fill_ghosts;
+        /// `U ← exp(step X) U`.
+        fn advance_links(step: f64, algebra: &[T], links: &mut [T]) = algebra::advance;
+        /// Projects the links whose weight in `active` is 1 to SU(3).
+        fn project_links(active: &[T], links: &mut [T]) = su3::project;
+        /// Two rows of `z U` for each axis, with slice tables of `Re z` and `Im z`.
+        fn quark_links(stencil: &Stencil, links: &[View<T>; 4], factors: &[[&[T]; 2]; 4],
+            first: usize, out: &mut [T]) = hop::store_rows;
+        /// For `along = (axis, scale)`, adds `scale` times the derivative of
+        /// `Re (left, H source)` through the forward hops along the axis.
+        fn hop_force(hop: &Hop<T>, ghosts: &[View<T>; 8], left: View<T>, along: (usize, f64),
+            first: usize, out: &mut [T]) = hop_force::add;
+        /// The Pauli term from the clover leaves of the six [`PLANES`](crate::PLANES).
+        fn pauli_term(leaves: &[View<T>; 6], first: usize, out: &mut [T]) = pauli::build;
+        /// The diagonal part `B` from the Pauli term.
+        fn clover_term(form: &CloverForm<T>, stencil: &Stencil, pauli: View<T>, first: usize,
+            out: &mut [T]) = exponential::apply;
+        /// Replaces `B` by `A`, and fills `twists` (unless empty) with `A'`, where
+        /// `A + iγ₅A' = (B + iμγ₅)⁻¹`. Each site's determinant has the weight `counted`.
+        fn invert_clover(twisted_mass: f64, counted: &[T], blocks: &mut [T], twists: &mut [T])
+            -> Inversion = inverse::apply;
+        /// Adds the `Y` with `tr(Y δB) = scale Re (left, δB right)` for `fields = [left, right]`.
+        fn clover_outer(scale: f64, fields: [View<T>; 2], first: usize, out: &mut [T])
+            = pauli::add_outer;
+        /// Turns `Y` into the `Y'` with `tr(Y δB) = tr(Y' δP)`. Only the exponential form reads
+        /// `pauli`.
+        fn clover_pull_back(form: &CloverForm<T>, stencil: &Stencil, pauli: View<T>, first: usize,
+            derivative: &mut [T]) = exponential::pull_back;
+        /// The anti-Hermitian `Z` of one plane in `tr(Y' δP) = Σ_planes Re tr(Z δC)`.
+        fn clover_insertion(plane: usize, derivative: View<T>, first: usize, out: &mut [T])
+            = pauli::insertion;
+    }
+}

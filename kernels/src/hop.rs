@@ -1,0 +1,337 @@
+//! The hopping term of the Wilson-Dirac operator,
+//!
+//! `H ψ(x) = -½ Σ_μ [(1 - γ_μ) L(x,μ) ψ(x+μ) + (1 + γ_μ) L(x-μ,μ)† ψ(x-μ)]`,
+//!
+//! fused with the site-diagonal work that surrounds it in solvers. A backward term is formed at
+//! the neighbour and then moved, whether within a rank or between two, so links need no halo and
+//! every site sees one order of arithmetic.
+
+use crate::clover::block::Blocks;
+use crate::complex::Complex;
+use crate::diagonal::{self, Diagonal};
+use crate::exact::{Collector, ExactSum};
+use crate::simd::{Vector, prefetch};
+use crate::spinor::{self, HalfSpinor, Spinor};
+use crate::stencil::{Direction, FaceSite, Sites, Stencil, Step, View};
+use crate::su3::{self, Colour, Matrix};
+use bytemuck::{Zeroable, cast_slice_mut};
+
+/// The links `L = z U` that quarks see, where `z` is a phase or zero. Only two rows are stored;
+/// the third is `z³ (row₁ × row₂)*`.
+#[derive(Clone, Copy)]
+pub struct QuarkLinks<'a, T> {
+    pub rows: View<'a, T>,
+    /// Slice table of `z³ = ±1` for the time links.
+    pub time_sign: &'a [T],
+    /// `z³` for the three spatial axes, unless all are 1.
+    pub space_phase: Option<[[f64; 2]; 3]>,
+}
+
+/// `H` or `H†` on one field.
+pub struct Hop<'a, T> {
+    pub stencil: &'a Stencil,
+    pub links: QuarkLinks<'a, T>,
+    pub source: View<'a, T>,
+    /// Also selects the adjoints of the diagonal operators in [`Finish`].
+    pub adjoint: bool,
+}
+
+/// What becomes of the hopping term: `result = after (before · own + scale · H source)`.
+#[derive(Clone, Copy)]
+pub struct Finish<'a, T> {
+    pub scale: f64,
+    /// `before` and `own`.
+    pub own: Option<(Diagonal<'a, T>, View<'a, T>)>,
+    pub after: Diagonal<'a, T>,
+    /// `Some(x)` makes `out += x · result` of `out = result`.
+    pub accumulate: Option<f64>,
+    /// Whether to return the squared norm of `out`.
+    pub norm: bool,
+}
+
+/// Which sites a call works on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pass {
+    /// Those that need no ghosts.
+    Interior,
+    /// The others.
+    Faces,
+}
+
+/// Links of more bytes do not stay in an L2 cache, and are prefetched this many sites ahead.
+const CACHED_LINK_BYTES: usize = 1 << 20;
+const PREFETCH_DISTANCE: usize = 2;
+
+/// Two rows of each of a site's links.
+type Rows<V> = [[Colour<V>; 2]; 4];
+
+/// A [`Hop`] with its fields as vector sites.
+pub(crate) struct Typed<'a, V: Vector> {
+    hop: &'a Hop<'a, V::Scalar>,
+    source: Sites<'a, Spinor<V>>,
+    rows: Sites<'a, Rows<V>>,
+    streaming: bool,
+    /// The next site's clover blocks and three spinors that are not in cache. Each of the eight
+    /// directions asks for an eighth, since requests in one burst would stall the arithmetic.
+    upcoming: [*const V; 4],
+}
+
+impl<'a, V: Vector> Typed<'a, V> {
+    #[inline(always)]
+    pub fn new(hop: &'a Hop<'a, V::Scalar>) -> Self {
+        let streaming = size_of_val(hop.links.rows.data) > CACHED_LINK_BYTES;
+        Self {
+            streaming,
+            upcoming: [hop.source.data.as_ptr().cast(); 4],
+            hop,
+            source: hop.source.typed(),
+            rows: hop.links.rows.typed(),
+        }
+    }
+
+    /// Multiplies the last colour by `z³`, or by its conjugate. This stands in for the factor of
+    /// the link's third row, and keeps branches out of the matrix product.
+    #[inline(always)]
+    fn rephase<const AXIS: usize>(&self, site: usize, conjugate: bool, half: &mut HalfSpinor<V>) {
+        let Hop { stencil, links, .. } = self.hop;
+        if AXIS == 0 {
+            let sign = stencil.at_time(links.time_sign, site);
+            (half[0][2], half[1][2]) = (half[0][2].scale(sign), half[1][2].scale(sign));
+        } else if let Some(phases) = &links.space_phase {
+            let [re, im] = phases[AXIS - 1];
+            let phase = Complex::of([re, if conjugate { -im } else { im }]);
+            (half[0][2], half[1][2]) = (phase * half[0][2], phase * half[1][2]);
+        }
+    }
+
+    #[inline(always)]
+    fn upcoming_streams(
+        &self,
+        finish: &Finish<V::Scalar>,
+        site: usize,
+        out: *const V,
+    ) -> [*const V; 4] {
+        let mut streams = [out; 4];
+        let diagonal = match &finish.own {
+            Some((before, own)) => {
+                streams[1] = own.address::<Spinor<V>>(site).cast();
+                before
+            }
+            None => &finish.after,
+        };
+        streams[0] = match diagonal {
+            Diagonal::Clover { blocks, .. } => blocks.address::<Blocks<V>>(site).cast(),
+            _ => std::ptr::null(),
+        };
+        if let Some(steps) = self.hop.stencil.steps.get(site + 1) {
+            streams[2] = self.hop.source.address::<Spinor<V>>(steps[0].site as usize).cast();
+        }
+        streams
+    }
+
+    /// Asks for the link that a later site needs from one direction, and for part of `upcoming`.
+    #[inline(always)]
+    fn prefetch<const AXIS: usize, const BACKWARD: bool>(&self, site: usize) {
+        let (direction, later) =
+            (Direction { axis: AXIS, backward: BACKWARD }.index(), site + PREFETCH_DISTANCE);
+        let Some(steps) = self.hop.stencil.steps.get(later).filter(|_| self.streaming) else {
+            return;
+        };
+        let rows = self.hop.links.rows.address::<Rows<V>>(if BACKWARD {
+            steps[direction].site as usize
+        } else {
+            later
+        });
+        prefetch(rows.cast::<[Colour<V>; 2]>().wrapping_add(AXIS));
+        if !self.upcoming[0].is_null() {
+            prefetch(self.upcoming[0].cast::<[V; 9]>().wrapping_add(direction));
+        }
+        for spinor in &self.upcoming[1..] {
+            prefetch(spinor.cast::<[V; 3]>().wrapping_add(direction));
+        }
+    }
+
+    /// What the neighbour of `step` sends: its projected spinor, already times `L†` if `BACKWARD`.
+    #[inline(always)]
+    fn send<const AXIS: usize, const BACKWARD: bool>(
+        &self,
+        adjoint: bool,
+        step: Step,
+    ) -> HalfSpinor<V> {
+        let from = step.site as usize;
+        let mut half = spinor::project(AXIS, BACKWARD != adjoint, self.source.at(from));
+        if BACKWARD {
+            self.rephase::<AXIS>(from, true, &mut half);
+            let link = completed(&self.rows.at(from)[AXIS]);
+            half = [su3::apply_adjoint(&link, &half[0]), su3::apply_adjoint(&link, &half[1])];
+        }
+        self.hop.stencil.line_up::<V, _>(step, &mut half);
+        half
+    }
+
+    /// The projected and transported spinor that reaches `site` from one direction.
+    #[inline(always)]
+    pub fn arrival<const AXIS: usize, const BACKWARD: bool>(
+        &self,
+        ghosts: &[View<V::Scalar>; 8],
+        adjoint: bool,
+        site: usize,
+    ) -> HalfSpinor<V> {
+        let direction = Direction { axis: AXIS, backward: BACKWARD }.index();
+        let step = self.hop.stencil.steps[site][direction];
+        let mut half = if step.ghost == Step::LOCAL {
+            self.send::<AXIS, BACKWARD>(adjoint, step)
+        } else {
+            *ghosts[direction].at(step.ghost as usize)
+        };
+        if !BACKWARD {
+            let link = completed(&self.rows.at(site)[AXIS]);
+            half = [su3::apply(&link, &half[0]), su3::apply(&link, &half[1])];
+            self.rephase::<AXIS>(site, false, &mut half);
+        }
+        half
+    }
+}
+
+#[inline(always)]
+fn completed<V: Vector>([first, second]: &[Colour<V>; 2]) -> Matrix<V> {
+    [*first, *second, su3::third_row(first, second)]
+}
+
+#[inline(always)]
+fn add_axis<V: Vector, const AXIS: usize>(
+    sum: &mut Spinor<V>,
+    hop: &Typed<V>,
+    ghosts: &[View<V::Scalar>; 8],
+    adjoint: bool,
+    site: usize,
+) {
+    hop.prefetch::<AXIS, false>(site);
+    spinor::add_lifted(sum, AXIS, adjoint, &hop.arrival::<AXIS, false>(ghosts, adjoint, site));
+    hop.prefetch::<AXIS, true>(site);
+    spinor::add_lifted(sum, AXIS, !adjoint, &hop.arrival::<AXIS, true>(ghosts, adjoint, site));
+}
+
+/// `-2 H ψ` at one site.
+#[inline(always)]
+fn gather<V: Vector>(
+    hop: &Typed<V>,
+    ghosts: &[View<V::Scalar>; 8],
+    adjoint: bool,
+    site: usize,
+) -> Spinor<V> {
+    // The first terms are added to -0, which the compiler knows to change nothing.
+    let mut sum = [[Complex::of([-0.0, -0.0]); 3]; 4];
+    add_axis::<V, 0>(&mut sum, hop, ghosts, adjoint, site);
+    add_axis::<V, 1>(&mut sum, hop, ghosts, adjoint, site);
+    add_axis::<V, 2>(&mut sum, hop, ghosts, adjoint, site);
+    add_axis::<V, 3>(&mut sum, hop, ghosts, adjoint, site);
+    sum
+}
+
+#[inline(always)]
+pub(crate) fn apply<V: Vector>(
+    hop: &Hop<V::Scalar>,
+    finish: &Finish<V::Scalar>,
+    ghosts: &[View<V::Scalar>; 8],
+    pass: Pass,
+    first: usize,
+    out: &mut [V::Scalar],
+) -> ExactSum {
+    let scale = V::of(-0.5 * finish.scale);
+    let (mut typed, mut norms) = (Typed::<V>::new(hop), Collector::new());
+    for (k, out) in cast_slice_mut::<_, Spinor<V>>(out).iter_mut().enumerate() {
+        let site = first + k;
+        if hop.stencil.on_face[site] != (pass == Pass::Faces) {
+            continue;
+        }
+        if typed.streaming {
+            typed.upcoming =
+                typed.upcoming_streams(finish, site + 1, out.as_ptr().wrapping_add(4).cast());
+        }
+        let hopped = if hop.adjoint {
+            gather(&typed, ghosts, true, site)
+        } else {
+            gather(&typed, ghosts, false, site)
+        };
+        let mut result = match &finish.own {
+            Some((before, own)) => {
+                diagonal::at_site(before, hop.stencil, hop.adjoint, site, own.at(site))
+            }
+            None => Spinor::<V>::zeroed(),
+        };
+        add_scaled(&mut result, scale, &hopped);
+        result = diagonal::at_site(&finish.after, hop.stencil, hop.adjoint, site, &result);
+        match finish.accumulate {
+            Some(x) => add_scaled(out, V::of(x), &result),
+            None => *out = result,
+        }
+        if finish.norm {
+            norms.push(spinor::norm2(out));
+        }
+    }
+    norms.finish()
+}
+
+#[inline(always)]
+fn add_scaled<V: Vector>(sum: &mut Spinor<V>, x: V, psi: &Spinor<V>) {
+    for spin in 0..4 {
+        for c in 0..3 {
+            sum[spin][c] = sum[spin][c].plus_scaled(x, psi[spin][c]);
+        }
+    }
+}
+
+#[inline(always)]
+fn fill_axis<V: Vector, const AXIS: usize>(
+    hop: &Hop<V::Scalar>,
+    direction: Direction,
+    face: &[FaceSite],
+    out: &mut [V::Scalar],
+) {
+    let typed = Typed::<V>::new(hop);
+    for (ghost, entry) in cast_slice_mut::<_, HalfSpinor<V>>(out).iter_mut().zip(face) {
+        let step = hop.stencil.steps[entry.site as usize][direction.index()];
+        *ghost = match (direction.backward, hop.adjoint) {
+            (false, false) => typed.send::<AXIS, false>(false, step),
+            (false, true) => typed.send::<AXIS, false>(true, step),
+            (true, false) => typed.send::<AXIS, true>(false, step),
+            (true, true) => typed.send::<AXIS, true>(true, step),
+        };
+    }
+}
+
+#[inline(always)]
+pub(crate) fn fill_ghosts<V: Vector>(
+    hop: &Hop<V::Scalar>,
+    direction: Direction,
+    face: &[FaceSite],
+    out: &mut [V::Scalar],
+) {
+    match direction.axis {
+        0 => fill_axis::<V, 0>(hop, direction, face, out),
+        1 => fill_axis::<V, 1>(hop, direction, face, out),
+        2 => fill_axis::<V, 2>(hop, direction, face, out),
+        _ => fill_axis::<V, 3>(hop, direction, face, out),
+    }
+}
+
+#[inline(always)]
+pub(crate) fn store_rows<V: Vector>(
+    stencil: &Stencil,
+    links: &[View<V::Scalar>; 4],
+    factors: &[[&[V::Scalar]; 2]; 4],
+    first: usize,
+    out: &mut [V::Scalar],
+) {
+    for (k, rows) in cast_slice_mut::<_, Rows<V>>(out).iter_mut().enumerate() {
+        for axis in 0..4 {
+            let [re, im] = factors[axis];
+            let z = Complex::new(stencil.at_time(re, first + k), stencil.at_time(im, first + k));
+            let link: &Matrix<V> = links[axis].at(first + k);
+            for (out, entry) in rows[axis].as_flattened_mut().iter_mut().zip(link.as_flattened()) {
+                *out = z * *entry;
+            }
+        }
+    }
+}

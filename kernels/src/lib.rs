@@ -1,0 +1,54 @@
+//! SIMD site kernels of Halocline. **Internal**: this API changes without notice.
+//!
+//! A field is a flat slice of *vector sites*. Each holds the real components of a site one after
+//! another, and each component holds one number per SIMD lane, so that lanes are different
+//! lattice sites and site code reads as scalar code. Lanes never mix arithmetically: the bits of
+//! a site do not depend on its lane or on the vector width.
+//!
+//! Kernels know no threads, MPI or I/O. Callers split the output and enter through [`Kernels`]
+//! and [`GaugeKernels`], which are not generic, so all vector code is compiled here. Slices must
+//! be aligned to the vector size, which [`Buffer`] ensures; a kernel panics otherwise.
+
+mod algebra;
+mod blas;
+mod buffer;
+mod clover;
+mod complex;
+mod diagonal;
+mod entry;
+mod exact;
+mod faces;
+mod hop;
+mod hop_force;
+mod products;
+mod simd;
+mod spinor;
+mod stencil;
+mod su3;
+
+pub use blas::Combination;
+pub use buffer::{Buffer, keep_freed_memory};
+pub use clover::{CloverForm, Inversion, PLANES};
+pub use diagonal::{Diagonal, Twist};
+pub use entry::{GaugeKernels, Kernels, Real};
+pub use exact::ExactSum;
+pub use hop::{Finish, Hop, Pass, QuarkLinks};
+pub use products::{Beyond, Factor, Product, Reduce};
+pub use simd::{Level, Shuffle};
+pub use stencil::{Direction, FaceSite, Stencil, Step, View};
+
+/// Real components per site of each kind of field.
+pub mod components {
+    /// A Dirac spinor: spin, then colour, then real and imaginary part.
+    pub const SPINOR: usize = 24;
+    /// A spin-projected spinor.
+    pub const HALF_SPINOR: usize = 12;
+    /// A 3×3 complex matrix, row by row.
+    pub const MATRIX: usize = 18;
+    /// The first two rows of the four links of a site.
+    pub const QUARK_LINKS: usize = 48;
+    /// An element of su(3) in an orthonormal basis.
+    pub const ALGEBRA: usize = 8;
+    /// Two Hermitian 6×6 blocks, each its diagonal and then its upper triangle row by row.
+    pub const CLOVER: usize = 72;
+}

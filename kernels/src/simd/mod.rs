@@ -1,0 +1,226 @@
+//! The vector type that kernels are written against, and its instruction sets.
+//!
+//! Vector types are private to the crate and are instantiated only by `entry`, after it has
+//! checked that the CPU has their instructions. That makes their methods safe to call. Kernel code
+//! must be `#[inline(always)]` and free of closures, or it is compiled without those instructions.
+
+use crate::Real;
+use bytemuck::Pod;
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+/// Defines a vector type on a register type from the intrinsics that differ between them.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+macro_rules! vector {
+    ($name:ident($register:ty) of $scalar:ty, splat: $splat:ident, sqrt: $sqrt:ident,
+     add: $add:ident, sub: $sub:ident, mul: $mul:ident, div: $div:ident, $($method:item)*) => {
+        #[derive(Clone, Copy)]
+        #[repr(transparent)]
+        pub(crate) struct $name($register);
+
+        // SAFETY: a register is plain floats, valid for every bit pattern.
+        unsafe impl bytemuck::Zeroable for $name {}
+        // SAFETY: as above.
+        unsafe impl bytemuck::Pod for $name {}
+
+        vector!(@operator $name, Add, add, $add);
+        vector!(@operator $name, Sub, sub, $sub);
+        vector!(@operator $name, Mul, mul, $mul);
+        vector!(@operator $name, Div, div, $div);
+
+        impl std::ops::Neg for $name {
+            type Output = Self;
+            #[inline(always)]
+            fn neg(self) -> Self {
+                Self::splat(-0.0) - self
+            }
+        }
+
+        impl Vector for $name {
+            type Scalar = $scalar;
+            #[inline(always)]
+            fn splat(x: $scalar) -> Self {
+                // SAFETY: the CPU has the instruction; see the module's header.
+                Self(unsafe { $splat(x) })
+            }
+            #[inline(always)]
+            fn sqrt(self) -> Self {
+                // SAFETY: the CPU has the instruction; see the module's header.
+                Self(unsafe { $sqrt(self.0) })
+            }
+            $(#[inline(always)] $method)*
+        }
+    };
+    (@operator $name:ident, $operator:ident, $method:ident, $intrinsic:ident) => {
+        impl std::ops::$operator for $name {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                // SAFETY: the CPU has the instruction; see the module's header.
+                Self(unsafe { $intrinsic(self.0, other.0) })
+            }
+        }
+    };
+}
+
+#[cfg(target_arch = "aarch64")]
+pub(crate) mod neon;
+mod plain;
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod x86;
+
+/// An instruction set.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Level {
+    /// Scalar code without fused multiply-add; runs anywhere.
+    Plain,
+    /// 128-bit vectors of AArch64.
+    Neon,
+    /// 256-bit vectors with fused multiply-add.
+    Avx2,
+    /// 512-bit vectors.
+    Avx512,
+}
+
+impl Level {
+    /// Every level, narrowest first.
+    pub const ALL: [Self; 4] = [Self::Plain, Self::Neon, Self::Avx2, Self::Avx512];
+
+    /// Whether this CPU has the instructions.
+    #[inline]
+    pub fn is_available(self) -> bool {
+        match self {
+            Self::Plain => true,
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon => true,
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2 => is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma"),
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512 => is_x86_feature_detected!("avx512f") && Self::Avx2.is_available(),
+            _ => false,
+        }
+    }
+
+    /// The levels of this CPU, narrowest first.
+    pub fn available() -> impl DoubleEndedIterator<Item = Self> {
+        Self::ALL.into_iter().filter(|level| level.is_available())
+    }
+
+    /// Numbers of type `T` in one vector.
+    pub fn lanes<T>(self) -> usize {
+        match self {
+            Self::Plain => 1,
+            Self::Neon => 16 / size_of::<T>(),
+            Self::Avx2 => 32 / size_of::<T>(),
+            Self::Avx512 => 64 / size_of::<T>(),
+        }
+    }
+
+    /// The name in logs and settings.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Plain => "plain",
+            Self::Neon => "neon",
+            Self::Avx2 => "avx2",
+            Self::Avx512 => "avx512",
+        }
+    }
+}
+
+/// A permutation of lanes, held as one of 32-bit words so that it serves either precision.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(C, align(64))]
+pub struct Shuffle([u32; 16]);
+
+impl Shuffle {
+    /// Lane `i` of the result is lane `source[i]` of the argument.
+    pub fn new<T>(source: &[usize]) -> Self {
+        let width = size_of::<T>() / 4;
+        let mut words = [0; 16];
+        for (i, word) in words.iter_mut().enumerate().take(source.len() * width) {
+            *word = (source[i / width] * width + i % width) as u32;
+        }
+        Self(words)
+    }
+}
+
+/// One real number for each of several lattice sites.
+pub(crate) trait Vector:
+    Pod
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Neg<Output = Self>
+{
+    type Scalar: Real;
+    const LANES: usize = size_of::<Self>() / size_of::<Self::Scalar>();
+
+    fn splat(x: Self::Scalar) -> Self;
+    fn sqrt(self) -> Self;
+    /// `self + a b`.
+    fn plus(self, a: Self, b: Self) -> Self;
+    /// `self - a b`.
+    fn minus(self, a: Self, b: Self) -> Self;
+    /// `yes` in the lanes where `self < bound`, and `no` in the others.
+    fn below(self, bound: Self, yes: Self, no: Self) -> Self;
+    fn shuffle(self, shuffle: &Shuffle) -> Self;
+
+    #[inline(always)]
+    fn zero() -> Self {
+        Self::zeroed()
+    }
+
+    #[inline(always)]
+    fn of(x: f64) -> Self {
+        Self::splat(Self::Scalar::from_f64(x))
+    }
+
+    #[inline(always)]
+    fn lanes(&self) -> &[Self::Scalar] {
+        bytemuck::cast_slice(std::slice::from_ref(self))
+    }
+
+    /// Writes the lanes of `mask` to the start of `out`.
+    #[inline(always)]
+    fn compress(&self, mut mask: u16, out: &mut [Self::Scalar]) {
+        let mut next = 0;
+        while mask != 0 {
+            out[next] = self.lanes()[mask.trailing_zeros() as usize];
+            mask &= mask - 1;
+            next += 1;
+        }
+    }
+
+    /// Replaces the lanes of `mask` by the start of `packed`.
+    #[inline(always)]
+    fn expand(&mut self, mut mask: u16, packed: &[Self::Scalar]) {
+        let lanes: &mut [Self::Scalar] = bytemuck::cast_slice_mut(std::slice::from_mut(self));
+        let mut next = 0;
+        while mask != 0 {
+            lanes[mask.trailing_zeros() as usize] = packed[next];
+            mask &= mask - 1;
+            next += 1;
+        }
+    }
+}
+
+/// Permutes the lanes of every component of a site.
+#[inline(always)]
+pub(crate) fn shuffle_site<V: Vector, S: Pod>(site: &mut S, shuffle: &Shuffle) {
+    for component in bytemuck::cast_slice_mut::<S, V>(std::slice::from_mut(site)) {
+        *component = component.shuffle(shuffle);
+    }
+}
+
+/// Asks for `value` to be brought into the L2 cache.
+#[inline(always)]
+pub(crate) fn prefetch<S>(value: *const S) {
+    #[cfg(target_arch = "x86_64")]
+    for offset in (0..size_of::<S>()).step_by(64) {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        // SAFETY: every x86-64 CPU has the instruction, and it is harmless for any address.
+        unsafe { _mm_prefetch::<_MM_HINT_T1>(value.cast::<i8>().wrapping_add(offset)) };
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = value;
+}

@@ -1,0 +1,156 @@
+//! The command line.
+
+use crate::lattice::{AXES, LARGEST_EXTENT, Point};
+use crate::qcd::bench::BENCHMARKS;
+use crate::qcd::files::Format;
+use crate::run::parse_wall_time;
+use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
+use clap::{Args, Parser, Subcommand};
+use std::path::PathBuf;
+
+/// Lattice field simulations that give the same bits on any number of ranks.
+///
+/// Alone, halocline uses all cores; under mpirun or srun, every rank. Exit codes: 0 finished,
+/// 1 failed while running, 2 bad input or usage, 75 stopped with a checkpoint.
+#[derive(Parser)]
+#[command(name = "halocline", version)]
+pub(super) struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub(super) enum Command {
+    /// Run a job, or resume it from its checkpoint
+    Run(Run),
+    /// Validate an input, and show it resolved, with its process grids and memory
+    Check {
+        #[command(flatten)]
+        input: InputFile,
+        /// The number of ranks to plan for
+        #[arg(long, value_name = "N", value_parser = up_to(1 << 24))]
+        ranks: Option<usize>,
+    },
+    /// List the shipped inputs, or print one
+    Example { name: Option<String> },
+    /// Show the format, size, plaquette, link trace and checksum of a gauge file
+    Inspect {
+        #[command(flatten)]
+        file: GaugeFile,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Write a gauge file in another format
+    Convert(Convert),
+    /// Measure kernel, solver, halo and I/O rates on this allocation
+    Bench(Bench),
+}
+
+#[derive(Args)]
+pub(super) struct InputFile {
+    #[arg(value_name = "INPUT.toml")]
+    pub path: PathBuf,
+    /// Set a dotted key to a TOML value, as in quark.light.kappa=0.156
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    pub settings: Vec<String>,
+}
+
+#[derive(Args)]
+pub(super) struct Run {
+    #[command(flatten)]
+    pub input: InputFile,
+    /// The run directory [default: the input's name with .run, in the current directory]
+    #[arg(long, value_name = "DIR")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub threads: Threads,
+    /// Stop with a checkpoint before this much time has passed
+    #[arg(long, value_name = "HH:MM:SS", value_parser = parse_wall_time)]
+    pub wall_time: Option<f64>,
+}
+
+#[derive(Args)]
+pub(super) struct Threads {
+    /// Threads of each rank [default: its fair share of the CPUs]
+    #[arg(long = "threads", value_name = "N", value_parser = up_to(1024))]
+    pub count: Option<usize>,
+}
+
+#[derive(Args)]
+pub(super) struct GaugeFile {
+    #[arg(value_name = "FILE")]
+    pub path: PathBuf,
+    /// The lattice size, for files that do not record it
+    #[arg(long, value_name = "t=8,x=4,y=4,z=4", value_parser = parse_size)]
+    pub size: Option<Point>,
+}
+
+#[derive(Args)]
+pub(super) struct Convert {
+    #[command(flatten)]
+    pub file: GaugeFile,
+    #[arg(value_name = "OUT")]
+    pub target: PathBuf,
+    /// hdf5, ildg, nersc, openqcd or milc
+    #[arg(long, value_name = "FORMAT", value_parser = parse_format)]
+    pub to: Format,
+    /// The angles of an SF boundary at the last time, on which an openQCD header depends
+    #[arg(long, value_name = "P1,P2", allow_hyphen_values = true, value_parser = parse_angles)]
+    pub phi_prime: Option<[f64; 2]>,
+}
+
+#[derive(Args)]
+pub(super) struct Bench {
+    /// What to measure [default: everything]
+    #[arg(ignore_case = true, value_parser = PossibleValuesParser::new(BENCHMARKS.map(|benchmark| benchmark.0)))]
+    pub what: Option<String>,
+    /// The size of the whole lattice
+    #[arg(long, value_name = "t=8,x=4,y=4,z=4", default_value = "t=16,x=16,y=16,z=16", value_parser = parse_size)]
+    pub size: Point,
+    #[command(flatten)]
+    pub threads: Threads,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+fn up_to(most: u64) -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(1..=most)
+}
+
+fn parse_size(text: &str) -> Result<Point, String> {
+    let mut size = [0; 4];
+    let advice =
+        || format!("name each extent once, from 2 to {LARGEST_EXTENT}, as in t=8,x=4,y=4,z=4");
+    for item in text.split(',') {
+        let (name, extent) = item.split_once('=').ok_or_else(advice)?;
+        let axis = AXES.iter().position(|axis| axis.eq_ignore_ascii_case(name.trim()));
+        let axis = axis.filter(|&axis| size[axis] == 0).ok_or_else(advice)?;
+        size[axis] = extent
+            .trim()
+            .parse()
+            .ok()
+            .filter(|n| (2..=LARGEST_EXTENT).contains(n))
+            .ok_or_else(advice)?;
+    }
+    if size.contains(&0) { Err(advice()) } else { Ok(size) }
+}
+
+fn parse_format(text: &str) -> Result<Format, String> {
+    let format =
+        Format::WRITABLE.into_iter().find(|format| format.name().eq_ignore_ascii_case(text));
+    format.ok_or_else(|| {
+        format!(
+            "the formats that can be written are {}",
+            Format::WRITABLE.map(Format::name).join(", ")
+        )
+    })
+}
+
+fn parse_angles(text: &str) -> Result<[f64; 2], String> {
+    let angle = |text: &str| text.trim().parse::<f64>().ok().filter(|angle| angle.is_finite());
+    let angles =
+        text.split_once(',').and_then(|(first, second)| Some([angle(first)?, angle(second)?]));
+    angles.ok_or_else(|| "give two numbers, as in 0.5,-0.25".to_owned())
+}

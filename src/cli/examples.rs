@@ -1,0 +1,32 @@
+//! `example`: the inputs of `input/`, built into the binary. The first line of each describes it.
+
+use crate::error::{Error, Result};
+use crate::parallel::Comm;
+
+macro_rules! examples {
+    ($($name:literal),* $(,)?) => {
+        &[$(($name, include_str!(concat!("../../input/", $name, ".toml")))),*]
+    };
+}
+
+const EXAMPLES: &[(&str, &str)] =
+    examples!["hmc", "hmc-clover-open", "hmc-sf", "hmc-pure-gauge", "heat-bath"];
+
+pub(super) fn show(comm: Comm, name: Option<&str>) -> Result<()> {
+    let Some(name) = name else {
+        for (name, text) in EXAMPLES {
+            comm.say(format_args!(
+                "{name:<24}{}",
+                text.lines().next().unwrap_or_default().trim_start_matches("# ")
+            ));
+        }
+        return Ok(());
+    };
+    let found = EXAMPLES
+        .iter()
+        .find(|example| example.0.eq_ignore_ascii_case(name.trim_end_matches(".toml")));
+    let unknown =
+        || Error::Input(format!("there is no example {name:?}; `halocline example` lists them"));
+    comm.say(found.ok_or_else(unknown)?.1.trim_end());
+    Ok(())
+}

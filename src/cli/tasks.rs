@@ -1,0 +1,78 @@
+//! `run` and `check`.
+
+use super::arguments::{InputFile, Run};
+use crate::error::{Error, Result};
+use crate::parallel::{Comm, Machine, memory_limit, readable_bytes};
+use crate::qcd;
+use crate::run::input::{Input, Section};
+use crate::run::{RunDirectory, Status, Stop, Task, execute, stored_input};
+use std::path::PathBuf;
+
+type Reader = fn(&Section) -> Result<Box<dyn Task>>;
+
+const TASKS: [(&str, Reader); 2] = [("hmc", qcd::read_hmc), ("heat-bath", qcd::read_heat_bath)];
+
+/// Process grids that `check` lists beside the one it would use.
+const SHOWN_GRIDS: usize = 12;
+
+fn read_task(input: &Input) -> Result<Box<dyn Task>> {
+    let root = input.root();
+    root.choice("task", None, &TASKS)?(&root)
+}
+
+pub(super) fn run(comm: Comm, arguments: &Run, stop: &Stop) -> Result<Status> {
+    let InputFile { path, settings } = &arguments.input;
+    let beside = || PathBuf::from(path.file_name().unwrap_or_default()).with_extension("run");
+    let output = arguments.output.clone().unwrap_or_else(beside);
+    let mut input = Input::load(comm, path, settings)?;
+    let stored = comm.on_root(|| Ok(stored_input(&output)))?;
+    let is_new = stored.is_none();
+    input.follow(stored);
+    let task = read_task(&input)?;
+    let in_input = |error: Error| error.within(path.display());
+    let outline = task.outline(comm.size()).map_err(in_input)?;
+    if is_new && comm.on_root(|| Ok(!output.exists()))? {
+        task.check_files(comm)?;
+    }
+    let machine = Machine::new(comm, arguments.threads.count)?;
+    machine
+        .check_memory(outline.bytes_per_rank)
+        .map_err(|error| in_input(error.within(outline.size_key)))?;
+    let directory = RunDirectory::open(comm, &output)?;
+    comm.say(format_args!("halocline {} on {}", env!("CARGO_PKG_VERSION"), machine.describe()));
+    comm.say(&outline.decomposition);
+    execute(&machine, (&input, &directory), stop, &mut *task.job(&machine)?)
+}
+
+/// The output is itself a valid input.
+pub(super) fn check(comm: Comm, file: &InputFile, ranks: usize) -> Result<()> {
+    let input = Input::load(comm, &file.path, &file.settings)?;
+    let task = read_task(&input)?;
+    let outline = task.outline(ranks).map_err(|error| error.within(file.path.display()))?;
+    task.check_files(comm)?;
+    let memory = readable_bytes(outline.bytes_per_rank);
+    comm.on_root(|| match memory_limit().filter(|&limit| limit < outline.bytes_per_rank) {
+        None => Ok(()),
+        Some(limit) => Err(Error::in_file(&file.path, format_args!(
+            "{}: each of {ranks} ranks would need about {memory} of memory, and this machine has {}; plan for more with --ranks",
+            outline.size_key, readable_bytes(limit)
+        ))),
+    })?;
+    comm.say(input.resolved());
+    comm.say(format_args!(
+        "# ranks: {ranks}\n# {}\n# memory per rank: about {memory}",
+        outline.decomposition
+    ));
+    outline
+        .alternatives
+        .iter()
+        .take(SHOWN_GRIDS)
+        .for_each(|other| comm.say(format_args!("# also possible: {other}")));
+    if outline.alternatives.len() > SHOWN_GRIDS {
+        comm.say(format_args!(
+            "# and {} more with larger halos",
+            outline.alternatives.len() - SHOWN_GRIDS
+        ));
+    }
+    Ok(())
+}

@@ -1,0 +1,102 @@
+//! Neighbours on other ranks.
+//!
+//! A *ghost site* holds what a vector site on a face needs from one direction, lined up with its
+//! lanes. A rank first fills its ghosts as if its share were periodic. The lanes that wrapped
+//! around are exactly those that the rank on the other side needs, so they are swapped.
+
+use super::field::split_off;
+use super::{Layout, Sites};
+use crate::parallel::Message;
+use halocline_kernels::{Buffer, Direction, FaceSite, Real, View};
+use std::ops::Range;
+
+pub(crate) struct Ghosts<T> {
+    pub direction: Direction,
+    /// Which sites of the face are served.
+    entries: Range<usize>,
+    components: usize,
+    data: Buffer<T>,
+    outgoing: Buffer<T>,
+    incoming: Buffer<T>,
+}
+
+impl<T: Real> Ghosts<T> {
+    /// Room for what `sites` need from `direction`; none if that axis is not split.
+    pub fn new(layout: &Layout, direction: Direction, sites: Sites, components: usize) -> Self {
+        let (face, range) = (&layout.faces[direction.index()], layout.range(sites));
+        let before = |site: usize| face.sites.partition_point(|entry| (entry.site as usize) < site);
+        let entries = before(range.start)..before(range.end);
+        let message = (face.crossings[entries.end] - face.crossings[entries.start]) * components;
+        Self {
+            direction,
+            data: Buffer::zeroed(entries.len() * components * layout.lanes),
+            outgoing: Buffer::zeroed(message),
+            incoming: Buffer::zeroed(message),
+            entries,
+            components,
+        }
+    }
+
+    pub fn view(&self) -> View<'_, T> {
+        View { data: &self.data, first: self.entries.start }
+    }
+}
+
+/// Gives each thread its part of every set of ghosts, with the matching part of the outgoing or
+/// the incoming message.
+fn with_threads<T: Real>(
+    layout: &Layout,
+    ghosts: &mut [Ghosts<T>],
+    outgoing: bool,
+    work: impl Fn(usize, &[FaceSite], &mut [T], &mut [T]) + Sync,
+) {
+    let team = &layout.machine.team;
+    let mut shares: Vec<Vec<_>> = (0..team.threads()).map(|_| Vec::new()).collect();
+    for (which, set) in ghosts.iter_mut().enumerate() {
+        let face = &layout.faces[set.direction.index()];
+        let mut data = &mut set.data[..];
+        let mut message = if outgoing { &mut set.outgoing[..] } else { &mut set.incoming[..] };
+        for (thread, share) in shares.iter_mut().enumerate() {
+            let part = team.part(&set.entries, thread);
+            if !part.is_empty() {
+                let crossing = face.crossings[part.end] - face.crossings[part.start];
+                let data = split_off(&mut data, part.len() * set.components * layout.lanes);
+                let message = split_off(&mut message, crossing * set.components);
+                share.push((which, &face.sites[part], data, message));
+            }
+        }
+    }
+    team.run(shares, |share| {
+        share.into_iter().for_each(|(which, face, data, message)| work(which, face, data, message));
+    });
+}
+
+/// Completes `ghosts`, doing `meanwhile` while the messages travel. `fill(k, face, out)` computes
+/// part of `ghosts[k]` as if the share were periodic. Collective.
+pub(crate) fn exchange<T: Real, R>(
+    layout: &Layout,
+    ghosts: &mut [Ghosts<T>],
+    fill: impl Fn(usize, &[FaceSite], &mut [T]) + Sync,
+    meanwhile: impl FnOnce() -> R,
+) -> R {
+    if !layout.is_split() {
+        return meanwhile();
+    }
+    with_threads(layout, ghosts, true, |which, face, data, message| {
+        fill(which, face, data);
+        T::compress(layout.level, face, data, message);
+    });
+    let messages = ghosts.iter_mut().filter(|set| !set.entries.is_empty()).map(|set| Message {
+        to: layout
+            .geometry
+            .neighbour_rank(Direction { backward: !set.direction.backward, ..set.direction }),
+        outgoing: bytemuck::cast_slice(&set.outgoing),
+        from: layout.geometry.neighbour_rank(set.direction),
+        incoming: bytemuck::cast_slice_mut(&mut set.incoming),
+    });
+    let result = layout.machine.comm.exchange(messages.collect(), meanwhile);
+    with_threads(layout, ghosts, false, |_, face, data, message| {
+        T::expand(layout.level, face, message, data)
+    });
+    result
+}

@@ -1,0 +1,14 @@
+//! Halocline is an MPI-parallel lattice field code that gives the same bits on any number of
+//! ranks and threads. It is used through the `halocline` program; see the README.
+
+mod cli;
+mod error;
+mod lattice;
+mod linalg;
+mod parallel;
+mod qcd;
+mod run;
+mod storage;
+
+#[doc(hidden)]
+pub use cli::main;

@@ -1,0 +1,66 @@
+//! Iterative solvers. They know an operator and a vector, and no physics.
+//!
+//! A solver succeeds only if the true residual, recomputed in full precision, meets the tolerance.
+//! All operations on vectors are collective, and give the same numbers on every rank.
+
+mod bicgstab;
+mod cg;
+mod refine;
+
+pub(crate) use bicgstab::bicgstab;
+pub(crate) use cg::cg;
+pub(crate) use refine::{Goal, Report, refine};
+
+pub(crate) type C64 = num_complex::Complex64;
+
+pub(crate) const ZERO: C64 = C64::new(0.0, 0.0);
+pub(crate) const ONE: C64 = C64::new(1.0, 0.0);
+
+pub(crate) trait Vector: Clone {
+    fn zero_like(&self) -> Self;
+    /// `self ← keep · self + Σ z x`. With `keep = 0` the old content does not matter.
+    fn combine(&mut self, keep: C64, terms: &[(C64, &Self)]);
+    /// The same, returning `|self|²`.
+    fn combine_norm2(&mut self, keep: C64, terms: &[(C64, &Self)]) -> f64;
+    /// `Σ self* other`.
+    fn dot(&self, other: &Self) -> C64;
+
+    fn norm2(&self) -> f64 {
+        self.dot(self).re
+    }
+
+    /// `self += z x`.
+    fn add(&mut self, z: impl Into<C64>, x: &Self) {
+        self.combine(ONE, &[(z.into(), x)]);
+    }
+}
+
+/// A vector that can take the value of one in another precision.
+pub(crate) trait Convert<Other> {
+    /// `self ← scale · other`.
+    fn assign(&mut self, scale: f64, other: &Other);
+}
+
+pub(crate) trait Operator {
+    type Vector: Vector;
+
+    /// A zero vector of the operator's space.
+    fn zeros(&self) -> Self::Vector;
+    /// `out ← A x`.
+    fn apply(&self, out: &mut Self::Vector, x: &Self::Vector);
+}
+
+/// An operator with what the normal equations need of it, fused.
+pub(crate) trait WithAdjoint: Operator {
+    /// `out ← A x`, returning `|out|²`.
+    fn apply_norm2(&self, out: &mut Self::Vector, x: &Self::Vector) -> f64;
+    /// `out += scale · A† x`, returning `|out|²`.
+    fn add_adjoint(&self, out: &mut Self::Vector, scale: f64, x: &Self::Vector) -> f64;
+}
+
+/// One operator in two precisions: `rough` does the iterations, and `exact` checks them.
+#[derive(Clone, Copy)]
+pub(crate) struct Mixed<A, B> {
+    pub exact: A,
+    pub rough: B,
+}

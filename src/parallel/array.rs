@@ -1,0 +1,120 @@
+//! The one path between a distributed array and a file, where the array lies in global order.
+//!
+//! Ranks move their shares in bounded pieces, so no rank ever holds more than its own. Callers
+//! see *runs*: records that follow each other along the last axis, with the index of the first.
+
+use super::Comm;
+use super::file::SharedFile;
+use crate::error::{Error, Result};
+use std::ops::Range;
+use std::path::Path;
+
+const PIECE_BYTES: usize = 4 << 20;
+
+/// Fills in the bytes of a run.
+pub(crate) type Encode<'a> = &'a dyn Fn([usize; 4], &mut [u8]);
+
+/// A rank's box of a four-dimensional array of records. The last axis runs fastest.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Share {
+    pub global: [usize; 4],
+    pub origin: [usize; 4],
+    pub local: [usize; 4],
+    pub record_bytes: usize,
+}
+
+impl Share {
+    /// The length of the whole array.
+    pub fn global_bytes(&self) -> u64 {
+        self.global.iter().fold(self.record_bytes as u64, |bytes, &n| bytes * n as u64)
+    }
+
+    /// The number of a record in the whole array.
+    pub fn position(&self, index: [usize; 4]) -> u64 {
+        (0..4).fold(0, |position, axis| position * self.global[axis] as u64 + index[axis] as u64)
+    }
+
+    /// Ranges of local record numbers, as many on each rank; the last ones may be empty.
+    fn pieces(&self, comm: Comm) -> impl Iterator<Item = Range<usize>> {
+        let (records, length) =
+            (self.local.iter().product::<usize>(), PIECE_BYTES.div_ceil(self.record_bytes));
+        let count = comm.max(records.div_ceil(length) as f64) as usize;
+        (0..count).map(move |k| (k * length).min(records)..((k + 1) * length).min(records))
+    }
+
+    /// The runs of a piece, each with its bytes within the piece.
+    pub(super) fn runs(
+        &self,
+        piece: Range<usize>,
+    ) -> impl Iterator<Item = ([usize; 4], Range<usize>)> {
+        let mut next = piece.start;
+        std::iter::from_fn(move || {
+            if next == piece.end {
+                return None;
+            }
+            let (mut index, mut rest) = (self.origin, next);
+            for axis in (0..4).rev() {
+                index[axis] += rest % self.local[axis];
+                rest /= self.local[axis];
+            }
+            let start = next - piece.start;
+            next = piece.end.min(next + self.local[3] - next % self.local[3]);
+            Some((index, start * self.record_bytes..(next - piece.start) * self.record_bytes))
+        })
+    }
+
+    fn encoded(&self, piece: Range<usize>, encode: Encode) -> Vec<u8> {
+        let mut bytes = vec![0; piece.len() * self.record_bytes];
+        self.runs(piece).for_each(|(index, run)| encode(index, &mut bytes[run]));
+        bytes
+    }
+
+    /// Shows `visit` the bytes that would be written, as checksums need.
+    pub fn preview(&self, encode: Encode, mut visit: impl FnMut([usize; 4], &[u8])) {
+        for piece in self.pieces(Comm::ALONE) {
+            let bytes = self.encoded(piece.clone(), encode);
+            self.runs(piece).for_each(|(index, run)| visit(index, &bytes[run]));
+        }
+    }
+
+    /// Reads the array that starts at byte `offset` of a file that is long enough. Collective.
+    pub fn read(
+        &self,
+        comm: Comm,
+        (path, offset): (&Path, u64),
+        mut decode: impl FnMut([usize; 4], &[u8]),
+    ) -> Result<()> {
+        let agree =
+            |result: std::io::Result<()>| comm.agree(result.map_err(|e| Error::in_file(path, e)));
+        let mut file = SharedFile::new(comm, *self, offset);
+        agree(file.open(path, false))?;
+        for piece in self.pieces(comm) {
+            let mut bytes = vec![0; piece.len() * self.record_bytes];
+            agree(file.read(piece.clone(), &mut bytes))?;
+            self.runs(piece).for_each(|(index, run)| decode(index, &bytes[run]));
+        }
+        Ok(())
+    }
+
+    /// Writes the array into an existing file from byte `offset` on, syncs it, and checks it by
+    /// reading it back. Collective.
+    pub fn write(&self, comm: Comm, (path, offset): (&Path, u64), encode: Encode) -> Result<()> {
+        let agree =
+            |result: std::io::Result<()>| comm.agree(result.map_err(|e| Error::writing(path, e)));
+        let mut file = SharedFile::new(comm, *self, offset);
+        agree(file.open(path, true))?;
+        for piece in self.pieces(comm) {
+            agree(file.write(piece.clone(), &self.encoded(piece, encode)))?;
+        }
+        agree(file.sync())?;
+        for piece in self.pieces(comm) {
+            let mut stored = vec![0; piece.len() * self.record_bytes];
+            agree(file.read(piece.clone(), &mut stored).and_then(|()| {
+                let intact = stored == self.encoded(piece, encode);
+                let cause = "the data read back differ from those written; is the disk full?";
+                if intact { Ok(()) } else { Err(std::io::Error::other(cause)) }
+            }))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,223 @@
+//! Messages, reductions and errors among all ranks.
+
+use crate::error::{Error, Result};
+use halocline_kernels::ExactSum;
+use mpi::collective::SystemOperation;
+use mpi::topology::SimpleCommunicator;
+use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Equivalence, Root, Source};
+use serde::{Serialize, de::DeserializeOwned};
+use std::fmt::Display;
+use std::io::Write;
+
+/// One of these is set by every launcher: Open MPI, PMIx, Hydra and other PMI, Cray PALS and ALPS.
+const LAUNCHER_VARIABLES: [&str; 7] = [
+    "OMPI_COMM_WORLD_SIZE",
+    "PMIX_RANK",
+    "PMI_RANK",
+    "PMI_FD",
+    "MV2_COMM_WORLD_SIZE",
+    "PALS_RANKID",
+    "ALPS_APP_PE",
+];
+
+/// Keeps MPI alive. A process that no launcher started does not touch MPI at all.
+pub(crate) struct Session {
+    universe: Option<mpi::environment::Universe>,
+}
+
+impl Session {
+    pub fn start() -> Self {
+        let launched = LAUNCHER_VARIABLES.iter().any(|name| std::env::var_os(name).is_some());
+        let universe = launched
+            .then(|| mpi::initialize_with_threading(mpi::Threading::Funneled))
+            .flatten()
+            .map(|(universe, _)| universe);
+        if universe.is_some() {
+            // A rank that unwinds would leave the others waiting for it.
+            let report = std::panic::take_hook();
+            std::panic::set_hook(Box::new(move |panic| {
+                report(panic);
+                SimpleCommunicator::world().abort(1)
+            }));
+        }
+        Self { universe }
+    }
+
+    pub fn comm(&self) -> Comm {
+        self.universe.as_ref().map_or(Comm::ALONE, |universe| {
+            let world = universe.world();
+            Comm { rank: world.rank() as usize, size: world.size() as usize }
+        })
+    }
+}
+
+/// Bytes for one rank, and room for those of another.
+pub(crate) struct Message<'a> {
+    pub to: usize,
+    pub outgoing: &'a [u8],
+    pub from: usize,
+    pub incoming: &'a mut [u8],
+}
+
+/// All ranks of the job. Every method but `rank`, `size`, `is_root`, `say` and `warn` is
+/// collective.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Comm {
+    rank: usize,
+    size: usize,
+}
+
+impl Comm {
+    pub const ALONE: Self = Self { rank: 0, size: 1 };
+
+    pub fn rank(self) -> usize {
+        self.rank
+    }
+
+    pub fn size(self) -> usize {
+        self.size
+    }
+
+    pub fn is_root(self) -> bool {
+        self.rank == 0
+    }
+
+    pub(super) fn world(self) -> Option<SimpleCommunicator> {
+        (self.size > 1).then(SimpleCommunicator::world)
+    }
+
+    /// Prints a line once. A closed pipe must not end a run, so failures are ignored.
+    pub fn say(self, line: impl Display) {
+        if self.is_root() {
+            let _ = writeln!(std::io::stdout(), "{line}");
+        }
+    }
+
+    /// Prints a warning once.
+    pub fn warn(self, line: impl Display) {
+        if self.is_root() {
+            let _ = writeln!(std::io::stderr(), "warning: {line}");
+        }
+    }
+
+    fn reduce<T: Equivalence + Copy>(self, values: &mut [T], operation: SystemOperation) {
+        if let Some(world) = self.world() {
+            world.all_reduce_into(&values.to_vec()[..], values, operation);
+        }
+    }
+
+    /// The largest value of any rank, with NaN counted as infinite.
+    pub fn max(self, value: f64) -> f64 {
+        let mut values = [if value.is_nan() { f64::INFINITY } else { value }];
+        self.reduce(&mut values, SystemOperation::max());
+        values[0]
+    }
+
+    /// The sum modulo 2⁶⁴.
+    pub fn wrapping_sum(self, value: u64) -> u64 {
+        // In halves, since MPI does not define overflow.
+        let mut halves = [value & 0xffff_ffff, value >> 32];
+        self.reduce(&mut halves, SystemOperation::sum());
+        halves[0].wrapping_add(halves[1] << 32)
+    }
+
+    pub fn xor(self, value: u64) -> u64 {
+        let mut values = [value];
+        self.reduce(&mut values, SystemOperation::bitwise_xor());
+        values[0]
+    }
+
+    /// Adds each sum over the ranks, in one message.
+    pub fn sums(self, sums: &mut [ExactSum]) -> Vec<f64> {
+        if self.size > 1 {
+            let mut words: Vec<i64> = Vec::new();
+            sums.iter_mut().for_each(|sum| words.extend_from_slice(sum.words()));
+            self.reduce(&mut words, SystemOperation::sum());
+            let length = words.len() / sums.len().max(1);
+            for (sum, total) in sums.iter_mut().zip(words.chunks(length.max(1))) {
+                sum.words().copy_from_slice(total);
+            }
+        }
+        sums.iter().map(ExactSum::value).collect()
+    }
+
+    /// The total of all parts of all ranks.
+    pub fn sum(self, parts: impl IntoIterator<Item = ExactSum>) -> f64 {
+        let mut total = [ExactSum::default()];
+        parts.into_iter().for_each(|part| total[0].merge(&part));
+        self.sums(&mut total)[0]
+    }
+
+    fn broadcast(self, from: usize, bytes: &mut Vec<u8>) {
+        if let Some(world) = self.world() {
+            let (root, mut length) = (world.process_at_rank(from as i32), bytes.len() as u64);
+            root.broadcast_into(&mut length);
+            bytes.resize(length as usize, 0);
+            bytes.chunks_mut(1 << 30).for_each(|piece| root.broadcast_into(piece));
+        }
+    }
+
+    /// Turns an error on any rank into that error on all of them.
+    pub fn agree<T>(self, result: Result<T>) -> Result<T> {
+        let first = self.max(if result.is_err() { (self.size - self.rank) as f64 } else { 0.0 });
+        if first == 0.0 {
+            return result;
+        }
+        let mut bytes = match result {
+            Err(Error::Input(message)) => [&[0], message.as_bytes()].concat(),
+            Err(Error::Failed(message)) => [&[1], message.as_bytes()].concat(),
+            _ => vec![2],
+        };
+        self.broadcast(self.size - first as usize, &mut bytes);
+        let message = String::from_utf8_lossy(&bytes[1..]).into_owned();
+        Err(match bytes[0] {
+            0 => Error::Input(message),
+            1 => Error::Failed(message),
+            _ => Error::Interrupted,
+        })
+    }
+
+    /// Does `work` on rank 0 alone, and gives all ranks its outcome, which must hold no NaN.
+    pub fn on_root<T: Serialize + DeserializeOwned>(
+        self,
+        work: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        if self.size == 1 {
+            return work();
+        }
+        let failed = |error| Error::Failed(format!("cannot pass a result between ranks: {error}"));
+        let encoded = || serde_json::to_vec(&work()?).map_err(failed);
+        let mut bytes = self.agree(if self.is_root() { encoded() } else { Ok(Vec::new()) })?;
+        self.broadcast(0, &mut bytes);
+        serde_json::from_slice(&bytes).map_err(failed)
+    }
+
+    /// Starts all messages, does `meanwhile`, and waits for them. Messages pair up by their
+    /// position in the list.
+    pub fn exchange<R>(self, messages: Vec<Message>, meanwhile: impl FnOnce() -> R) -> R {
+        let Some(world) = self.world() else {
+            messages.into_iter().for_each(|m| m.incoming.copy_from_slice(m.outgoing));
+            return meanwhile();
+        };
+        mpi::request::scope(|scope| {
+            let mut requests = Vec::with_capacity(2 * messages.len());
+            for (tag, message) in (0..).zip(messages) {
+                let from = world.process_at_rank(message.from as i32);
+                requests.push(from.immediate_receive_into_with_tag(scope, message.incoming, tag));
+                let to = world.process_at_rank(message.to as i32);
+                requests.push(to.immediate_send_with_tag(scope, message.outgoing, tag));
+            }
+            let result = meanwhile();
+            requests.into_iter().for_each(|request| _ = request.wait_without_status());
+            result
+        })
+    }
+
+    /// Adds `values` over the ranks that share this rank's memory.
+    pub(super) fn add_on_node(self, values: &mut [u32]) {
+        if let Some(world) = self.world() {
+            let node = world.split_shared(0);
+            node.all_reduce_into(&values.to_vec()[..], values, SystemOperation::sum());
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! Ranks and threads. This is the only module that names MPI.
+//!
+//! A function marked *collective* must be called by every rank, in the same order, from the
+//! thread that started MPI. It returns the same error on all of them.
+
+mod array;
+mod comm;
+mod file;
+mod node;
+mod team;
+
+pub(crate) use array::{Encode, Share};
+pub(crate) use comm::{Comm, Message, Session};
+pub(crate) use node::{memory_limit, readable_bytes};
+pub(crate) use team::Team;
+
+use crate::error::{Error, Result};
+use halocline_kernels::Level;
+use std::sync::Arc;
+
+/// Names the widest instruction set that may be used.
+const SIMD_VARIABLE: &str = "HALOCLINE_SIMD";
+
+/// What a job computes with.
+pub(crate) struct Machine {
+    pub comm: Comm,
+    pub team: Team,
+    /// The widest instruction set of all ranks.
+    pub level: Level,
+    /// The ranks that share this rank's memory, itself included.
+    pub ranks_on_node: usize,
+}
+
+impl Machine {
+    /// Without `threads`, takes this rank's fair share of its CPUs. Collective.
+    pub fn new(comm: Comm, threads: Option<usize>) -> Result<Arc<Self>> {
+        let placement = node::Placement::find(comm);
+        let threads = threads.unwrap_or(placement.fair_share);
+        if let Some(advice) = placement.advice(comm, threads) {
+            comm.warn(advice);
+        }
+        let own = comm.agree(chosen_level())?;
+        let narrowest = -comm.max(-f64::from(own as u8));
+        Ok(Arc::new(Self {
+            comm,
+            team: comm.agree(Team::new(threads))?,
+            level: Level::ALL[narrowest as usize],
+            ranks_on_node: placement.ranks,
+        }))
+    }
+
+    /// One rank with one thread.
+    pub fn serial(level: Level) -> Arc<Self> {
+        Arc::new(Self { comm: Comm::ALONE, team: Team::default(), level, ranks_on_node: 1 })
+    }
+
+    /// Refuses work that needs more memory than a node has. Collective.
+    pub fn check_memory(&self, bytes_per_rank: f64) -> Result<()> {
+        self.comm.agree(node::check_memory(bytes_per_rank, self.ranks_on_node))
+    }
+
+    pub fn describe(&self) -> String {
+        let plural = |n: usize| if n == 1 { "" } else { "s" };
+        let (ranks, threads) = (self.comm.size(), self.team.threads());
+        let level = self.level.name();
+        format!("{ranks} rank{} with {threads} thread{}, {level}", plural(ranks), plural(threads))
+    }
+}
+
+pub(crate) fn widest_level() -> Level {
+    Level::available().next_back().unwrap_or(Level::Plain)
+}
+
+fn chosen_level() -> Result<Level> {
+    let name = std::env::var(SIMD_VARIABLE).unwrap_or_default();
+    if name.is_empty() {
+        return Ok(widest_level());
+    }
+    Level::available().find(|level| level.name().eq_ignore_ascii_case(&name)).ok_or_else(|| {
+        let names: Vec<_> = Level::available().map(Level::name).collect();
+        Error::Input(format!("{SIMD_VARIABLE} is {name:?}, but this CPU has {}", names.join(", ")))
+    })
+}

@@ -1,0 +1,115 @@
+//! The CPUs and the memory of the node that a rank runs on. Only Linux tells about binding and
+//! memory; elsewhere ranks share all CPUs and any size is tried.
+
+use super::Comm;
+use crate::error::{Error, Result};
+use std::fs::read_to_string;
+use std::path::Path;
+
+const MOST_CPUS: usize = 4096;
+
+pub(super) struct Placement {
+    /// Ranks on this node.
+    pub ranks: usize,
+    /// This rank's CPUs, each divided among the ranks that may run on it.
+    pub fair_share: usize,
+    /// CPUs on which some rank of this node may run.
+    usable: usize,
+}
+
+fn field<'a>(text: &'a str, name: &str) -> Option<&'a str> {
+    text.lines().find_map(|line| line.strip_prefix(name)).map(str::trim)
+}
+
+/// Reads a list such as `0-3,8`.
+fn cpu_list(text: &str) -> Option<Vec<usize>> {
+    let mut cpus = Vec::new();
+    for item in text.trim().split(',') {
+        let (first, last) = item.split_once('-').unwrap_or((item, item));
+        cpus.extend(first.parse::<usize>().ok()?..=last.parse::<usize>().ok()?.min(MOST_CPUS - 1));
+    }
+    Some(cpus)
+}
+
+fn allowed_cpus(process: &str) -> Option<Vec<usize>> {
+    cpu_list(field(&read_to_string(format!("/proc/{process}/status")).ok()?, "Cpus_allowed_list:")?)
+}
+
+/// The CPUs of the launcher, which are the job's on this node.
+fn launcher_cpus() -> Option<usize> {
+    let status = read_to_string("/proc/self/status").ok()?;
+    let parent = field(&status, "PPid:")?;
+    let name = read_to_string(format!("/proc/{parent}/comm")).ok()?;
+    let launchers = ["mpirun", "mpiexec", "orte", "prte", "hydra"];
+    launchers
+        .iter()
+        .any(|launcher| name.starts_with(launcher))
+        .then_some(allowed_cpus(parent)?.len())
+}
+
+impl Placement {
+    /// Collective.
+    pub fn find(comm: Comm) -> Self {
+        let quota = std::thread::available_parallelism().map_or(1, usize::from).min(MOST_CPUS);
+        let own = allowed_cpus("self").unwrap_or_else(|| (0..quota).collect());
+        // The last entry counts the ranks.
+        let mut users = vec![0; MOST_CPUS + 1];
+        own.iter().chain(&[MOST_CPUS]).for_each(|&cpu| users[cpu] = 1);
+        comm.add_on_node(&mut users);
+        let share: f64 = own.iter().map(|&cpu| 1.0 / f64::from(users[cpu])).sum();
+        Self {
+            ranks: users[MOST_CPUS] as usize,
+            fair_share: ((share + 1e-6) as usize).clamp(1, quota),
+            usable: users[..MOST_CPUS].iter().filter(|&&ranks| ranks > 0).count(),
+        }
+    }
+
+    /// What the user should know about the binding, if anything.
+    pub fn advice(&self, comm: Comm, threads: usize) -> Option<String> {
+        let (busy, usable) = (self.ranks * threads, self.usable);
+        let granted = launcher_cpus().filter(|_| comm.is_root()).unwrap_or(usable);
+        if busy > usable {
+            Some(format!(
+                "{busy} threads share {usable} CPUs on this node, which is slow; use fewer ranks \
+                 or threads, or widen the binding (mpirun --map-by slot:PE=THREADS)"
+            ))
+        } else if usable < granted && threads == self.fair_share {
+            Some(format!(
+                "the launcher binds the ranks to {usable} of {granted} CPUs on this node; use \
+                 more ranks, or mpirun --bind-to none"
+            ))
+        } else {
+            None
+        }
+    }
+}
+
+/// The node's memory in bytes, or the limit of the job's control group if that is less.
+pub(crate) fn memory_limit() -> Option<f64> {
+    let info = read_to_string("/proc/meminfo").ok()?;
+    let total = 1024.0 * field(&info, "MemTotal:")?.strip_suffix(" kB")?.parse::<f64>().ok()?;
+    let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let limits =
+        Path::new(field(&groups, "0::/").unwrap_or_default()).ancestors().filter_map(|group| {
+            let limit = read_to_string(Path::new("/sys/fs/cgroup").join(group).join("memory.max"));
+            limit.ok()?.trim().parse::<f64>().ok()
+        });
+    Some(limits.fold(total, f64::min))
+}
+
+pub(super) fn check_memory(bytes_per_rank: f64, ranks: usize) -> Result<()> {
+    let needed = bytes_per_rank * ranks as f64;
+    match memory_limit() {
+        Some(limit) if needed > limit => Err(Error::Input(format!(
+            "the job needs about {} of memory on this node, which has {}; spread it over more \
+             nodes, or make it smaller",
+            readable_bytes(needed),
+            readable_bytes(limit)
+        ))),
+        _ => Ok(()),
+    }
+}
+
+pub(crate) fn readable_bytes(bytes: f64) -> String {
+    indicatif::BinaryBytes(bytes as u64).to_string()
+}

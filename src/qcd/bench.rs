@@ -1,0 +1,179 @@
+//! Rates of the lattice QCD kernels on this allocation. All functions are collective.
+
+use super::dirac::{Dirac, Method, Operators, Quark, Schur, Solver, gaussian_spinor};
+use super::formats::{self, Format};
+use super::gauge::{AlgebraField, GaugeAction, GaugeField};
+use super::setup::Space;
+use crate::error::{Error, Result};
+use crate::lattice::{Field, Ghosts, Point, Random, Sites, exchange};
+use crate::linalg::{Goal, Operator, Vector};
+use crate::parallel::{Comm, Machine};
+use halocline_kernels::components::HALF_SPINOR;
+use halocline_kernels::{Direction, Real};
+use serde_json::{Value, json};
+use std::sync::Arc;
+use std::time::Instant;
+
+/// The conventional counts: per output site, and per site of the whole lattice.
+const HOP_FLOP: f64 = 1320.0;
+const EVEN_ODD_CLOVER_FLOP: f64 = 1908.0;
+const BYTES_PER_SITE: f64 = 4500.0;
+
+type Benchmark = fn(&GaugeField) -> Result<Vec<Value>>;
+
+pub(crate) const BENCHMARKS: [(&str, Benchmark); 6] = [
+    ("hop", hop),
+    ("clover", clover),
+    ("solver", solver),
+    ("gauge", gauge),
+    ("halo", halo),
+    ("io", io),
+];
+
+/// Runs the benchmarks that `wanted` names, on links at a moderate distance from 1.
+pub(crate) fn run(
+    machine: &Arc<Machine>,
+    size: Point,
+    wanted: impl Fn(&str) -> bool,
+) -> Result<Vec<Value>> {
+    if size.iter().any(|n| n % 2 == 1) {
+        return Err(Error::Input("--size: the extents must be even".to_owned()));
+    }
+    let space = Space::periodic(size);
+    machine.check_memory(space.outline(machine.comm.size(), BYTES_PER_SITE)?.bytes_per_rank)?;
+    let mut u = GaugeField::blank(&space.lattice(machine)?, space.boundary);
+    u.set_unit();
+    u.advance(0.45, &AlgebraField::gaussian(u.layout(), Random::new(1, 0)));
+    let chosen = BENCHMARKS.iter().filter(|benchmark| wanted(benchmark.0));
+    Ok(chosen.map(|benchmark| benchmark.1(&u)).collect::<Result<Vec<_>>>()?.concat())
+}
+
+/// The median time of a call over seven batches of about 0.1 s, on the slowest rank.
+fn seconds(comm: Comm, mut work: impl FnMut()) -> f64 {
+    let mut batch = |calls: usize| {
+        comm.max(0.0);
+        let started = Instant::now();
+        (0..calls).for_each(|_| work());
+        comm.max(started.elapsed().as_secs_f64()) / calls as f64
+    };
+    batch(1);
+    let calls = (0.1 / batch(2)).clamp(1.0, 1e6) as usize;
+    let mut times = [(); 7].map(|()| batch(calls));
+    times.sort_by(f64::total_cmp);
+    times[3]
+}
+
+fn comm_and_volume(u: &GaugeField) -> (Comm, f64) {
+    (u.lattice.machine().comm, u.lattice.geometry().volume() as f64)
+}
+
+fn source<T: Real>(u: &GaugeField, dirac: &Dirac<T>, sites: Sites) -> Field<T> {
+    gaussian_spinor(u, sites, Random::new(2, 0)).converted(&dirac.layout)
+}
+
+fn rate<T: Real>(name: &str, flop: f64, seconds: f64) -> Value {
+    json!({ "name": name, "precision": T::NAME, "gflops": 1e-9 * flop / seconds, "seconds": seconds })
+}
+
+fn clover_quark() -> Quark {
+    Quark { csw: 1.0, ..Quark::wilson(0.135) }
+}
+
+fn hop(u: &GaugeField) -> Result<Vec<Value>> {
+    fn time<T: Real>(u: &GaugeField, dirac: &Dirac<T>) -> Value {
+        let ((comm, volume), odd, mut even) =
+            (comm_and_volume(u), source(u, dirac, Sites::Odd), dirac.spinor(Sites::Even));
+        rate::<T>("hop", HOP_FLOP * volume / 2.0, seconds(comm, || dirac.hop(&mut even, &odd)))
+    }
+    let operators = Operators::new(u, &Quark::wilson(0.135))?;
+    Ok(vec![time(u, &operators.single), time(u, &operators.double)])
+}
+
+fn clover(u: &GaugeField) -> Result<Vec<Value>> {
+    fn time<T: Real>(u: &GaugeField, dirac: &Dirac<T>) -> Value {
+        let ((comm, volume), x, schur) =
+            (comm_and_volume(u), source(u, dirac, Sites::Even), Schur::new(dirac, 0.0, false));
+        let mut out = schur.zeros();
+        rate::<T>(
+            "clover",
+            EVEN_ODD_CLOVER_FLOP * volume,
+            seconds(comm, || schur.apply(&mut out, &x)),
+        )
+    }
+    let operators = Operators::new(u, &clover_quark())?;
+    Ok(vec![time(u, &operators.single), time(u, &operators.double)])
+}
+
+fn solver(u: &GaugeField) -> Result<Vec<Value>> {
+    let (comm, operators) = (comm_and_volume(u).0, Operators::new(u, &clover_quark())?);
+    let b = source(u, &operators.double, Sites::All);
+    let solve = |(name, method)| {
+        let (solver, started) = (
+            Solver { method, goal: Goal { tolerance: 1e-10, max_iterations: 20_000 } },
+            Instant::now(),
+        );
+        let iterations = solver.full(&operators, &mut b.zero_like(), &b)?.iterations;
+        let seconds = comm.max(started.elapsed().as_secs_f64());
+        Ok(
+            json!({ "name": name, "precision": "mixed", "iterations": iterations, "seconds": seconds }),
+        )
+    };
+    [("cg", Method::Cg), ("bicgstab", Method::BiCgStab)].into_iter().map(solve).collect()
+}
+
+fn gauge(u: &GaugeField) -> Result<Vec<Value>> {
+    let (comm, mut force) = (comm_and_volume(u).0, AlgebraField::zeros(u.layout()));
+    let entry =
+        |name, seconds: f64| json!({ "name": name, "precision": "f64", "seconds": seconds });
+    let forces = [("plaquette-force", 1.0), ("rectangle-force", 5.0 / 3.0)].map(|(name, c0)| {
+        let action = GaugeAction { beta: 6.0, c0, cg: [1.0; 2] };
+        entry(name, seconds(comm, || action.add_force(u, 1e-6, &mut force)))
+    });
+    let mut moved = u.clone();
+    Ok([&forces[..], &[entry("link-update", seconds(comm, || moved.advance(0.01, &force)))]]
+        .concat())
+}
+
+/// The messages of one hop in `f32`, and a global sum. One rank has neither.
+fn halo(u: &GaugeField) -> Result<Vec<Value>> {
+    let (comm, layout) = (comm_and_volume(u).0, &u.lattice.single);
+    let mut ghosts: Vec<Ghosts<f32>> = Direction::all()
+        .map(|direction| Ghosts::new(layout, direction, Sites::Even, HALF_SPINOR))
+        .collect();
+    let geometry = &layout.geometry;
+    let face_sites: usize = (0..4)
+        .filter(|&axis| geometry.grid[axis] > 1)
+        .map(|axis| geometry.local_volume() / geometry.local[axis])
+        .sum();
+    let time = seconds(comm, || exchange(layout, &mut ghosts, |_, _, _| (), || ()));
+    let bytes = (face_sites * HALF_SPINOR * size_of::<f32>()) as f64;
+    Ok(vec![
+        json!({ "name": "halo", "precision": "f32", "gigabytes_per_second": 1e-9 * bytes / time, "seconds": time }),
+        json!({ "name": "sum", "precision": "exact", "seconds": seconds(comm, || _ = comm.sum([])) }),
+    ])
+}
+
+/// Through a file in the current directory, with the sync and the checks of a checkpoint.
+fn io(u: &GaugeField) -> Result<Vec<Value>> {
+    let (comm, volume) = comm_and_volume(u);
+    let path = std::path::PathBuf::from(
+        comm.on_root(|| Ok(format!("halocline-bench-{}.h5", std::process::id())))?,
+    );
+    let time = |name: &str, work: &mut dyn FnMut() -> Result<()>| {
+        let started = Instant::now();
+        work()?;
+        let seconds = comm.max(started.elapsed().as_secs_f64());
+        Ok(
+            json!({ "name": name, "precision": "f64", "gigabytes_per_second": 576e-9 * volume / seconds, "seconds": seconds }),
+        )
+    };
+    let mut copy = u.clone();
+    let results = [
+        time("write", &mut || formats::write(u, &path, Format::Hdf5)),
+        time("read", &mut || formats::read(&mut copy, &path)),
+    ];
+    if comm.is_root() {
+        let _ = std::fs::remove_file(&path);
+    }
+    results.into_iter().collect()
+}

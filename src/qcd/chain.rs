@@ -1,0 +1,187 @@
+//! A Markov chain of gauge fields as a job: its start, its saved fields and its checkpoints. The
+//! algorithm is an [`Update`].
+
+use super::formats::{self, Format};
+use super::gauge::{GaugeAction, GaugeField};
+use super::setup::{ACTION_KEYS, Space, read_action};
+use crate::error::Result;
+use crate::lattice::Random;
+use crate::parallel::{Comm, Machine};
+use crate::run::input::Section;
+use crate::run::{Job, Journal, Outline, Plan, Record, Step, Task};
+use crate::storage::{Array, Container, Table};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+pub(super) const MOST_STEPS: usize = 1_000_000_000;
+
+/// The top-level keys that every chain has.
+pub(super) const KEYS: [&str; 5] = ["task", "seed", "lattice", "gauge", "save"];
+
+/// An algorithm that takes a field to the next. It keeps nothing from one step to another.
+pub(super) trait Update {
+    fn plan(&self) -> Plan;
+    /// The peak memory of the chain.
+    fn bytes_per_site(&self) -> f64;
+    /// The field that follows `u`. Collective.
+    fn update(&self, u: &GaugeField, step: &Step, random: Random) -> Result<(GaugeField, Record)>;
+    fn results(&self, history: &Table) -> serde_json::Value;
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Start {
+    Cold,
+    Hot,
+    File(PathBuf),
+}
+
+impl Start {
+    pub fn read(gauge: &Section) -> Result<Self> {
+        if gauge.raw("start").is_some_and(toml::Value::is_table) {
+            return Ok(Self::File(gauge.table("start", &["file"])?.path("file")?));
+        }
+        let hot = gauge.choice("start", Some("cold"), &[("cold", false), ("hot", true)]);
+        hot.map(|hot| if hot { Self::Hot } else { Self::Cold })
+            .map_err(|error| error.advising("for a file, write { file = \"PATH\" }"))
+    }
+
+    pub fn file(&self) -> Option<&std::path::Path> {
+        if let Self::File(path) = self { Some(path) } else { None }
+    }
+
+    /// Collective.
+    pub fn fill(&self, u: &mut GaugeField, seed: u64) -> Result<()> {
+        match self {
+            Self::Cold => u.set_unit(),
+            Self::Hot => u.set_random(Random::new(seed, 0).purpose("start", 0)),
+            Self::File(path) => formats::read(u, path)?,
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn read_seed(root: &Section) -> Result<u64> {
+    Ok(root.count("seed", Some(1), 0..=i64::MAX as usize)? as u64)
+}
+
+/// The part of an input that does not depend on the algorithm.
+pub(super) struct Chain {
+    pub space: Space,
+    pub action: GaugeAction,
+    seed: u64,
+    start: Start,
+    /// Zero saves only the last field.
+    save_every: u64,
+    format: Format,
+}
+
+impl Chain {
+    /// Collective.
+    pub fn read(root: &Section) -> Result<Self> {
+        let seed = read_seed(root)?;
+        let gauge = root.table("gauge", &[&ACTION_KEYS[..], &["start"]].concat())?;
+        let start = Start::read(&gauge)?;
+        let space = Space::read(root, start.file())?;
+        let action = read_action(&gauge, &space.boundary)?;
+        let save = root.table("save", &["every", "format"])?;
+        root.adjustable(&["save"]);
+        let save_every = save.count("every", Some(0), 0..=MOST_STEPS)? as u64;
+        let format = save.choice(
+            "format",
+            Some("hdf5"),
+            &Format::WRITABLE.map(|format| (format.name(), format)),
+        )?;
+        if format == Format::OpenQcd {
+            space.require_even(root, "the openQCD format")?;
+        }
+        Ok(Self { space, action, seed, start, save_every, format })
+    }
+
+    pub fn driven_by(self, update: impl Update + 'static) -> Box<dyn Task> {
+        Box::new(ChainTask { chain: self, update: Box::new(update) })
+    }
+}
+
+struct ChainTask {
+    chain: Chain,
+    update: Box<dyn Update>,
+}
+
+impl Task for ChainTask {
+    fn outline(&self, ranks: usize) -> Result<Outline> {
+        self.chain.space.outline(ranks, self.update.bytes_per_site())
+    }
+
+    fn check_files(&self, comm: Comm) -> Result<()> {
+        let size = Some(self.chain.space.boundary.size);
+        self.chain
+            .start
+            .file()
+            .map_or(Ok(()), |path| formats::Header::read(comm, path, size).map(drop))
+    }
+
+    fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>> {
+        let space = &self.chain.space;
+        let u = GaugeField::blank(&space.lattice(machine)?, space.boundary);
+        Ok(Box::new(ChainJob { chain: self.chain, update: self.update, u }))
+    }
+}
+
+struct ChainJob {
+    chain: Chain,
+    update: Box<dyn Update>,
+    u: GaugeField,
+}
+
+impl ChainJob {
+    fn save(&self, u: &GaugeField, step: &Step) -> Result<()> {
+        let format = self.chain.format;
+        formats::write(
+            u,
+            &step.fields.join(format!("{:08}.{}", step.number, format.extension())),
+            format,
+        )
+    }
+}
+
+impl Job for ChainJob {
+    fn plan(&self) -> Plan {
+        self.update.plan()
+    }
+
+    fn start(&mut self) -> Result<()> {
+        self.chain.start.fill(&mut self.u, self.chain.seed)
+    }
+
+    fn arrays(&self) -> Vec<Array<'_>> {
+        vec![formats::links_array(&self.u)]
+    }
+
+    fn restore(&mut self, checkpoint: &Container) -> Result<()> {
+        formats::restore(&mut self.u, checkpoint)
+    }
+
+    fn step(&mut self, step: &Step) -> Result<Record> {
+        let random = Random::new(self.chain.seed, step.number);
+        let (next, record) = self.update.update(&self.u, step, random)?;
+        if step.number.is_multiple_of(self.chain.save_every) {
+            self.save(&next, step)?;
+        }
+        self.u = next;
+        Ok(record)
+    }
+
+    fn finish(&mut self, step: &Step) -> Result<()> {
+        self.save(&self.u, step)
+    }
+
+    fn results(&self, journal: &Journal) -> serde_json::Value {
+        self.update.results(&journal.history())
+    }
+}
+
+/// The mean of the values from `first` on; NaN, which JSON shows as null, if there are none.
+pub(super) fn mean_from(first: usize, values: impl IntoIterator<Item = f64>) -> f64 {
+    let values: Vec<f64> = values.into_iter().skip(first).collect();
+    values.iter().sum::<f64>() / values.len() as f64
+}

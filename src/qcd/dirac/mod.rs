@@ -1,0 +1,22 @@
+//! The Wilson-clover operator of Lüscher, *Implementation of the lattice Dirac operator* (2018):
+//!
+//! `D = B + iμγ₅ + H`, with the hopping term `H` and the site-diagonal `B` of (3.3) or (3.5).
+//!
+//! Quark fields vanish outside the interior time slices, and are antiperiodic if time is periodic.
+
+mod force;
+mod operator;
+#[cfg(test)]
+pub(super) mod oracle;
+mod quark;
+mod schur;
+mod site_term;
+mod solve;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use force::QuarkForce;
+pub(crate) use operator::{Dirac, Operators, gaussian_spinor};
+pub(crate) use quark::{CloverKind, Quark};
+pub(crate) use schur::Schur;
+pub(crate) use solve::{Method, Solver};

@@ -1,0 +1,205 @@
+//! The Dirac operator on one gauge field, in one precision.
+
+use super::Quark;
+use super::site_term::{SiteTerm, TwistedMass};
+use crate::error::Result;
+use crate::lattice::{Field, Ghosts, Layout, Random, Sites, exchange};
+use crate::linalg::{C64, Operator};
+use crate::qcd::gauge::{Boundary, GaugeField};
+use halocline_kernels::components::{HALF_SPINOR, QUARK_LINKS, SPINOR};
+use halocline_kernels::{
+    Buffer, Diagonal, Direction, Finish, GaugeKernels, Hop, Pass, QuarkLinks, Real, View,
+};
+use std::cell::RefCell;
+use std::sync::Arc;
+
+pub(crate) struct Dirac<T> {
+    pub layout: Arc<Layout>,
+    pub quark: Quark,
+    rows: Field<T>,
+    time_sign: Buffer<T>,
+    pub(super) site_term: SiteTerm<T>,
+    pub(super) twisted_mass: TwistedMass<T>,
+    /// For results on even and on odd sites.
+    ghosts: RefCell<[Vec<Ghosts<T>>; 2]>,
+    /// An odd field, between the two hops of the even-odd operator.
+    pub(super) scratch: RefCell<Field<T>>,
+}
+
+/// A quark's operator in both precisions.
+pub(crate) struct Operators {
+    pub double: Dirac<f64>,
+    pub single: Dirac<f32>,
+    /// `ln |det D_oo|`, up to a constant.
+    pub log_odd_determinant: f64,
+}
+
+/// The factor that turns `U(x, axis)` at time `t` into the link that quarks see: the phase (6.1),
+/// the antiperiodic sign, or zero if the link leaves the interior slices.
+fn link_factor(boundary: &Boundary, quark: &Quark, axis: usize, t: usize) -> C64 {
+    match axis {
+        _ if !boundary.is_interior(t) => 0.0.into(),
+        0 if !boundary.is_interior(t + 1) => 0.0.into(),
+        0 => if t + 1 == boundary.size[0] { -1.0 } else { 1.0 }.into(),
+        _ => C64::cis(quark.theta[axis - 1] / boundary.size[axis] as f64),
+    }
+}
+
+impl Operators {
+    /// Collective.
+    pub fn new(u: &GaugeField, quark: &Quark) -> Result<Self> {
+        let (layout, single, boundary) = (u.layout(), &u.lattice.single, &u.boundary);
+        let (site_term, log_odd_determinant) = SiteTerm::new(u, quark)?;
+        let tables: [[Buffer<f64>; 2]; 4] = std::array::from_fn(|axis| {
+            let factor = |t| link_factor(boundary, quark, axis, t);
+            [layout.slice_table(|t| factor(t).re), layout.slice_table(|t| factor(t).im)]
+        });
+        let factors = tables.each_ref().map(|[re, im]| [&re[..], &im[..]]);
+        let links = u.links.each_ref().map(Field::view);
+        let mut rows = Field::zeros(layout, Sites::All, QUARK_LINKS);
+        rows.update(|range, out| {
+            f64::quark_links(layout.level, &layout.stencil, &links, &factors, range.start, out)
+        });
+        Ok(Self {
+            single: Dirac::new(
+                boundary,
+                quark,
+                rows.converted(single),
+                site_term.converted(single, boundary, quark),
+            ),
+            double: Dirac::new(boundary, quark, rows, site_term),
+            log_odd_determinant,
+        })
+    }
+}
+
+/// A quark field with the density `exp(-|η|²)`.
+pub(crate) fn gaussian_spinor(u: &GaugeField, sites: Sites, random: Random) -> Field<f64> {
+    let (boundary, geometry) = (&u.boundary, u.lattice.geometry());
+    Field::from_sites(u.layout(), sites, SPINOR, |site, out| {
+        if boundary.is_interior(site[0]) {
+            random.stream(geometry.global_number(site)).normal(0.5f64.sqrt(), out);
+        }
+    })
+}
+
+/// `out = scale · H source`, for other fields to be set on.
+pub(super) fn bare<'a, T>(scale: f64) -> Finish<'a, T> {
+    Finish { scale, own: None, after: Diagonal::Unit, accumulate: None, norm: false }
+}
+
+impl<T: Real> Dirac<T> {
+    fn new(boundary: &Boundary, quark: &Quark, rows: Field<T>, site_term: SiteTerm<T>) -> Self {
+        let layout = rows.layout.clone();
+        let ghosts = |sites| {
+            Direction::all()
+                .map(|direction| Ghosts::new(&layout, direction, sites, HALF_SPINOR))
+                .collect()
+        };
+        Self {
+            quark: *quark,
+            rows,
+            time_sign: layout.slice_table(|t| link_factor(boundary, quark, 0, t).re),
+            site_term,
+            twisted_mass: TwistedMass::new(&layout, quark.twisted_mass),
+            ghosts: RefCell::new(Sites::PARITIES.map(ghosts)),
+            scratch: RefCell::new(Field::zeros(&layout, Sites::Odd, SPINOR)),
+            layout,
+        }
+    }
+
+    pub fn spinor(&self, sites: Sites) -> Field<T> {
+        Field::zeros(&self.layout, sites, SPINOR)
+    }
+
+    pub(super) fn hopping<'a>(&'a self, source: &'a Field<T>, adjoint: bool) -> Hop<'a, T> {
+        let (theta, size) = (self.quark.theta, self.layout.geometry.global);
+        let cubed = |k: usize| C64::cis(3.0 * theta[k] / size[k + 1] as f64);
+        let space_phase = (theta != [0.0; 3]).then(|| [0, 1, 2].map(cubed).map(|z| [z.re, z.im]));
+        let links = QuarkLinks { rows: self.rows.view(), time_sign: &self.time_sign, space_phase };
+        Hop { stencil: &self.layout.stencil, links, source: source.view(), adjoint }
+    }
+
+    /// The hopping term, or its adjoint, onto the sites of one parity. Returns `|out|²` on those
+    /// if `finish` asks for it. Collective.
+    pub(super) fn hop_with(
+        &self,
+        hop: &Hop<T>,
+        finish: &Finish<T>,
+        parity: Sites,
+        out: &mut Field<T>,
+    ) -> f64 {
+        let layout = &*self.layout;
+        let ghosts = &mut self.ghosts.borrow_mut()[usize::from(parity == Sites::Odd)];
+        let mut sweep = |ghosts: &[View<T>; 8], pass| {
+            out.update_on(parity, |range, out| {
+                T::hop(layout.level, hop, finish, ghosts, pass, range.start, out)
+            })
+        };
+        let fill = |k: usize, face: &_, out: &mut _| {
+            T::hop_ghosts(
+                layout.level,
+                hop,
+                Direction { axis: k / 2, backward: k % 2 == 1 },
+                face,
+                out,
+            );
+        };
+        let mut norms =
+            exchange(layout, ghosts, fill, || sweep(&Default::default(), Pass::Interior));
+        if layout.is_split() {
+            norms.extend(sweep(&std::array::from_fn(|k| ghosts[k].view()), Pass::Faces));
+        }
+        if finish.norm { layout.machine.comm.sum(norms) } else { 0.0 }
+    }
+
+    /// `out ← H source` on the even or odd sites that `out` has. Collective.
+    pub fn hop(&self, out: &mut Field<T>, source: &Field<T>) {
+        self.hop_with(&self.hopping(source, false), &bare(1.0), out.sites, out);
+    }
+
+    /// The odd part of the solution of `D ψ = η` from its even part, equation (3.8); with
+    /// `adjoint`, of `D† ψ = η`. No `η` stands for zero. Collective.
+    pub fn odd_part(
+        &self,
+        even: &Field<T>,
+        eta: Option<&Field<T>>,
+        adjoint: bool,
+        out: &mut Field<T>,
+    ) {
+        let own = eta.map(|eta| (Diagonal::Unit, eta.view()));
+        let finish = Finish { own, after: self.site_term.inverse(), ..bare(-1.0) };
+        self.hop_with(&self.hopping(even, adjoint), &finish, Sites::Odd, out);
+    }
+
+    /// The source `η_e - D_eo D_oo⁻¹ η_o` of the even-odd system (3.6). Collective.
+    pub fn even_source(&self, eta: &Field<T>) -> Field<T> {
+        let (layout, inverse) = (&*self.layout, self.site_term.inverse());
+        let (mut odd, mut even) = (eta.restricted(Sites::Odd), self.spinor(Sites::Even));
+        odd.update(|range, odd| {
+            T::diagonal(layout.level, &inverse, &layout.stencil, false, range.start, odd)
+        });
+        let finish = Finish { own: Some((Diagonal::Unit, eta.view())), ..bare(-1.0) };
+        self.hop_with(&self.hopping(&odd, false), &finish, Sites::Even, &mut even);
+        even
+    }
+}
+
+/// `D` on all sites.
+impl<T: Real> Operator for Dirac<T> {
+    type Vector = Field<T>;
+
+    fn zeros(&self) -> Field<T> {
+        self.spinor(Sites::All)
+    }
+
+    fn apply(&self, out: &mut Field<T>, x: &Field<T>) {
+        let finish = Finish {
+            own: Some((self.site_term.direct(&self.twisted_mass), x.view())),
+            ..bare(1.0)
+        };
+        for parity in Sites::PARITIES {
+            self.hop_with(&self.hopping(x, false), &finish, parity, out);
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! The parameters of one quark, and their keys in an input.
+
+use crate::error::Result;
+use crate::qcd::gauge::Boundary;
+use crate::run::input::{Bound, Section};
+
+const LONGEST_NAME: usize = 32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum CloverKind {
+    Traditional,
+    Exponential,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Quark {
+    pub kappa: f64,
+    pub csw: f64,
+    pub clover: CloverKind,
+    /// `c_F` and `c_F'`.
+    pub cf: [f64; 2],
+    pub theta: [f64; 3],
+    /// On all sites.
+    pub twisted_mass: f64,
+}
+
+impl Quark {
+    pub const KEYS: [&str; 7] =
+        ["kappa", "csw", "clover", "cf", "cf_prime", "theta", "twisted_mass"];
+
+    /// With all else switched off.
+    pub fn wilson(kappa: f64) -> Self {
+        Self {
+            kappa,
+            csw: 0.0,
+            clover: CloverKind::Traditional,
+            cf: [1.0; 2],
+            theta: [0.0; 3],
+            twisted_mass: 0.0,
+        }
+    }
+
+    /// `M₀` of (3.4) on an interior slice, and 1 on the others.
+    pub(super) fn mass(&self, boundary: &Boundary, t: usize) -> f64 {
+        if !boundary.is_interior(t) {
+            return 1.0;
+        }
+        let near = [1, boundary.extent() - 1].map(|slice| slice == t && !boundary.is_periodic());
+        (0..2)
+            .filter(|&end| near[end])
+            .fold(0.5 / self.kappa, |mass, end| mass + (self.cf[end] - 1.0))
+    }
+
+    /// The `[quark.NAME]` tables by name, which may have `extra` keys beside [`Self::KEYS`].
+    pub fn sections<'a>(root: &Section<'a>, extra: &[&str]) -> Result<Vec<(&'a str, Section<'a>)>> {
+        let quarks = root.open_table("quark")?;
+        let mut names: Vec<&str> = quarks.keys().collect();
+        names.sort_unstable();
+        let section = |name: &'a str| {
+            if !quarks.raw(name).is_some_and(toml::Value::is_table) {
+                return Err(quarks.error(
+                    name,
+                    "keys of a quark go in a table with its name, such as [quark.light]",
+                ));
+            }
+            let plain = name.starts_with(|c: char| c.is_ascii_alphabetic())
+                && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
+            if !plain || name.len() > LONGEST_NAME || name == "gauge" {
+                return Err(quarks.error(name, format_args!(
+                    "a quark's name starts with a letter, has at most {LONGEST_NAME} letters, digits, `_` \
+                     and `-`, and is not `gauge`"
+                )));
+            }
+            Ok((name, quarks.table(name, &[&Self::KEYS, extra].concat())?))
+        };
+        names.into_iter().map(section).collect()
+    }
+
+    pub fn read(section: &Section, boundary: &Boundary) -> Result<Self> {
+        let kinds =
+            [("traditional", CloverKind::Traditional), ("exponential", CloverKind::Exponential)];
+        let mut quark = Self {
+            kappa: section.number("kappa", None, Bound::Within(1e-6, 1.0))?,
+            csw: section.number("csw", Some(0.0), Bound::Within(-10.0, 10.0))?,
+            clover: section.choice("clover", Some("traditional"), &kinds)?,
+            cf: [1.0; 2],
+            theta: section.numbers("theta", Some([0.0; 3]))?,
+            twisted_mass: section.number(
+                "twisted_mass",
+                Some(0.0),
+                Bound::Within(-100.0, 100.0),
+            )?,
+        };
+        quark.cf[0] = section.number("cf", Some(1.0), Bound::Positive)?;
+        quark.cf[1] = section.number("cf_prime", Some(quark.cf[0]), Bound::Positive)?;
+        match ["cf", "cf_prime"]
+            .into_iter()
+            .zip(quark.cf)
+            .find(|&(_, cf)| cf != 1.0 && boundary.is_periodic())
+        {
+            Some((key, _)) => {
+                Err(section.error(key, "a periodic lattice has no boundary terms; remove it"))
+            }
+            None => Ok(quark),
+        }
+    }
+}

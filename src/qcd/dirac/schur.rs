@@ -1,0 +1,61 @@
+//! The even-odd preconditioned operator `D̂ = D_ee - D_eo D_oo⁻¹ D_oe`, equation (3.7).
+
+use super::Dirac;
+use super::operator::bare;
+use super::site_term::TwistedMass;
+use crate::lattice::{Field, Sites};
+use crate::linalg::{Operator, WithAdjoint};
+use halocline_kernels::{Finish, Real};
+
+/// `D̂ + iμγ₅` or its adjoint, where this `μ` acts on the even sites alone.
+pub(crate) struct Schur<'a, T> {
+    dirac: &'a Dirac<T>,
+    /// The sum of `μ` and the quark's own.
+    twisted_mass: TwistedMass<T>,
+    adjoint: bool,
+}
+
+impl<'a, T: Real> Schur<'a, T> {
+    pub fn new(dirac: &'a Dirac<T>, mu: f64, adjoint: bool) -> Self {
+        Self {
+            dirac,
+            twisted_mass: TwistedMass::new(&dirac.layout, dirac.quark.twisted_mass + mu),
+            adjoint,
+        }
+    }
+
+    fn fused(&self, out: &mut Field<T>, x: &Field<T>, adjoint: bool, how: Finish<T>) -> f64 {
+        let (dirac, odd) = (self.dirac, &mut *self.dirac.scratch.borrow_mut());
+        dirac.odd_part(x, None, adjoint, odd);
+        let finish =
+            Finish { own: Some((dirac.site_term.direct(&self.twisted_mass), x.view())), ..how };
+        dirac.hop_with(&dirac.hopping(odd, adjoint), &finish, Sites::Even, out)
+    }
+}
+
+impl<T: Real> Operator for Schur<'_, T> {
+    type Vector = Field<T>;
+
+    fn zeros(&self) -> Field<T> {
+        self.dirac.spinor(Sites::Even)
+    }
+
+    fn apply(&self, out: &mut Field<T>, x: &Field<T>) {
+        self.fused(out, x, self.adjoint, bare(1.0));
+    }
+}
+
+impl<T: Real> WithAdjoint for Schur<'_, T> {
+    fn apply_norm2(&self, out: &mut Field<T>, x: &Field<T>) -> f64 {
+        self.fused(out, x, self.adjoint, Finish { norm: true, ..bare(1.0) })
+    }
+
+    fn add_adjoint(&self, out: &mut Field<T>, scale: f64, x: &Field<T>) -> f64 {
+        self.fused(
+            out,
+            x,
+            !self.adjoint,
+            Finish { accumulate: Some(scale), norm: true, ..bare(1.0) },
+        )
+    }
+}

@@ -1,0 +1,221 @@
+use super::oracle::{Oracle, spinor_at};
+use super::*;
+use crate::lattice::{Field, Random, Sites};
+use crate::linalg::{C64, Goal, Operator, Vector};
+use crate::qcd::gauge::{GaugeAction, GaugeField, plaquette, plaquette_sums};
+use crate::qcd::testing::{
+    BOUNDARIES, numbers, openqcd_fields, quarks, rough_field, rough_field_at,
+};
+use halocline_kernels::Level;
+use serde_json::Value;
+
+fn applied<A: Operator>(operator: &A, x: &A::Vector) -> A::Vector {
+    let mut out = operator.zeros();
+    operator.apply(&mut out, x);
+    out
+}
+
+fn relative_distance(a: &Field<f64>, b: &Field<f64>) -> f64 {
+    let mut difference = a.clone();
+    difference.add(-1.0, b);
+    (difference.norm2() / b.norm2()).sqrt()
+}
+
+fn noise(u: &GaugeField, sites: Sites, seed: u64) -> Field<f64> {
+    gaussian_spinor(u, sites, Random::new(seed, 0))
+}
+
+#[test]
+fn the_operator_is_its_definition_at_every_level_and_precision() {
+    let sizes = [[4, 4, 4, 4], [6, 4, 2, 10], [6, 6, 6, 6], [4, 2, 6, 8]];
+    for (k, level) in Level::available().enumerate() {
+        for (n, ends) in BOUNDARIES.into_iter().enumerate() {
+            let u = rough_field_at(level, sizes[(k + n) % 4], ends);
+            let psi = noise(&u, Sites::All, 1);
+            for quark in quarks(&u.boundary) {
+                let operators = Operators::new(&u, &quark).unwrap();
+                let result = applied(&operators.double, &psi);
+                for slot in (0..u.lattice.geometry().local_volume()).step_by(7) {
+                    let site = u.layout().site_at(slot);
+                    let (ours, expected) =
+                        (spinor_at(&result, site), Oracle(&u, quark).apply_at(&psi, site));
+                    assert!(
+                        (0..12).all(|c| (ours[c] - expected[c]).norm() < 1e-13),
+                        "{level:?} {ends:?} {quark:?} {site:?}"
+                    );
+                }
+                let single = applied(&operators.single, &psi.converted(&u.lattice.single));
+                assert!(relative_distance(&single.converted(u.layout()), &result) < 3e-7);
+            }
+        }
+    }
+}
+
+#[test]
+fn the_even_odd_operator_is_the_schur_complement_and_has_its_adjoint() {
+    for ends in BOUNDARIES {
+        let u = rough_field([6, 4, 4, 4], ends);
+        let (x, y) = (noise(&u, Sites::Even, 1), noise(&u, Sites::Even, 2));
+        for quark in quarks(&u.boundary) {
+            let dirac = Operators::new(&u, &quark).unwrap().double;
+            let (mut whole, mut expected) = (dirac.zeros(), dirac.zeros());
+            whole.insert(&x);
+            dirac.odd_part(&x, None, false, &mut whole);
+            expected.insert(&applied(&Schur::new(&dirac, 0.0, false), &x));
+            assert!(relative_distance(&applied(&dirac, &whole), &expected) < 1e-14, "{quark:?}");
+
+            let direct = y.dot(&applied(&Schur::new(&dirac, 0.3, false), &x));
+            assert!((applied(&Schur::new(&dirac, 0.3, true), &y).dot(&x) - direct).norm() < 1e-11);
+        }
+    }
+}
+
+#[test]
+fn an_ill_conditioned_clover_term_is_refused() {
+    let u = rough_field([4; 4], None);
+    let error = Operators::new(&u, &Quark { csw: 9.0, ..Quark::wilson(0.25) }).err().unwrap();
+    assert!(error.to_string().contains("condition number"), "{error}");
+}
+
+fn solver(method: Method, tolerance: f64, max_iterations: usize) -> Solver {
+    Solver { method, goal: Goal { tolerance, max_iterations } }
+}
+
+const METHODS: [Method; 2] = [Method::Cg, Method::BiCgStab];
+
+#[test]
+fn solvers_reach_the_true_residual() {
+    for ends in BOUNDARIES {
+        let u = rough_field([6, 4, 4, 4], ends);
+        let b = noise(&u, Sites::All, 1);
+        for (quark, method) in
+            quarks(&u.boundary).into_iter().flat_map(|quark| METHODS.map(|method| (quark, method)))
+        {
+            let (operators, mut x) = (Operators::new(&u, &quark).unwrap(), b.zero_like());
+            let report = solver(method, 1e-13, 2000).full(&operators, &mut x, &b).unwrap();
+            let residual = relative_distance(&applied(&operators.double, &x), &b);
+            assert!(
+                residual <= 1e-13 && (report.residual / residual - 1.0).abs() < 1e-6,
+                "{method:?} {quark:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn solvers_take_any_scale_and_say_why_they_fail() {
+    let u = rough_field([4; 4], None);
+    let (operators, b) =
+        (Operators::new(&u, &Quark::wilson(0.125)).unwrap(), noise(&u, Sites::All, 1));
+    for method in METHODS {
+        let solve = |scale: f64, tolerance, iterations| {
+            let (mut source, mut x) = (b.clone(), b.zero_like());
+            source.combine(scale.into(), &[]);
+            solver(method, tolerance, iterations).full(&operators, &mut x, &source).map(|_| x)
+        };
+        let unit = solve(1.0, 1e-12, 1000).unwrap();
+        assert_eq!(solve(0.0, 1e-12, 1000).unwrap().norm2(), 0.0);
+        for scale in [1e-250, 1e-60, 1e200] {
+            let mut x = solve(scale, 1e-12, 1000).unwrap();
+            x.combine(scale.recip().into(), &[]);
+            assert!(relative_distance(&x, &unit) < 1e-10);
+        }
+        for (outcome, cause) in [
+            (solve(f64::NAN, 1e-12, 1000), "NaN"),
+            (solve(1.0, 1e-12, 5), "used up"),
+            (solve(1.0, 1e-19, 5000), "stagnated"),
+        ] {
+            let error = outcome.err().unwrap().to_string();
+            assert!(error.contains(cause), "{method:?}: {error}");
+        }
+    }
+}
+
+fn assert_close(ours: f64, theirs: &Value, scale: f64, what: &str) -> f64 {
+    let error = (ours - theirs.as_f64().unwrap()).abs() / scale.abs();
+    assert!(error < 1e-12, "{what}: {ours} against {theirs}");
+    error
+}
+
+#[test]
+#[ignore = "needs HALOCLINE_REFERENCE"]
+fn plaquettes_and_actions_are_those_of_openqcd() {
+    let mut worst: f64 = 0.0;
+    for (u, case) in openqcd_fields() {
+        let mut compare = |ours: f64, theirs: &Value| {
+            worst = worst.max(assert_close(ours, theirs, ours, &case["file"].to_string()))
+        };
+        compare(plaquette(&u), &case["plaquette"]);
+        compare(plaquette_sums(&u)[0], &case["plaq_sum"]);
+        for action in case["gauge_actions"].as_array().unwrap() {
+            let [beta, c0, cg, cg_prime] =
+                ["beta", "c0", "cG", "cG_prime"].map(|key| action[key].as_f64().unwrap());
+            compare(GaugeAction { beta, c0, cg: [cg, cg_prime] }.value(&u), &action["S"]);
+        }
+    }
+    println!("largest relative deviation {worst:.1e}");
+}
+
+/// The field on which the reference values were taken.
+fn test_field(u: &GaugeField) -> Field<f64> {
+    Field::from_sites(u.layout(), Sites::All, 24, |x, out| {
+        for k in (0..12).filter(|_| u.boundary.is_interior(x[0])) {
+            let n = 1 + 3 * x[0] + 5 * x[1] + 7 * x[2] + 11 * x[3] + 13 * (k / 3) + 17 * (k % 3);
+            out[2 * k] = (n * n % 101) as f64 / 101.0 - 0.5;
+            out[2 * k + 1] = (n * n * n % 103) as f64 / 103.0 - 0.5;
+        }
+    })
+}
+
+#[test]
+#[ignore = "needs HALOCLINE_REFERENCE"]
+fn the_operators_are_those_of_openqcd() {
+    let mut worst: f64 = 0.0;
+    for (u, case) in openqcd_fields() {
+        for values in case["quarks"].as_array().unwrap() {
+            let [kappa, csw, cf, cf_prime, mu] =
+                ["kappa", "csw", "cF", "cF_prime", "mu"].map(|key| values[key].as_f64().unwrap());
+            let clover = if values["clover_form"] == "exponential" {
+                CloverKind::Exponential
+            } else {
+                CloverKind::Traditional
+            };
+            let quark = Quark {
+                kappa,
+                csw,
+                clover,
+                cf: [cf, cf_prime],
+                theta: numbers(&values["theta"]),
+                twisted_mass: mu,
+            };
+            let what = format!("{} {} {:?}", case["file"], values["name"], u.layout().level);
+            let mut compare = |psi: &Field<f64>, result: Field<f64>, expected: &Value| {
+                let mut close = |ours, theirs: &Value, scale| {
+                    worst = worst.max(assert_close(ours, theirs, scale, &what))
+                };
+                let mut close_complex = |z: C64, theirs: &Value, scale| {
+                    [close(z.re, &theirs[0], scale), close(z.im, &theirs[1], scale)]
+                };
+                close_complex(psi.dot(&result), &expected["psi_dot"], psi.dot(&result).norm());
+                for site in expected["sites"].as_array().unwrap() {
+                    let ours = spinor_at(&result, numbers(&site["x"]).map(|n| n as usize));
+                    (0..12).for_each(|c| _ = close_complex(ours[c], &site["value"][c], 1.0));
+                }
+                close(result.norm2(), &expected["norm2"], result.norm2());
+            };
+            let psi = test_field(&u);
+            compare(
+                &psi,
+                applied(&Operators::new(&u, &quark).unwrap().double, &psi),
+                &values["D_psi"],
+            );
+            // openQCD's even-odd operator has the twisted mass on the even sites alone.
+            let (dirac, even) = (
+                Operators::new(&u, &Quark { twisted_mass: 0.0, ..quark }).unwrap().double,
+                psi.restricted(Sites::Even),
+            );
+            compare(&even, applied(&Schur::new(&dirac, mu, false), &even), &values["Dhat_psi"]);
+        }
+    }
+    println!("largest relative deviation {worst:.1e}");
+}

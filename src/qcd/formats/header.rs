@@ -1,0 +1,176 @@
+//! What a file says about itself. The format is told from the content, never from the name, and a
+//! header is accepted only if the file is long enough for what it claims.
+
+use super::checksum::Algorithm;
+use super::links::Encoding;
+use super::{bridge, hdf5, lime, milc, nersc, openqcd};
+use crate::error::{Error, Result};
+use crate::lattice::{LARGEST_EXTENT, Point, describe};
+use crate::parallel::Comm;
+use serde::{Deserialize, Serialize};
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Format {
+    Hdf5,
+    Ildg,
+    Scidac,
+    Nersc,
+    Milc,
+    OpenQcd,
+    Bridge,
+}
+
+impl Format {
+    pub const WRITABLE: [Self; 5] =
+        [Self::Hdf5, Self::Ildg, Self::Nersc, Self::OpenQcd, Self::Milc];
+
+    pub fn name(self) -> &'static str {
+        self.name_and_extension().0
+    }
+
+    pub fn extension(self) -> &'static str {
+        self.name_and_extension().1
+    }
+
+    fn name_and_extension(self) -> (&'static str, &'static str) {
+        match self {
+            Self::Hdf5 => ("hdf5", "h5"),
+            Self::Ildg => ("ildg", "lime"),
+            Self::Scidac => ("scidac", "lime"),
+            Self::Nersc => ("nersc", "nersc"),
+            Self::Milc => ("milc", "milc"),
+            Self::OpenQcd => ("openqcd", "cnfg"),
+            Self::Bridge => ("bridge", "txt"),
+        }
+    }
+}
+
+/// An average that a header records, and how closely it must be met.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(super) struct Claim {
+    pub value: f64,
+    pub tolerance: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Header {
+    pub format: Format,
+    pub size: Point,
+    /// Where the array starts.
+    pub(super) offset: u64,
+    pub(super) encoding: Encoding,
+    pub(super) checksum: Option<(Algorithm, u64)>,
+    pub(super) plaquette: Option<Claim>,
+    pub(super) link_trace: Option<Claim>,
+}
+
+/// The outcome of parsing; an error is its cause, without the file's name.
+pub(super) type Parsed<T> = std::result::Result<T, String>;
+
+/// A file that is being identified.
+pub(super) struct Source {
+    file: File,
+    pub length: u64,
+    /// The size that the user gave, for files that do not record theirs.
+    given: Option<Point>,
+}
+
+impl Source {
+    /// Up to `count` bytes from `offset` on.
+    pub fn bytes(&self, offset: u64, count: usize) -> Parsed<Vec<u8>> {
+        let mut bytes = vec![0; self.length.saturating_sub(offset).min(count as u64) as usize];
+        self.file.read_exact_at(&mut bytes, offset).map_err(|error| error.to_string())?;
+        Ok(bytes)
+    }
+
+    pub fn given_size(&self) -> Parsed<Point> {
+        let advice = "the file does not record its lattice size; give it with --size, or as lattice.size in an input";
+        self.given.ok_or_else(|| advice.to_owned())
+    }
+}
+
+/// Extents in the order t, x, y, z, if they can be those of a lattice.
+pub(super) fn plausible_size(extents: [i64; 4]) -> Parsed<Point> {
+    if extents.iter().all(|n| (2..=LARGEST_EXTENT as i64).contains(n)) {
+        return Ok(extents.map(|n| n as usize));
+    }
+    let [t, x, y, z] = extents;
+    Err(format!(
+        "the header claims the size t={t} x={x} y={y} z={z}, but extents must be from 2 to {LARGEST_EXTENT}"
+    ))
+}
+
+impl Header {
+    pub(super) fn new(format: Format, size: Point, offset: u64, encoding: Encoding) -> Self {
+        Self { format, size, offset, encoding, checksum: None, plaquette: None, link_trace: None }
+    }
+
+    pub(super) fn volume(&self) -> u64 {
+        self.size.iter().map(|&n| n as u64).product()
+    }
+
+    /// Checks that the array has exactly the bytes `available`.
+    pub(super) fn filling(self, available: u64) -> Parsed<Self> {
+        let (needed, size) =
+            (self.volume() * self.encoding.site_bytes() as u64, describe(self.size));
+        let flaw = match available.cmp(&needed) {
+            std::cmp::Ordering::Equal => return Ok(self),
+            std::cmp::Ordering::Less => "too short",
+            std::cmp::Ordering::Greater => "too long",
+        };
+        let format = self.format.name();
+        Err(format!(
+            "the file is {flaw}: its {format} field of size {size} needs {needed} bytes, but has {available}"
+        ))
+    }
+
+    /// Identifies a file on rank 0. A size that is given must be the file's. Collective.
+    pub fn read(comm: Comm, path: &Path, given: Option<Point>) -> Result<Self> {
+        comm.on_root(|| {
+            let header = Self::detect(path, given)?;
+            match given.filter(|&given| given != header.size) {
+                None => Ok(header),
+                Some(given) => {
+                    let (own, given) = (describe(header.size), describe(given));
+                    Err(Error::in_file(path, format!("its size is {own}, not {given}")))
+                }
+            }
+        })
+    }
+
+    fn detect(path: &Path, given: Option<Point>) -> Result<Self> {
+        let refuse = |cause: String| Error::in_file(path, cause);
+        // Looked at before it is opened, since opening a pipe can wait for ever.
+        let metadata = std::fs::metadata(path).map_err(|error| refuse(error.to_string()))?;
+        if !metadata.is_file() {
+            return Err(refuse("this is not a regular file".to_owned()));
+        }
+        let file = File::open(path).map_err(|error| refuse(error.to_string()))?;
+        let source = Source { file, length: metadata.len(), given };
+        let start = source.bytes(0, 512).map_err(refuse)?;
+        if start.starts_with(hdf5::MAGIC) {
+            return hdf5::header(path);
+        }
+        let header = match &start[..] {
+            [] => Err("the file is empty".to_owned()),
+            [0x1f, 0x8b, ..] => Err("the file is compressed with gzip; unpack it first".to_owned()),
+            [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
+                Err("the file is UTF-16 text; save it as UTF-8".to_owned())
+            }
+            start if start.starts_with(&lime::MAGIC) => lime::header(&source),
+            start if nersc::recognises(start) => nersc::header(&source),
+            start if milc::recognises(start) => milc::header(&source),
+            start if bridge::recognises(start) => bridge::header(&source),
+            start if openqcd::recognises(start) => openqcd::header(&source),
+            _ => Err(
+                "this is no gauge field in a known format (ILDG, SciDAC, NERSC, MILC, openQCD, \
+                      Bridge++ text or Halocline's HDF5), or its header is damaged"
+                    .to_owned(),
+            ),
+        };
+        header.map_err(refuse)
+    }
+}

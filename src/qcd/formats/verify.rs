@@ -1,0 +1,198 @@
+//! Whether the links of a file can be trusted, and fit the boundary that the input names. All
+//! functions that take a field are collective.
+
+use super::header::Claim;
+use super::{Format, Header, openqcd};
+use crate::error::{Error, Result};
+use crate::lattice::Sites;
+use crate::linalg::C64;
+use crate::qcd::gauge::paths::Path as Product;
+use crate::qcd::gauge::{GaugeField, Su3, link_trace, plain_plaquette};
+use std::path::Path;
+
+/// Links this close to SU(3) are used as they are.
+const ROUNDING: f64 = 1e-13;
+/// Links further from SU(3) are damaged; single precision stays well below.
+const DAMAGE: f64 = 1e-4;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Checksum {
+    Ok,
+    Absent,
+    Mismatch(String),
+}
+
+impl Checksum {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::Absent => "absent",
+            Self::Mismatch(_) => "mismatch",
+        }
+    }
+
+    /// Makes a mismatch an error.
+    pub fn require(&self, path: &Path) -> Result<()> {
+        match self {
+            Self::Mismatch(detail) => {
+                Err(Error::in_file(path, format!("wrong checksum: {detail}")))
+            }
+            Self::Ok | Self::Absent => Ok(()),
+        }
+    }
+
+    /// Also warns of a checksum that is missing, where nothing else vouches for the links.
+    pub fn judge(&self, u: &GaugeField, path: &Path, header: &Header) -> Result<()> {
+        if *self == Self::Absent && header.format != Format::OpenQcd {
+            let comm = u.lattice.machine().comm;
+            comm.warn(format_args!(
+                "{} has no checksum, so damage could go unnoticed",
+                path.display()
+            ));
+        }
+        self.require(path)
+    }
+}
+
+/// Whether an openQCD header could be that of a field which ends in an SF boundary, whose angles
+/// the file does not record. The plaquettes at that boundary must supply what is missing.
+fn could_end_in_sf(u: &GaugeField, claimed: f64) -> bool {
+    let ([last, ..], volume) = (u.boundary.size, u.lattice.geometry().volume() as f64);
+    let at_end: Vec<f64> = (0..last).map(|t| f64::from(t + 1 == last)).collect();
+    let (mut missing, mut most) = (18.0 * volume * (claimed - plain_plaquette(u)), 0.0);
+    for k in 1..4 {
+        let staple = [u.link(0).at(k).adjoint(), u.link(k).adjoint(), u.link(0)];
+        let sums = u.matrix(vec![Product::new(&staple).weighted(&at_end)]).sum_sites(
+            6,
+            |sums, _, site| {
+                (0..6).for_each(|c| sums[c].add(site[8 * (c / 2) + c % 2]));
+            },
+        );
+        most += sums.chunks(2).map(|z| C64::new(z[0], z[1]).norm()).sum::<f64>();
+        let wrapped =
+            Product::new(&[staple[0], staple[1], staple[2], u.link(k).at(0)]).weighted(&at_end);
+        missing += u.trace(vec![wrapped]).sum_sites(1, |sums, _, trace| sums[0].add(trace[0]))[0];
+    }
+    // The slice's own plaquettes give 9 a site; those that touch it are ordered, so give plenty.
+    let slice = 9.0 * volume / last as f64;
+    (0.15 * slice..=most * (1.0 + 1e-9)).contains(&(missing - slice))
+}
+
+/// Compares the plaquette and link trace in a header with those of the links. Without a known
+/// boundary, `u` is periodic, and the header of a field with an SF end cannot be checked.
+pub(crate) fn check_header(
+    u: &GaugeField,
+    path: &Path,
+    header: &Header,
+    boundary_known: bool,
+) -> Result<()> {
+    let holds = |claim: Claim, value: f64| (claim.value - value).abs() <= claim.tolerance;
+    let wrong = |what: &str, claim: Claim, value: f64, hint: &str| {
+        let cause = format!(
+            "wrong header {what}: it says {:.12}, but the links give {value:.12}{hint}",
+            claim.value
+        );
+        Err(Error::in_file(path, cause))
+    };
+    let plain = plain_plaquette(u);
+    if !plain.is_finite() {
+        return Err(Error::in_file(path, "the links are damaged: they hold NaN or huge numbers"));
+    }
+    if let Some(claim) = header.plaquette.filter(|&claim| !holds(claim, plain)) {
+        if header.format != Format::OpenQcd {
+            return wrong("plaquette", claim, plain, "");
+        }
+        let value = openqcd::header_plaquette(u);
+        if !holds(claim, value) {
+            match (boundary_known, !u.boundary.is_periodic() || could_end_in_sf(u, claim.value)) {
+                (false, true) => u.lattice.machine().comm.warn(format_args!(
+                    "{} seems to end in an SF boundary, so its header plaquette was not checked",
+                    path.display()
+                )),
+                (true, true) => {
+                    return wrong(
+                        "plaquette",
+                        claim,
+                        value,
+                        "; are the boundary and phi_prime right?",
+                    );
+                }
+                (_, false) => return wrong("plaquette", claim, value, ""),
+            }
+        }
+    }
+    match header.link_trace.map(|claim| (claim, link_trace(u))) {
+        Some((claim, value)) if !holds(claim, value) => wrong("link trace", claim, value, ""),
+        _ => Ok(()),
+    }
+}
+
+/// Refuses links that contradict the boundary, and gives the fixed ones their exact values.
+fn fit_boundary(u: &mut GaugeField, path: &Path, tolerance: f64) -> Result<()> {
+    let (boundary, layout) = (u.boundary, u.layout().clone());
+    let fixed = |axis: usize, slot: usize| boundary.fixed_link(layout.site_at(slot)[0], axis);
+    let absent = u.max_links(|axis, slot, link| {
+        f64::from(link == Su3::ZERO && axis == 0 && fixed(axis, slot).is_none())
+    });
+    let off = |time_like: bool| {
+        u.max_links(|axis, slot, link| {
+            fixed(axis, slot)
+                .filter(|_| (axis == 0) == time_like)
+                .map_or(0.0, |value| value.distance(&link))
+        })
+    };
+    let cause = match () {
+        _ if absent > 0.0 => {
+            "some time links are zero, as with open boundaries; set lattice.boundary = \"open\""
+        }
+        _ if off(true) > 0.0 => {
+            "its last time links are not zero, so it has no open boundaries; check lattice.boundary"
+        }
+        _ if off(false) > tolerance => {
+            "its links at time 0 are not those of this SF boundary; check lattice.boundary and lattice.phi"
+        }
+        _ => {
+            for (axis, links) in u.links.iter_mut().enumerate().filter(|_| !boundary.is_periodic())
+            {
+                links.update_sites(Sites::All, |slot, link| {
+                    fixed(axis, slot).iter().for_each(|value| link.copy_from_slice(&value.reals()))
+                });
+            }
+            return Ok(());
+        }
+    };
+    Err(Error::in_file(path, cause))
+}
+
+/// Fills `u` from a file of any format, checked and ready for use.
+pub(crate) fn read(u: &mut GaugeField, path: &Path) -> Result<()> {
+    let comm = u.lattice.machine().comm;
+    let header = Header::read(comm, path, Some(u.boundary.size))?;
+    super::load(u, path, &header)?.judge(u, path, &header)?;
+    let single = header.encoding.real_bytes == 4;
+    // Fields with the wrong boundary would fail the header's check too, less clearly.
+    fit_boundary(u, path, if single { 1e-6 } else { 1e-9 })?;
+    check_header(u, path, &header, true)?;
+    let active = u.dynamical_links();
+    let defect = u.max_links(|axis, slot, link| {
+        let mut weight = [0.0];
+        active[axis].get(slot, &mut weight);
+        if weight[0] == 0.0 { 0.0 } else { link.distance(&link.projected()) }
+    });
+    if defect > DAMAGE {
+        return Err(Error::in_file(
+            path,
+            format!("the links are damaged: one is {defect:.1e} away from SU(3)"),
+        ));
+    }
+    if single || defect > ROUNDING {
+        u.project(&active);
+        let reason =
+            if single { "are stored in single precision" } else { "are not quite unitary" };
+        comm.say(format_args!(
+            "the links of {} {reason} (off by {defect:.1e}); projected them to SU(3)",
+            path.display()
+        ));
+    }
+    Ok(())
+}

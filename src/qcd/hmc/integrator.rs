@@ -1,0 +1,80 @@
+//! Nested symplectic integrators (Sexton and Weingarten, 1992), unrolled into a list of moves.
+
+/// One step of a symmetric scheme: kicks and drifts in turn, as fractions of the step.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Scheme {
+    kicks: &'static [f64],
+    drifts: &'static [f64],
+}
+
+pub(super) const LEAPFROG: Scheme = Scheme { kicks: &[0.5, 0.5], drifts: &[1.0] };
+
+/// The second-order scheme of least error of Omelyan, Mryglod and Folk (2003).
+pub(super) const OMELYAN_2: Scheme = {
+    const LAMBDA: f64 = 0.193_183_327_503_783_6;
+    Scheme { kicks: &[LAMBDA, 1.0 - 2.0 * LAMBDA, LAMBDA], drifts: &[0.5, 0.5] }
+};
+
+/// Their fourth-order scheme with five forces.
+pub(super) const OMELYAN_4: Scheme = {
+    const THETA: f64 = 0.083_983_152_628_766_93;
+    const RHO: f64 = 0.253_978_510_841_059_5;
+    const LAMBDA: f64 = 0.682_236_533_571_909_1;
+    const MU: f64 = -0.032_302_867_652_699_67;
+    const MIDDLE: f64 = 0.5 - THETA - LAMBDA;
+    Scheme {
+        kicks: &[THETA, LAMBDA, MIDDLE, MIDDLE, LAMBDA, THETA],
+        drifts: &[RHO, MU, 1.0 - 2.0 * (RHO + MU), MU, RHO],
+    }
+};
+
+pub(super) const SCHEMES: [(&str, Scheme); 3] =
+    [("leapfrog", LEAPFROG), ("omelyan2", OMELYAN_2), ("omelyan4", OMELYAN_4)];
+
+/// Each drift of a level is filled by `steps` steps of the next.
+#[derive(Clone, Debug)]
+pub(super) struct Level {
+    pub scheme: Scheme,
+    pub steps: usize,
+    /// The numbers of the terms whose forces act here.
+    pub terms: Vec<usize>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Move {
+    /// Changes the momenta by the forces of a level over this time.
+    Kick(usize, f64),
+    /// Changes the links over this time.
+    Drift(f64),
+}
+
+/// The number of link updates in a trajectory.
+pub(super) fn drifts(levels: &[Level]) -> f64 {
+    levels.iter().map(|level| (level.steps * level.scheme.drifts.len()) as f64).product()
+}
+
+/// The moves of a trajectory, for levels from the outermost in. Kicks of one level with no drift
+/// between them are merged.
+pub(super) fn moves(levels: &[Level], length: f64) -> Vec<Move> {
+    let mut moves = Vec::new();
+    unroll(levels, 0, length, &mut moves);
+    moves
+}
+
+fn unroll(levels: &[Level], depth: usize, length: f64, moves: &mut Vec<Move>) {
+    let Some(level) = levels.get(depth) else { return moves.push(Move::Drift(length)) };
+    let step = length / level.steps as f64;
+    for _ in 0..level.steps {
+        for (k, kick) in level.scheme.kicks.iter().enumerate() {
+            let mut since_drift =
+                moves.iter_mut().rev().take_while(|m| matches!(m, Move::Kick(..)));
+            match since_drift.find(|m| matches!(m, Move::Kick(other, _) if *other == depth)) {
+                Some(Move::Kick(_, time)) => *time += kick * step,
+                _ => moves.push(Move::Kick(depth, kick * step)),
+            }
+            if let Some(drift) = level.scheme.drifts.get(k) {
+                unroll(levels, depth + 1, drift * step, moves);
+            }
+        }
+    }
+}

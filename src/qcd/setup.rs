@@ -1,0 +1,192 @@
+//! The `[lattice]` and `[gauge]` tables, which all lattice QCD tasks share.
+
+use super::formats::Header;
+use super::gauge::{Boundary, End, GaugeAction};
+use crate::error::{Error, Result};
+use crate::lattice::{AXES, Geometry, LARGEST_EXTENT, Lattice, Point, describe, process_grids};
+use crate::parallel::Machine;
+use crate::run::Outline;
+use crate::run::input::{Bound, Section};
+use std::ops::RangeInclusive;
+use std::path::Path;
+use std::sync::Arc;
+
+/// The program and its libraries, before any field.
+const BASE_BYTES: f64 = 30e6;
+
+/// A lattice that has not been given its ranks yet.
+#[derive(Clone, Debug)]
+pub(crate) struct Space {
+    pub boundary: Boundary,
+    /// The process grid that the input asks for.
+    grid: Option<Point>,
+}
+
+/// A table with the keys `t`, `x`, `y` and `z`.
+pub(super) fn read_point(
+    section: &Section,
+    key: &str,
+    default: [Option<usize>; 4],
+    range: impl Fn(usize) -> RangeInclusive<usize>,
+) -> Result<Point> {
+    let table = section.table(key, &AXES)?;
+    let mut point = [0; 4];
+    for axis in 0..4 {
+        point[axis] = table.count(AXES[axis], default[axis], range(axis))?;
+    }
+    Ok(point)
+}
+
+fn read_size(lattice: &Section, file: Option<&Path>) -> Result<Point> {
+    let default = if lattice.has("size") {
+        [None; 4]
+    } else {
+        let missing =
+            || lattice.error("size", "missing; give it as { t = 16, x = 8, y = 8, z = 8 }");
+        // A run that is resumed no longer needs the file that it started from.
+        let earlier = AXES
+            .map(|axis| Some(lattice.previous(&format!("size.{axis}"))?.as_integer()? as usize));
+        match Header::read(lattice.comm(), file.ok_or_else(missing)?, None) {
+            Ok(header) => header.size.map(Some),
+            Err(_) if earlier.iter().all(Option::is_some) => earlier,
+            Err(error) => return Err(error),
+        }
+    };
+    read_point(lattice, "size", default, |_| 2..=LARGEST_EXTENT)
+}
+
+impl Space {
+    pub fn periodic(size: Point) -> Self {
+        Self { boundary: Boundary::periodic(size), grid: None }
+    }
+
+    /// Reads `[lattice]`. The size may come from a gauge file. Collective.
+    pub fn read(root: &Section, file: Option<&Path>) -> Result<Self> {
+        let lattice =
+            root.table("lattice", &["size", "boundary", "phi", "phi_prime", "process_grid"])?;
+        let size = read_size(&lattice, file)?;
+        let kinds = [
+            ("periodic", None),
+            ("open", Some([false; 2])),
+            ("sf", Some([true; 2])),
+            ("open-sf", Some([false, true])),
+        ];
+        let fixed = lattice.choice("boundary", Some("periodic"), &kinds)?;
+        let mut ends = [End::Open; 2];
+        for (end, key) in ["phi", "phi_prime"].into_iter().enumerate() {
+            if fixed.is_some_and(|fixed| fixed[end]) {
+                ends[end] = End::Fixed(lattice.numbers(key, Some([0.0; 2]))?);
+            } else if fixed == Some([false, true]) {
+                // Inputs may name both angles for either SF type; zeros claim nothing.
+                if lattice.numbers(key, Some([0.0; 2]))? != [0.0; 2] {
+                    lattice.forbid(key, "the boundary at time 0 is open")?;
+                }
+            } else {
+                lattice.forbid(key, "only the boundaries \"sf\" and \"open-sf\" have angles")?;
+            }
+        }
+        if fixed.is_some() && size[0] < 4 {
+            return Err(lattice.error("size.t", "it must be at least 4 unless time is periodic"));
+        }
+        lattice.adjustable(&["process_grid"]);
+        let grid = lattice
+            .has("process_grid")
+            .then(|| read_point(&lattice, "process_grid", [Some(1); 4], |axis| 1..=size[axis]));
+        Ok(Self { boundary: Boundary { ends: fixed.map(|_| ends), size }, grid: grid.transpose()? })
+    }
+
+    /// Refuses extents that are odd or below 4, which `user` cannot work with.
+    pub fn require_even(&self, root: &Section, user: &str) -> Result<()> {
+        let Some(axis) = self.boundary.size.iter().position(|&n| n % 2 == 1 || n < 4) else {
+            return Ok(());
+        };
+        let (key, n) = (format!("lattice.size.{}", AXES[axis]), self.boundary.size[axis]);
+        Err(root
+            .error(&key, format_args!("it is {n}, but {user} needs even extents of at least 4")))
+    }
+
+    /// The grids that are possible, with the one to use first.
+    fn grids(&self, ranks: usize) -> Result<Vec<Point>> {
+        let size = self.boundary.size;
+        let mut grids = process_grids(size, ranks);
+        if grids.is_empty() {
+            let fits = |&ranks: &usize| !process_grids(size, ranks).is_empty();
+            let nearest = [
+                (ranks.saturating_sub(5000).max(1)..ranks).rev().find(fits),
+                (ranks..2 * ranks + 5000).find(fits),
+            ];
+            let nearest: Vec<String> = nearest.iter().flatten().map(usize::to_string).collect();
+            let fix = if nearest.is_empty() {
+                "change the size".to_owned()
+            } else {
+                format!("try {} ranks", nearest.join(" or "))
+            };
+            return Err(Error::Input(format!(
+                "lattice.size: {} does not fit {ranks} ranks, which must get equal boxes with even extents \
+                 and at most 2^31 sites, a limit that memory sets anyway; {fix}",
+                describe(size)
+            )));
+        }
+        if let Some(grid) = self.grid {
+            let position = grids.iter().position(|&other| other == grid).ok_or_else(|| {
+                Error::Input(format!(
+                    "lattice.process_grid: {} does not divide the lattice among {ranks} ranks into boxes \
+                     with even extents; remove the key, or try {}",
+                    describe(grid), describe(grids[0])
+                ))
+            })?;
+            grids[..=position].rotate_right(1);
+        }
+        Ok(grids)
+    }
+
+    pub fn outline(&self, ranks: usize, bytes_per_site: f64) -> Result<Outline> {
+        let (size, grids) = (self.boundary.size, self.grids(ranks)?);
+        let share = |grid: Point| Geometry::new(size, grid, 0);
+        let text = |&grid: &Point| {
+            format!(
+                "process grid {}, local lattice {}",
+                describe(grid),
+                describe(share(grid).local)
+            )
+        };
+        // Ghosts and messages grow with the faces.
+        let faces: f64 = (0..4)
+            .filter(|&axis| grids[0][axis] > 1)
+            .map(|axis| 1.0 / share(grids[0]).local[axis] as f64)
+            .sum();
+        Ok(Outline {
+            bytes_per_rank: BASE_BYTES
+                + (bytes_per_site + 2500.0 * faces) * share(grids[0]).local_volume() as f64,
+            size_key: "lattice.size",
+            decomposition: format!("lattice {}, {}", describe(size), text(&grids[0])),
+            alternatives: grids[1..].iter().map(text).collect(),
+        })
+    }
+
+    pub fn lattice(&self, machine: &Arc<Machine>) -> Result<Arc<Lattice>> {
+        let grid = self.grids(machine.comm.size())?[0];
+        Ok(Lattice::new(machine, Geometry::new(self.boundary.size, grid, machine.comm.rank())))
+    }
+}
+
+pub(super) const ACTION_KEYS: [&str; 4] = ["beta", "action", "cg", "cg_prime"];
+
+pub(super) fn read_action(gauge: &Section, boundary: &Boundary) -> Result<GaugeAction> {
+    let beta = gauge.number("beta", None, Bound::Within(0.0, 1e4))?;
+    let actions =
+        [("wilson", 1.0), ("luscher-weisz", 5.0 / 3.0), ("iwasaki", 3.648), ("dbw2", 12.2704)];
+    let c0 = gauge.choice("action", Some("wilson"), &actions)?;
+    let cg = gauge.number("cg", Some(1.0), Bound::Positive)?;
+    let cg_prime = gauge.number("cg_prime", Some(cg), Bound::Positive)?;
+    match boundary.ends {
+        None if cg != 1.0 || cg_prime != 1.0 => Err(gauge.error(
+            if cg != 1.0 { "cg" } else { "cg_prime" },
+            "a periodic lattice has no boundary terms; remove it",
+        )),
+        Some([_, End::Open]) if cg_prime != cg => {
+            Err(gauge.error("cg_prime", "open boundaries take cg at both ends; remove it"))
+        }
+        _ => Ok(GaugeAction { beta, c0, cg: [cg, cg_prime] }),
+    }
+}

@@ -1,0 +1,81 @@
+//! Fields for the unit tests, and the reference data computed by openQCD.
+
+use super::dirac::{CloverKind, Quark};
+use super::formats;
+use super::gauge::{AlgebraField, Boundary, End, GaugeField};
+use crate::lattice::{Lattice, Point, Random};
+use crate::parallel::widest_level;
+use halocline_kernels::Level;
+use serde_json::Value;
+use std::path::PathBuf;
+
+/// Periodic, open, SF and open-SF.
+pub(super) const BOUNDARIES: [Option<[End; 2]>; 4] = [
+    None,
+    Some([End::Open; 2]),
+    Some([End::Fixed([0.3, -0.9]), End::Fixed([1.2, 0.4])]),
+    Some([End::Open, End::Fixed([-0.7, 1.1])]),
+];
+
+/// Random links about as far from 1 as thermalised ones in a smooth gauge.
+pub(super) fn rough_field_at(level: Level, size: Point, ends: Option<[End; 2]>) -> GaugeField {
+    let mut u = GaugeField::blank(&Lattice::serial(level, size), Boundary { ends, size });
+    u.set_unit();
+    u.advance(0.4, &direction(&u, 11));
+    u
+}
+
+pub(super) fn rough_field(size: Point, ends: Option<[End; 2]>) -> GaugeField {
+    rough_field_at(widest_level(), size, ends)
+}
+
+/// A random variation of the dynamical links.
+pub(super) fn direction(u: &GaugeField, seed: u64) -> AlgebraField {
+    let mut omega = AlgebraField::gaussian(u.layout(), Random::new(seed, 0));
+    omega.mask(&u.dynamical_links());
+    omega
+}
+
+/// Quarks that use every parameter between them.
+pub(super) fn quarks(boundary: &Boundary) -> [Quark; 6] {
+    let cf = if boundary.is_periodic() { [1.0; 2] } else { [0.95, 1.1] };
+    let wilson = Quark { cf, ..Quark::wilson(0.125) };
+    let clover = Quark { csw: 1.3, theta: [0.4, -0.9, 1.3], ..wilson };
+    let exponential = Quark { clover: CloverKind::Exponential, ..clover };
+    let twisted = |quark| Quark { twisted_mass: 0.2, ..quark };
+    [wilson, clover, exponential, twisted(wilson), twisted(clover), twisted(exponential)]
+}
+
+/// A file of the reference material, whose folder `HALOCLINE_REFERENCE` names.
+pub(super) fn reference(file: &str) -> PathBuf {
+    PathBuf::from(std::env::var("HALOCLINE_REFERENCE").expect("HALOCLINE_REFERENCE is set"))
+        .join(file)
+}
+
+pub(super) fn numbers<const N: usize>(list: &Value) -> [f64; N] {
+    std::array::from_fn(|k| list[k].as_f64().unwrap())
+}
+
+/// Each of openQCD's fields at each SIMD level, with its values.
+pub(super) fn openqcd_fields() -> impl Iterator<Item = (GaugeField, Value)> {
+    let text = std::fs::read_to_string(reference("data/openqcd/reference.json")).unwrap();
+    let cases =
+        serde_json::from_str::<Value>(&text).unwrap()["configurations"].as_array().unwrap().clone();
+    assert_eq!(cases.len(), 6);
+    cases.into_iter().flat_map(|case| {
+        Level::available().map(move |level| {
+            let size = numbers(&case["lattice"]).map(|n| n as usize);
+            let fixed = |key: &str| End::Fixed(numbers(&case[key]));
+            let ends = match case["bc"].as_u64().unwrap() {
+                0 => Some([End::Open; 2]),
+                1 => Some([fixed("phi"), fixed("phi_prime")]),
+                2 => Some([End::Open, fixed("phi_prime")]),
+                _ => None,
+            };
+            let mut u = GaugeField::blank(&Lattice::serial(level, size), Boundary { ends, size });
+            formats::read(&mut u, &reference("data/openqcd").join(case["file"].as_str().unwrap()))
+                .unwrap();
+            (u, case.clone())
+        })
+    })
+}

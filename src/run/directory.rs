@@ -1,0 +1,155 @@
+//! The run directory: who owns it, and its checkpoints.
+
+use super::input::Input;
+use super::journal::HISTORY;
+use super::{Job, Journal};
+use crate::error::{Error, Result};
+use crate::parallel::Comm;
+use crate::storage::{Container, Contents, replace};
+use std::collections::BTreeMap;
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+
+const INPUT: &str = "input.toml";
+/// The first line of a resolved input, which tells it from a user's own file of that name.
+const MARK: &str = "# Written by Halocline: the input of this run, with every default filled in.\n";
+const CHECKPOINTS: &str = "checkpoints";
+const KEPT_CHECKPOINTS: usize = 2;
+const STEP_COUNTER: &str = "step";
+
+/// The resolved input of the run in a directory, read on this rank alone.
+pub(crate) fn stored_input(directory: &Path) -> Option<String> {
+    fs::read_to_string(directory.join(INPUT)).ok().filter(|text| text.starts_with(MARK.trim_end()))
+}
+
+pub(crate) struct RunDirectory {
+    pub path: PathBuf,
+    comm: Comm,
+    /// Held by rank 0. The system releases it when the process ends, however it ends.
+    _lock: Option<File>,
+}
+
+/// Where a run goes on from.
+#[derive(Default)]
+pub(super) struct Position {
+    pub step: u64,
+    /// The texts of the checkpoint, on rank 0.
+    pub texts: BTreeMap<String, String>,
+}
+
+fn claim(path: &Path) -> Result<File> {
+    if path.join(INPUT).exists() && stored_input(path).is_none() {
+        let cause = "a run would overwrite this file; choose another directory with --output";
+        return Err(Error::in_file(&path.join(INPUT), cause));
+    }
+    let unusable =
+        |error| Error::in_file(path, format!("cannot use it as the run directory: {error}"));
+    fs::create_dir_all(path.join(CHECKPOINTS)).map_err(unusable)?;
+    fs::create_dir_all(path.join("fields")).map_err(unusable)?;
+    let lock = File::create(path.join(".lock")).map_err(unusable)?;
+    match lock.try_lock() {
+        Err(TryLockError::WouldBlock) => {
+            Err(Error::in_file(path, "another job is running in this directory"))
+        }
+        // A file system without locks must not prevent the run.
+        Ok(()) | Err(TryLockError::Error(_)) => Ok(lock),
+    }
+}
+
+impl RunDirectory {
+    /// Creates the directory if need be, and locks it. Collective.
+    pub fn open(comm: Comm, path: &Path) -> Result<Self> {
+        let lock = comm.agree(comm.is_root().then(|| claim(path)).transpose())?;
+        Ok(Self { path: path.to_owned(), comm, _lock: lock })
+    }
+
+    pub(super) fn fields(&self) -> PathBuf {
+        self.path.join("fields")
+    }
+
+    fn checkpoint_path(&self, step: u64) -> PathBuf {
+        self.path.join(CHECKPOINTS).join(format!("{step:08}.h5"))
+    }
+
+    /// The steps that have a checkpoint, newest first, as this rank sees them.
+    fn checkpoint_steps(&self) -> Vec<u64> {
+        let entries = fs::read_dir(self.path.join(CHECKPOINTS)).into_iter().flatten().flatten();
+        let step =
+            |entry: fs::DirEntry| entry.file_name().to_str()?.strip_suffix(".h5")?.parse().ok();
+        let mut steps: Vec<u64> = entries.filter_map(step).collect();
+        steps.sort_unstable_by(|a, b| b.cmp(a));
+        steps
+    }
+
+    /// Brings the job to the newest intact checkpoint, or else to its start. Collective.
+    pub(super) fn resume(&self, input: &Input, job: &mut dyn Job) -> Result<Position> {
+        let (comm, mut damage) = (self.comm, None);
+        for step in comm.on_root(|| Ok(self.checkpoint_steps()))? {
+            let opened = Container::open(comm, &self.checkpoint_path(step)).and_then(|container| {
+                let texts = if comm.is_root() { container.texts() } else { Ok(BTreeMap::new()) };
+                Ok((
+                    Position { texts: comm.agree(texts)?, step: container.counter(STEP_COUNTER)? },
+                    container,
+                ))
+            });
+            if let Ok((position, _)) = &opened {
+                let stored = position.texts.get(INPUT).map_or("", String::as_str);
+                comm.on_root(|| input.check_continues(stored, &self.path))?;
+            }
+            match opened
+                .and_then(|(position, container)| job.restore(&container).map(|()| position))
+            {
+                Ok(position) => {
+                    damage.inspect(|error| {
+                        comm.warn(format_args!("{error}; going on from the checkpoint before it"))
+                    });
+                    return Ok(position);
+                }
+                Err(error) => damage = damage.or(Some(error)),
+            }
+        }
+        if let Some(error) = damage {
+            return Err(Error::Input(format!(
+                "{error}; no other checkpoint is usable. Restore one, or delete them to start again"
+            )));
+        }
+        // Rows without a checkpoint are written again, which loses nothing only for the same run.
+        comm.on_root(|| {
+            let has_rows = fs::read_to_string(self.path.join(HISTORY))
+                .is_ok_and(|text| text.lines().count() > 1);
+            let stored = stored_input(&self.path).filter(|_| has_rows);
+            stored.map_or(Ok(()), |stored| input.check_continues(&stored, &self.path))
+        })?;
+        job.start().map(|()| Position::default())
+    }
+
+    /// Writes the resolved input, from rank 0, and returns its text.
+    pub(super) fn write_input(&self, input: &Input) -> Result<String> {
+        let text = format!("{MARK}{}", input.resolved());
+        self.comm.on_root(|| replace(&self.path.join(INPUT), &text))?;
+        Ok(text)
+    }
+
+    /// Collective; the journal is rank 0's.
+    pub(super) fn checkpoint(
+        &self,
+        step: u64,
+        job: &dyn Job,
+        input: &str,
+        journal: Option<&Journal>,
+    ) -> Result<()> {
+        let texts = journal.into_iter().flat_map(Journal::texts).chain([(INPUT, input)]).collect();
+        let contents =
+            Contents { arrays: job.arrays(), texts, counters: vec![(STEP_COUNTER, step)] };
+        contents.write(self.comm, &self.checkpoint_path(step))?;
+        if self.comm.is_root() {
+            // Later ones are damaged, or the run would have resumed from them.
+            let (later, earlier): (Vec<u64>, _) =
+                self.checkpoint_steps().into_iter().partition(|&other| other > step);
+            for &old in later.iter().chain(earlier.iter().skip(KEPT_CHECKPOINTS)) {
+                let _ = fs::remove_file(self.checkpoint_path(old));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,73 @@
+//! What the step loop asks of a job.
+
+use super::{Journal, Stop};
+use crate::error::Result;
+use crate::parallel::{Comm, Machine};
+use crate::storage::{Array, Container};
+use std::path::Path;
+use std::sync::Arc;
+
+/// A valid input, before anything is allocated.
+pub(crate) trait Task {
+    /// How the task would lie on this many ranks, or why it cannot.
+    fn outline(&self, ranks: usize) -> Result<Outline>;
+    /// Looks at the headers of the files that a new run would read. Collective.
+    fn check_files(&self, comm: Comm) -> Result<()>;
+    /// Collective.
+    fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>>;
+}
+
+pub(crate) struct Outline {
+    pub bytes_per_rank: f64,
+    /// The key that decides the memory.
+    pub size_key: &'static str,
+    /// For the log.
+    pub decomposition: String,
+    /// Other decompositions that would work.
+    pub alternatives: Vec<String>,
+}
+
+pub(crate) struct Plan {
+    /// What a step is called; the name of the first column.
+    pub unit: &'static str,
+    pub steps: u64,
+    pub checkpoint_every: u64,
+    /// The other columns of `history.csv`; progress lines show the first three.
+    pub history: Vec<String>,
+    /// The columns of `timing.csv` after `seconds`.
+    pub timing: Vec<String>,
+}
+
+/// The outcome of a step, in the columns of the [`Plan`].
+#[derive(Default)]
+pub(crate) struct Record {
+    pub history: Vec<f64>,
+    pub timing: Vec<f64>,
+}
+
+/// The circumstances of a step.
+pub(crate) struct Step<'a> {
+    /// Counted from 1.
+    pub number: u64,
+    /// The folder for saved fields.
+    pub fields: &'a Path,
+    pub stop: &'a Stop,
+}
+
+/// Work in numbered steps. A step may depend only on its number, the input and [`Job::arrays`],
+/// so that a resumed run repeats an uninterrupted one. All methods but `plan` and `results` are
+/// collective.
+pub(crate) trait Job {
+    fn plan(&self) -> Plan;
+    /// Sets the state before the first step.
+    fn start(&mut self) -> Result<()>;
+    /// The state, for a checkpoint.
+    fn arrays(&self) -> Vec<Array<'_>>;
+    fn restore(&mut self, checkpoint: &Container) -> Result<()>;
+    /// After an error the state must be that from before the step.
+    fn step(&mut self, step: &Step) -> Result<Record>;
+    /// Called once the last step, `step`, is done.
+    fn finish(&mut self, step: &Step) -> Result<()>;
+    /// The `results` of the summary, on rank 0.
+    fn results(&self, journal: &Journal) -> serde_json::Value;
+}

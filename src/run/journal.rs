@@ -1,0 +1,62 @@
+//! The files that grow by a line each step.
+//!
+//! Checkpoints hold a copy, and a resumed run starts them again from it, so that no row is
+//! doubled or half written, and a checkpoint alone is enough to go on. Only rank 0 keeps them.
+
+use super::{Plan, Record};
+use crate::error::{Error, Result};
+use crate::storage::{Table, csv_row, replace};
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+pub(crate) const HISTORY: &str = "history.csv";
+pub(crate) const TIMING: &str = "timing.csv";
+
+pub(crate) struct Journal {
+    folder: PathBuf,
+    /// By file name.
+    texts: BTreeMap<&'static str, String>,
+}
+
+impl Journal {
+    /// Writes the files anew: as a checkpoint has them, or with their headers alone.
+    pub(super) fn open(
+        folder: &Path,
+        plan: &Plan,
+        mut stored: BTreeMap<String, String>,
+    ) -> Result<Self> {
+        let header = |start: String, columns: &[String]| {
+            columns.iter().fold(start, |line, name| line + "," + name) + "\n"
+        };
+        let fresh = [
+            (HISTORY, header(plan.unit.to_owned(), &plan.history)),
+            (TIMING, header(format!("{},seconds", plan.unit), &plan.timing)),
+        ];
+        let texts = fresh.map(|(name, header)| (name, stored.remove(name).unwrap_or(header)));
+        texts.iter().try_for_each(|(name, text)| replace(&folder.join(name), text))?;
+        Ok(Self { folder: folder.to_owned(), texts: texts.into() })
+    }
+
+    fn append(&mut self, name: &'static str, line: &str) -> Result<()> {
+        let path = self.folder.join(name);
+        self.texts.entry(name).or_default().push_str(line);
+        let file = std::fs::OpenOptions::new().create(true).append(true).open(&path);
+        file.and_then(|mut file| file.write_all(line.as_bytes()))
+            .map_err(|e| Error::writing(&path, e))
+    }
+
+    pub(super) fn record(&mut self, step: u64, seconds: f64, record: &Record) -> Result<()> {
+        let row = |start: &[f64], rest: &[f64]| csv_row(start.iter().chain(rest).copied());
+        self.append(HISTORY, &row(&[step as f64], &record.history))?;
+        self.append(TIMING, &row(&[step as f64, seconds], &record.timing))
+    }
+
+    pub(super) fn texts(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.texts.iter().map(|(name, text)| (*name, text.as_str()))
+    }
+
+    pub fn history(&self) -> Table {
+        Table::parse(&self.texts[HISTORY]).unwrap_or_default()
+    }
+}

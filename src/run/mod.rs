@@ -1,0 +1,15 @@
+//! What all jobs share: reading input, the step loop, stopping, resuming and progress.
+
+mod directory;
+pub(crate) mod input;
+mod job;
+mod journal;
+mod progress;
+mod steps;
+mod stop;
+
+pub(crate) use directory::{RunDirectory, stored_input};
+pub(crate) use job::{Job, Outline, Plan, Record, Step, Task};
+pub(crate) use journal::Journal;
+pub(crate) use steps::{Status, execute};
+pub(crate) use stop::{Stop, parse_wall_time};

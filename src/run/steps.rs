@@ -1,0 +1,154 @@
+//! The step loop: resume, step, record, checkpoint, stop, and sum up.
+
+use super::input::Input;
+use super::progress::Progress;
+use super::{Job, Journal, Plan, RunDirectory, Step, Stop};
+use crate::error::{Error, Result};
+use crate::parallel::Machine;
+use crate::storage::replace;
+use serde_json::json;
+use std::time::Instant;
+
+const SUMMARY: &str = "summary.json";
+const SUMMARY_VERSION: u32 = 1;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Status {
+    Finished,
+    /// For this reason, with a checkpoint.
+    Stopped(&'static str),
+}
+
+struct Run<'a> {
+    machine: &'a Machine,
+    directory: &'a RunDirectory,
+    stop: &'a Stop,
+    job: &'a mut dyn Job,
+    plan: &'a Plan,
+    input: String,
+    /// Rank 0's.
+    journal: Option<Journal>,
+    done: u64,
+    /// The step of the newest checkpoint, or of the last attempt at one.
+    saved: u64,
+}
+
+/// Runs a job in its directory, from where it was left. Collective.
+pub(crate) fn execute(
+    machine: &Machine,
+    (input, directory): (&Input, &RunDirectory),
+    stop: &Stop,
+    job: &mut dyn Job,
+) -> Result<Status> {
+    let (comm, plan) = (machine.comm, job.plan());
+    let position = directory.resume(input, job)?;
+    let input = directory.write_input(input)?;
+    let open = || {
+        // A summary describes a run that has ended.
+        let _ = std::fs::remove_file(directory.path.join(SUMMARY));
+        Journal::open(&directory.path, &plan, position.texts)
+    };
+    let journal = comm.agree(comm.is_root().then(open).transpose())?;
+    let done = position.step;
+    if done > 0 {
+        comm.say(format_args!("resuming after {} {done}", plan.unit));
+    }
+    let setup_seconds = stop.started.elapsed().as_secs_f64();
+    let mut run =
+        Run { machine, directory, stop, job, plan: &plan, input, journal, done, saved: done };
+    let outcome = run.advance();
+    // A failed step leaves the state of the one before, which is worth keeping too.
+    let outcome = match (outcome, run.checkpoint()) {
+        (Ok(_), Err(error)) => Err(error),
+        (outcome, _) => outcome,
+    };
+    let written = comm.on_root(|| run.summarise(&outcome, setup_seconds));
+    let (status, place) =
+        (outcome.and_then(|status| written.map(|()| status))?, directory.path.display());
+    comm.say(match status {
+        Status::Finished => format!("finished; the results are in {place}"),
+        Status::Stopped(reason) => {
+            format!(
+                "stopped by {reason} after {} {}; run the same command to go on",
+                plan.unit, run.done
+            )
+        }
+    });
+    Ok(status)
+}
+
+impl Run<'_> {
+    fn checkpoint(&mut self) -> Result<()> {
+        if std::mem::replace(&mut self.saved, self.done) == self.done {
+            return Ok(());
+        }
+        self.directory.checkpoint(self.done, self.job, &self.input, self.journal.as_ref())
+    }
+
+    fn advance(&mut self) -> Result<Status> {
+        let (comm, plan, fields) = (self.machine.comm, self.plan, self.directory.fields());
+        let mut progress = Progress::new(comm, plan, self.done);
+        // The longest recent step, and the longest checkpoint.
+        let (mut step_seconds, mut saving_seconds) = (None::<f64>, 0.0f64);
+        while self.done < plan.steps {
+            let needed = step_seconds.map(|seconds| 1.3 * seconds + 2.0 * saving_seconds);
+            if let Some(reason) = self.stop.reason(comm, needed) {
+                return Ok(Status::Stopped(reason));
+            }
+            let (number, started) = (self.done + 1, Instant::now());
+            let record = match self.job.step(&Step { number, fields: &fields, stop: self.stop }) {
+                Err(Error::Interrupted) => continue,
+                result => {
+                    result.map_err(|error| error.within(format_args!("{} {number}", plan.unit)))?
+                }
+            };
+            let seconds = started.elapsed().as_secs_f64();
+            step_seconds = Some(seconds.max(0.95 * step_seconds.unwrap_or(0.0)));
+            let recorded = self
+                .journal
+                .as_mut()
+                .map_or(Ok(()), |journal| journal.record(number, seconds, &record));
+            if let Err(error) = comm.agree(recorded) {
+                // The job is a step ahead of its history, so this state must not be saved.
+                self.saved = self.done;
+                return Err(error);
+            }
+            self.done = number;
+            progress.show(number, &record);
+            if number % plan.checkpoint_every == 0 {
+                let started = Instant::now();
+                self.checkpoint()?;
+                saving_seconds = saving_seconds.max(started.elapsed().as_secs_f64());
+            }
+        }
+        self.job.finish(&Step { number: self.done, fields: &fields, stop: self.stop })?;
+        Ok(Status::Finished)
+    }
+
+    fn summarise(&self, outcome: &Result<Status>, setup_seconds: f64) -> Result<()> {
+        let mut summary = json!({
+            "format_version": SUMMARY_VERSION,
+            "status": match outcome {
+                Ok(Status::Finished) => "finished",
+                Ok(Status::Stopped(_)) => "stopped",
+                Err(_) => "failed",
+            },
+            "results": self.journal.as_ref().map(|journal| self.job.results(journal)),
+            "timing": {
+                "setup_seconds": setup_seconds,
+                "run_seconds": self.stop.started.elapsed().as_secs_f64() - setup_seconds,
+            },
+            "provenance": {
+                "version": env!("CARGO_PKG_VERSION"),
+                "commit": env!("HALOCLINE_COMMIT"),
+                "ranks": self.machine.comm.size(),
+                "threads": self.machine.team.threads(),
+                "simd": self.machine.level.name(),
+            },
+        });
+        if let Err(error) = outcome {
+            summary["error"] = error.to_string().into();
+        }
+        replace(&self.directory.path.join(SUMMARY), &format!("{summary:#}\n"))
+    }
+}

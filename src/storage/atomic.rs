@@ -1,0 +1,38 @@
+//! Files appear whole or not at all: they are written aside, synced, and then renamed.
+
+use crate::error::{Error, Result};
+use crate::parallel::Comm;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+/// Lets `write` make the file under another name, then puts it in place. Collective.
+pub(crate) fn write_aside(
+    comm: Comm,
+    path: &Path,
+    write: impl FnOnce(&Path) -> Result<()>,
+) -> Result<()> {
+    let mut aside = path.as_os_str().to_owned();
+    aside.push(".partial");
+    let aside = PathBuf::from(aside);
+    let folder = path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
+    let publish = || {
+        fs::File::open(&aside)?.sync_all()?;
+        fs::rename(&aside, path)?;
+        // Some network file systems cannot sync a folder; the rename stands all the same.
+        let _ = fs::File::open(folder).and_then(|folder| folder.sync_all());
+        std::io::Result::Ok(())
+    };
+    let result = write(&aside)
+        .and_then(|()| comm.on_root(|| publish().map_err(|e| Error::writing(path, e))));
+    if result.is_err() && comm.is_root() {
+        let _ = fs::remove_file(&aside);
+    }
+    result
+}
+
+/// Writes a small file from this rank alone.
+pub(crate) fn replace(path: &Path, content: &str) -> Result<()> {
+    write_aside(Comm::ALONE, path, |aside| {
+        fs::write(aside, content).map_err(|e| Error::writing(path, e))
+    })
+}

@@ -1,0 +1,229 @@
+//! Halocline's HDF5 files: distributed `f64` arrays, texts and counters, all with checksums.
+//!
+//! Only rank 0 calls the HDF5 library. It lays out contiguous datasets and passes on their
+//! offsets, and the arrays then take the parallel path of [`Share`], so a serial HDF5 will do.
+//! The file is in the HDF5 1.8 format, whose own structures carry checksums.
+
+use super::write_aside;
+use crate::error::{Error, Result};
+use crate::parallel::{Comm, Share};
+use hdf5::dataset::{AllocTime, FillTime};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+/// The version written, and the newest one understood.
+const FORMAT_VERSION: u64 = 1;
+const VERSION_ATTRIBUTE: &str = "halocline_format_version";
+const CHECKSUM_ATTRIBUTE: &str = "checksum";
+const TEXT_GROUP: &str = "run";
+
+type BoxedEncode<'a> = Box<dyn Fn([usize; 4], &mut [u8]) + 'a>;
+
+/// An array to be written; `encode` gives little-endian `f64`.
+pub(crate) struct Array<'a> {
+    pub name: &'static str,
+    pub shape: Vec<usize>,
+    pub share: Share,
+    pub encode: BoxedEncode<'a>,
+}
+
+/// What to write. Only rank 0's texts count.
+#[derive(Default)]
+pub(crate) struct Contents<'a> {
+    pub arrays: Vec<Array<'a>>,
+    pub texts: Vec<(&'a str, &'a str)>,
+    pub counters: Vec<(&'a str, u64)>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Entry {
+    shape: Vec<usize>,
+    offset: u64,
+    checksum: u64,
+}
+
+/// The index of a file.
+#[derive(Clone, Debug)]
+pub(crate) struct Container {
+    pub path: PathBuf,
+    arrays: BTreeMap<String, Entry>,
+    counters: BTreeMap<String, u64>,
+}
+
+/// The part of a checksum that comes from these bytes, which start at 64-bit word `first`. Each
+/// word is mixed with its position, one to one, and the results add up in any order.
+fn checksum(first: u64, bytes: &[u8]) -> u64 {
+    (first..).zip(bytes.chunks(8)).fold(0, |sum: u64, (position, chunk)| {
+        let mut word = [0; 8];
+        word[..chunk.len()].copy_from_slice(chunk);
+        // The output function of SplitMix64.
+        let mut x = u64::from_le_bytes(word)
+            .wrapping_add((position + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+        x = (x ^ x >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        x = (x ^ x >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+        sum.wrapping_add(x ^ x >> 31)
+    })
+}
+
+fn run_checksum(share: &Share, index: [usize; 4], bytes: &[u8]) -> u64 {
+    checksum(share.position(index) * (share.record_bytes as u64 / 8), bytes)
+}
+
+fn set(place: &hdf5::Location, name: &str, value: u64) -> hdf5::Result<()> {
+    place.new_attr::<u64>().create(name)?.write_scalar(&value)
+}
+
+fn get(place: &hdf5::Location, name: &str) -> hdf5::Result<u64> {
+    place.attr(name)?.read_scalar()
+}
+
+impl Contents<'_> {
+    /// Everything but the arrays' data. No times are recorded, so equal runs give equal files.
+    fn lay_out(&self, path: &Path, checksums: &[u64]) -> hdf5::Result<()> {
+        let mut options = hdf5::File::with_options();
+        let version = hdf5::file::LibraryVersion::V18;
+        options
+            .with_fapl(|p| p.libver_bounds(version, version))
+            .with_fcpl(|p| p.obj_track_times(false));
+        let file = options.create(path)?;
+        set(&file, VERSION_ATTRIBUTE, FORMAT_VERSION)?;
+        self.counters.iter().try_for_each(|&(name, value)| set(&file, name, value))?;
+        if !self.texts.is_empty() {
+            let group = file.create_group_builder().obj_track_times(false).create(TEXT_GROUP)?;
+            for (name, text) in &self.texts {
+                let builder = group.new_dataset::<u8>().obj_track_times(false).no_chunk();
+                let dataset = builder.shape(text.len()).create(*name)?;
+                dataset.write_raw(text.as_bytes())?;
+                set(&dataset, CHECKSUM_ATTRIBUTE, checksum(0, text.as_bytes()))?;
+            }
+        }
+        for (array, &sum) in self.arrays.iter().zip(checksums) {
+            let builder = file.new_dataset::<f64>().obj_track_times(false).no_chunk();
+            let builder = builder.alloc_time(Some(AllocTime::Early)).fill_time(FillTime::Never);
+            set(&*builder.shape(&array.shape[..]).create(array.name)?, CHECKSUM_ATTRIBUTE, sum)?;
+        }
+        file.close()
+    }
+
+    /// Collective.
+    pub fn write(&self, comm: Comm, path: &Path) -> Result<()> {
+        let sum = |array: &Array| {
+            let mut sum = 0u64;
+            let add = |index, bytes: &[u8]| {
+                sum = sum.wrapping_add(run_checksum(&array.share, index, bytes))
+            };
+            array.share.preview(&array.encode, add);
+            comm.wrapping_sum(sum)
+        };
+        let checksums: Vec<u64> = self.arrays.iter().map(sum).collect();
+        write_aside(comm, path, |aside| {
+            comm.on_root(|| self.lay_out(aside, &checksums).map_err(|e| Error::writing(path, e)))?;
+            let unreadable = |error| Error::writing(path, error);
+            let container = Container::open(comm, aside).map_err(unreadable)?;
+            comm.on_root(|| container.texts().map(drop)).map_err(unreadable)?;
+            self.arrays.iter().try_for_each(|array| {
+                let offset = container.entry(array.name)?.offset;
+                array.share.write(comm, (aside, offset), &array.encode)
+            })
+        })
+    }
+}
+
+type Index = (BTreeMap<String, Entry>, BTreeMap<String, u64>);
+
+fn read_index(path: &Path) -> hdf5::Result<Index> {
+    let file = hdf5::File::open(path)?;
+    let names = file.attr_names()?;
+    if !names.iter().any(|name| name == VERSION_ATTRIBUTE) {
+        return Err("this HDF5 file was not written by Halocline".into());
+    }
+    let version = get(&file, VERSION_ATTRIBUTE)?;
+    if version > FORMAT_VERSION {
+        return Err(format!("its format version {version} needs a newer Halocline").into());
+    }
+    let counters =
+        names.into_iter().filter_map(|name| Some((name.clone(), get(&file, &name).ok()?)));
+    let mut arrays = BTreeMap::new();
+    for name in file.member_names()?.into_iter().filter(|name| name != TEXT_GROUP) {
+        let dataset = file.dataset(&name)?;
+        let Ok(checksum) = get(&dataset, CHECKSUM_ATTRIBUTE) else { continue };
+        let shape = dataset.shape();
+        let bytes = shape.iter().try_fold(8u64, |bytes, &n| bytes.checked_mul(n as u64));
+        let offset = dataset.offset().ok_or(format!("the dataset {name} is not contiguous"))?;
+        if bytes.and_then(|bytes| bytes.checked_add(offset)).is_none_or(|end| end > file.size()) {
+            return Err(format!("the file is too short for the dataset {name}").into());
+        }
+        arrays.insert(name, Entry { shape, offset, checksum });
+    }
+    Ok((arrays, counters.collect()))
+}
+
+impl Container {
+    /// Collective.
+    pub fn open(comm: Comm, path: &Path) -> Result<Self> {
+        let (arrays, counters) =
+            comm.on_root(|| read_index(path).map_err(|e| Error::in_file(path, e)))?;
+        Ok(Self { path: path.to_owned(), arrays, counters })
+    }
+
+    fn lacks(&self, name: &str) -> Error {
+        Error::in_file(&self.path, format!("it holds no {name}"))
+    }
+
+    fn entry(&self, name: &str) -> Result<&Entry> {
+        self.arrays.get(name).ok_or_else(|| self.lacks(name))
+    }
+
+    pub fn counter(&self, name: &str) -> Result<u64> {
+        self.counters.get(name).copied().ok_or_else(|| self.lacks(name))
+    }
+
+    pub fn shape(&self, name: &str) -> Result<&[usize]> {
+        Ok(&self.entry(name)?.shape)
+    }
+
+    /// Reads the texts on this rank alone.
+    pub fn texts(&self) -> Result<BTreeMap<String, String>> {
+        let read = || -> hdf5::Result<_> {
+            let (file, mut texts) = (hdf5::File::open(&self.path)?, BTreeMap::new());
+            if !file.link_exists(TEXT_GROUP) {
+                return Ok(texts);
+            }
+            let group = file.group(TEXT_GROUP)?;
+            for name in group.member_names()? {
+                let dataset = group.dataset(&name)?;
+                let fits = dataset.size() as u64 <= file.size();
+                let bytes = if fits { dataset.read_raw::<u8>()? } else { Vec::new() };
+                if checksum(0, &bytes) != get(&dataset, CHECKSUM_ATTRIBUTE)? {
+                    return Err(format!("wrong checksum of {name}").into());
+                }
+                texts.insert(name, String::from_utf8_lossy(&bytes).into_owned());
+            }
+            Ok(texts)
+        };
+        read().map_err(|error| Error::in_file(&self.path, error))
+    }
+
+    /// Reads an array, and returns whether its checksum holds. Collective.
+    pub fn read(
+        &self,
+        comm: Comm,
+        (name, share): (&str, Share),
+        mut decode: impl FnMut([usize; 4], &[u8]),
+    ) -> Result<bool> {
+        let entry = self.entry(name)?;
+        if entry.shape.iter().map(|&n| n as u64).product::<u64>() * 8 != share.global_bytes() {
+            return Err(Error::in_file(
+                &self.path,
+                format!("{name} has the wrong shape {:?}", entry.shape),
+            ));
+        }
+        let mut sum = 0u64;
+        share.read(comm, (&self.path, entry.offset), |index, bytes| {
+            sum = sum.wrapping_add(run_checksum(&share, index, bytes));
+            decode(index, bytes);
+        })?;
+        Ok(comm.wrapping_sum(sum) == entry.checksum)
+    }
+}

@@ -1,0 +1,9 @@
+//! Files that runs leave behind: HDF5 containers and tables of numbers.
+
+mod atomic;
+mod container;
+mod table;
+
+pub(crate) use atomic::{replace, write_aside};
+pub(crate) use container::{Array, Container, Contents};
+pub(crate) use table::{Table, csv_row};
