@@ -10,7 +10,7 @@ use crate::clover::block::Blocks;
 use crate::complex::Complex;
 use crate::diagonal::{self, Diagonal};
 use crate::exact::{Collector, ExactSum};
-use crate::simd::{Vector, prefetch};
+use crate::simd::{Vector, prefetch, settle};
 use crate::spinor::{self, HalfSpinor, Spinor};
 use crate::stencil::{Direction, FaceSite, Sites, Stencil, Step, View};
 use crate::su3::{self, Colour, Matrix};
@@ -129,25 +129,31 @@ impl<'a, V: Vector> Typed<'a, V> {
         streams
     }
 
-    /// Asks for the link that a later site needs from one direction, and for part of `upcoming`.
+    /// Asks for the link that a site needs from the direction of this index.
+    #[inline(always)]
+    fn prefetch_link<const NEAR: bool>(&self, site: usize, direction: usize) {
+        if let Some(steps) = self.hop.stencil.steps.get(site) {
+            let owner = if direction % 2 == 1 { steps[direction].site as usize } else { site };
+            let rows = self.hop.links.rows.address::<Rows<V>>(owner);
+            prefetch::<NEAR, _>(rows.cast::<[Colour<V>; 2]>().wrapping_add(direction / 2));
+        }
+    }
+
+    /// Asks for the link of the next direction, and when streaming also for a later site's link
+    /// and for part of `upcoming`.
     #[inline(always)]
     fn prefetch<const AXIS: usize, const BACKWARD: bool>(&self, site: usize) {
-        let (direction, later) =
-            (Direction { axis: AXIS, backward: BACKWARD }.index(), site + PREFETCH_DISTANCE);
-        let Some(steps) = self.hop.stencil.steps.get(later).filter(|_| self.streaming) else {
+        let direction = Direction { axis: AXIS, backward: BACKWARD }.index();
+        self.prefetch_link::<true>(site + (direction + 1) / 8, (direction + 1) % 8);
+        if !self.streaming {
             return;
-        };
-        let rows = self.hop.links.rows.address::<Rows<V>>(if BACKWARD {
-            steps[direction].site as usize
-        } else {
-            later
-        });
-        prefetch(rows.cast::<[Colour<V>; 2]>().wrapping_add(AXIS));
+        }
+        self.prefetch_link::<false>(site + PREFETCH_DISTANCE, direction);
         if !self.upcoming[0].is_null() {
-            prefetch(self.upcoming[0].cast::<[V; 9]>().wrapping_add(direction));
+            prefetch::<false, _>(self.upcoming[0].cast::<[V; 9]>().wrapping_add(direction));
         }
         for spinor in &self.upcoming[1..] {
-            prefetch(spinor.cast::<[V; 3]>().wrapping_add(direction));
+            prefetch::<false, _>(spinor.cast::<[V; 3]>().wrapping_add(direction));
         }
     }
 
@@ -208,8 +214,10 @@ fn add_axis<V: Vector, const AXIS: usize>(
 ) {
     hop.prefetch::<AXIS, false>(site);
     spinor::add_lifted(sum, AXIS, adjoint, &hop.arrival::<AXIS, false>(ghosts, adjoint, site));
+    settle(sum);
     hop.prefetch::<AXIS, true>(site);
     spinor::add_lifted(sum, AXIS, !adjoint, &hop.arrival::<AXIS, true>(ghosts, adjoint, site));
+    settle(sum);
 }
 
 /// `-2 H ψ` at one site.

@@ -125,15 +125,37 @@ impl<T: Real> Field<T> {
         results.into_iter().flatten().collect()
     }
 
-    /// Gives each thread its vector sites among `sites`, and their elements.
+    /// Gives each thread its part of some vector sites, and their elements.
+    pub fn update_range<R: Send>(
+        &mut self,
+        range: &Range<usize>,
+        work: impl Fn(Range<usize>, &mut [T]) -> R + Sync,
+    ) -> Vec<R> {
+        let (elements, stride, team) =
+            (self.elements(range), self.stride(), &self.layout.machine.team);
+        let mut rest = &mut self.data[elements];
+        let parts = (0..team.threads())
+            .map(|thread| team.part(range, thread))
+            .filter(|part| !part.is_empty());
+        team.run(
+            parts.map(|part| (split_off(&mut rest, stride * part.len()), part)).collect(),
+            |(data, part)| work(part, data),
+        )
+    }
+
     pub fn update_on<R: Send>(
         &mut self,
         sites: Sites,
         work: impl Fn(Range<usize>, &mut [T]) -> R + Sync,
     ) -> Vec<R> {
-        Self::update_together(&mut [self], (sites, usize::MAX), |range, pieces| {
-            work(range, pieces[0])
-        })
+        match sites {
+            Sites::All => {
+                Self::update_together(&mut [self], (sites, usize::MAX), |range, pieces| {
+                    work(range, pieces[0])
+                })
+            }
+            parity => self.update_range(&self.layout.range(parity), work),
+        }
     }
 
     pub fn update<R: Send>(&mut self, work: impl Fn(Range<usize>, &mut [T]) -> R + Sync) -> Vec<R> {

@@ -90,8 +90,10 @@ pub(crate) fn process_grids(global: Point, ranks: usize) -> Vec<Point> {
     let splits = |axis: usize, ranks: usize| {
         (1..=global[axis].min(ranks)).filter(move |&parts| {
             let local = global[axis] / parts;
-            let fits = local >= 2 && (local % 2 == 0 || !has_parity);
-            ranks % parts == 0 && global[axis] % parts == 0 && (fits || parts == 1)
+            let fits = local >= 2 && (local.is_multiple_of(2) || !has_parity);
+            ranks.is_multiple_of(parts)
+                && global[axis].is_multiple_of(parts)
+                && (fits || parts == 1)
         })
     };
     let mut grids = Vec::new();

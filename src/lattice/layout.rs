@@ -5,6 +5,7 @@
 
 use super::geometry::{number, point};
 use super::lanes::{Lanes, translate};
+use super::wavefront::Wavefront;
 use super::{Geometry, Point};
 use crate::parallel::Machine;
 use halocline_kernels::{Buffer, Direction, FaceSite, Level, Real, Shuffle, Stencil, Step};
@@ -50,6 +51,7 @@ pub(crate) struct Layout {
     pub level: Level,
     pub lanes: usize,
     pub stencil: Stencil,
+    pub wavefront: Wavefront,
     pub(super) faces: [Face; 8],
     /// Even vector sites; all of them on a lattice without parity.
     even: usize,
@@ -100,6 +102,7 @@ impl Layout {
                 slices: points.iter().map(|p| p[0] as u32).collect(),
                 ..Stencil::default()
             },
+            wavefront: Wavefront::default(),
             faces: Default::default(),
             even: if has_parity { points.len() / 2 } else { points.len() },
             slots,
@@ -107,6 +110,7 @@ impl Layout {
             times: times.map(|site| geometry.origin[0] + site[0]).collect(),
         };
         layout.connect::<T>();
+        layout.wavefront = Wavefront::new(&layout);
         Arc::new(layout)
     }
 

@@ -6,6 +6,7 @@ mod halo;
 mod lanes;
 mod layout;
 mod random;
+mod wavefront;
 
 pub(crate) use field::Field;
 pub(crate) use geometry::{AXES, Geometry, LARGEST_EXTENT, Point, describe, process_grids};

@@ -208,7 +208,7 @@ impl Comm {
                 requests.push(to.immediate_send_with_tag(scope, message.outgoing, tag));
             }
             let result = meanwhile();
-            requests.into_iter().for_each(|request| _ = request.wait_without_status());
+            requests.into_iter().for_each(|request| request.wait_without_status());
             result
         })
     }

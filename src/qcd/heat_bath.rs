@@ -97,10 +97,9 @@ fn update_link(mut link: Su3, staple: Su3, mut stream: Option<Stream>) -> Su3 {
         };
         let [a, b] = product(stream.as_mut().map_or(best, |stream| draw(alpha, stream)), best);
         for matrix in [&mut link.0, &mut loops.0] {
-            for k in 0..3 {
-                let (x, y) = (matrix[i][k], matrix[j][k]);
-                (matrix[i][k], matrix[j][k]) = (a * x + b * y, a.conj() * y - b.conj() * x);
-            }
+            let (x, y) = (matrix[i], matrix[j]);
+            matrix[i] = [0, 1, 2].map(|k| a * x[k] + b * y[k]);
+            matrix[j] = [0, 1, 2].map(|k| a.conj() * y[k] - b.conj() * x[k]);
         }
     }
     link

@@ -212,14 +212,24 @@ pub(crate) fn shuffle_site<V: Vector, S: Pod>(site: &mut S, shuffle: &Shuffle) {
     }
 }
 
-/// Asks for `value` to be brought into the L2 cache.
+/// Makes the compiler finish `value` here. Left alone, it puts off sums until they are needed,
+/// and spills all that goes into them.
 #[inline(always)]
-pub(crate) fn prefetch<S>(value: *const S) {
+pub(crate) fn settle<S>(value: &mut S) {
+    std::hint::black_box(value);
+}
+
+/// Asks for `value` to be brought into the L2 cache, or if `NEAR` into the L1 cache.
+#[inline(always)]
+pub(crate) fn prefetch<const NEAR: bool, S>(value: *const S) {
     #[cfg(target_arch = "x86_64")]
     for offset in (0..size_of::<S>()).step_by(64) {
-        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        use std::arch::x86_64::{_MM_HINT_T0, _MM_HINT_T1, _mm_prefetch};
+        let line = value.cast::<i8>().wrapping_add(offset);
         // SAFETY: every x86-64 CPU has the instruction, and it is harmless for any address.
-        unsafe { _mm_prefetch::<_MM_HINT_T1>(value.cast::<i8>().wrapping_add(offset)) };
+        unsafe {
+            if NEAR { _mm_prefetch::<_MM_HINT_T0>(line) } else { _mm_prefetch::<_MM_HINT_T1>(line) }
+        };
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = value;

@@ -8,9 +8,10 @@ use crate::linalg::{C64, Operator};
 use crate::qcd::gauge::{Boundary, GaugeField};
 use halocline_kernels::components::{HALF_SPINOR, QUARK_LINKS, SPINOR};
 use halocline_kernels::{
-    Buffer, Diagonal, Direction, Finish, GaugeKernels, Hop, Pass, QuarkLinks, Real, View,
+    Buffer, Diagonal, Direction, ExactSum, Finish, GaugeKernels, Hop, Pass, QuarkLinks, Real, View,
 };
-use std::cell::RefCell;
+use std::cell::{RefCell, RefMut};
+use std::ops::Range;
 use std::sync::Arc;
 
 pub(crate) struct Dirac<T> {
@@ -21,7 +22,7 @@ pub(crate) struct Dirac<T> {
     pub(super) site_term: SiteTerm<T>,
     pub(super) twisted_mass: TwistedMass<T>,
     /// For results on even and on odd sites.
-    ghosts: RefCell<[Vec<Ghosts<T>>; 2]>,
+    ghosts: [RefCell<Vec<Ghosts<T>>>; 2],
     /// An odd field, between the two hops of the even-odd operator.
     pub(super) scratch: RefCell<Field<T>>,
 }
@@ -102,7 +103,7 @@ impl<T: Real> Dirac<T> {
             time_sign: layout.slice_table(|t| link_factor(boundary, quark, 0, t).re),
             site_term,
             twisted_mass: TwistedMass::new(&layout, quark.twisted_mass),
-            ghosts: RefCell::new(Sites::PARITIES.map(ghosts)),
+            ghosts: Sites::PARITIES.map(ghosts).map(RefCell::new),
             scratch: RefCell::new(Field::zeros(&layout, Sites::Odd, SPINOR)),
             layout,
         }
@@ -120,37 +121,48 @@ impl<T: Real> Dirac<T> {
         Hop { stencil: &self.layout.stencil, links, source: source.view(), adjoint }
     }
 
-    /// The hopping term, or its adjoint, onto the sites of one parity. Returns `|out|²` on those
-    /// if `finish` asks for it. Collective.
-    pub(super) fn hop_with(
+    /// The hopping term onto some vector sites: the interior ones among them, or given the
+    /// ghosts, those on faces. Returns parts of `|out|²` if `finish` asks for it.
+    pub(super) fn sweep(
+        &self,
+        (hop, finish): (&Hop<T>, &Finish<T>),
+        ghosts: Option<&[Ghosts<T>]>,
+        range: &Range<usize>,
+        out: &mut Field<T>,
+    ) -> Vec<ExactSum> {
+        let (level, pass) =
+            (self.layout.level, if ghosts.is_some() { Pass::Faces } else { Pass::Interior });
+        let views =
+            std::array::from_fn(|k| ghosts.map_or(View::default(), |ghosts| ghosts[k].view()));
+        if pass == Pass::Faces && !self.layout.is_split() {
+            return Vec::new();
+        }
+        out.update_range(range, |range, out| {
+            T::hop(level, hop, finish, &views, pass, range.start, out)
+        })
+    }
+
+    /// Fetches the ghosts for a hop onto the sites of one parity, doing `meanwhile`. Collective.
+    pub(super) fn fetch<R>(
         &self,
         hop: &Hop<T>,
-        finish: &Finish<T>,
         parity: Sites,
-        out: &mut Field<T>,
-    ) -> f64 {
-        let layout = &*self.layout;
-        let ghosts = &mut self.ghosts.borrow_mut()[usize::from(parity == Sites::Odd)];
-        let mut sweep = |ghosts: &[View<T>; 8], pass| {
-            out.update_on(parity, |range, out| {
-                T::hop(layout.level, hop, finish, ghosts, pass, range.start, out)
-            })
-        };
+        meanwhile: impl FnOnce() -> R,
+    ) -> (RefMut<'_, Vec<Ghosts<T>>>, R) {
+        let (level, mut ghosts) =
+            (self.layout.level, self.ghosts[usize::from(parity == Sites::Odd)].borrow_mut());
         let fill = |k: usize, face: &_, out: &mut _| {
-            T::hop_ghosts(
-                layout.level,
-                hop,
-                Direction { axis: k / 2, backward: k % 2 == 1 },
-                face,
-                out,
-            );
+            T::hop_ghosts(level, hop, Direction { axis: k / 2, backward: k % 2 == 1 }, face, out)
         };
-        let mut norms =
-            exchange(layout, ghosts, fill, || sweep(&Default::default(), Pass::Interior));
-        if layout.is_split() {
-            norms.extend(sweep(&std::array::from_fn(|k| ghosts[k].view()), Pass::Faces));
-        }
-        if finish.norm { layout.machine.comm.sum(norms) } else { 0.0 }
+        let result = exchange(&self.layout, &mut ghosts, fill, meanwhile);
+        (ghosts, result)
+    }
+
+    /// The hopping term, or its adjoint, onto the sites of one parity. Collective.
+    fn hop_with(&self, hop: &Hop<T>, finish: &Finish<T>, parity: Sites, out: &mut Field<T>) {
+        let range = self.layout.range(parity);
+        let (ghosts, _) = self.fetch(hop, parity, || self.sweep((hop, finish), None, &range, out));
+        self.sweep((hop, finish), Some(&ghosts), &range, out);
     }
 
     /// `out ← H source` on the even or odd sites that `out` has. Collective.

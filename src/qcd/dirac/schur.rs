@@ -3,9 +3,10 @@
 use super::Dirac;
 use super::operator::bare;
 use super::site_term::TwistedMass;
-use crate::lattice::{Field, Sites};
+use crate::lattice::{Field, Ghosts, Sites};
 use crate::linalg::{Operator, WithAdjoint};
 use halocline_kernels::{Finish, Real};
+use std::ops::Range;
 
 /// `D̂ + iμγ₅` or its adjoint, where this `μ` acts on the even sites alone.
 pub(crate) struct Schur<'a, T> {
@@ -26,10 +27,33 @@ impl<'a, T: Real> Schur<'a, T> {
 
     fn fused(&self, out: &mut Field<T>, x: &Field<T>, adjoint: bool, how: Finish<T>) -> f64 {
         let (dirac, odd) = (self.dirac, &mut *self.dirac.scratch.borrow_mut());
-        dirac.odd_part(x, None, adjoint, odd);
-        let finish =
+        let (layout, front) = (&dirac.layout, &dirac.layout.wavefront);
+        let there = (
+            &dirac.hopping(x, adjoint),
+            &Finish { after: dirac.site_term.inverse(), ..bare(-1.0) },
+        );
+        let back =
             Finish { own: Some((dirac.site_term.direct(&self.twisted_mass), x.view())), ..how };
-        dirac.hop_with(&dirac.hopping(odd, adjoint), &finish, Sites::Even, out)
+        let mut norms = Vec::new();
+        let mut return_from =
+            |odd: &Field<T>, ghosts: Option<&[Ghosts<T>]>, ranges: &[Range<usize>]| {
+                let hop = dirac.hopping(odd, adjoint);
+                ranges
+                    .iter()
+                    .for_each(|range| norms.extend(dirac.sweep((&hop, &back), ghosts, range, out)));
+            };
+        let (ghosts, ()) = dirac.fetch(there.0, Sites::Odd, || {
+            for (range, ready) in &front.stages {
+                dirac.sweep(there, None, range, odd);
+                return_from(odd, None, ready);
+            }
+        });
+        dirac.sweep(there, Some(&ghosts), &layout.range(Sites::Odd), odd);
+        let (ghosts, ()) = dirac.fetch(&dirac.hopping(odd, adjoint), Sites::Even, || {
+            return_from(odd, None, &front.late)
+        });
+        return_from(odd, Some(&ghosts), &[layout.range(Sites::Even)]);
+        if how.norm { layout.machine.comm.sum(norms) } else { 0.0 }
     }
 }
 

@@ -86,7 +86,7 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
             ));
         }
         let quark = Quark::read(section, &chain.space.boundary)?;
-        bytes_per_site = bytes_per_site.max(if quark.csw == 0.0 { 3300.0 } else { 5600.0 }) + 100.0;
+        bytes_per_site = bytes_per_site.max(if quark.csw == 0.0 { 3000.0 } else { 6600.0 }) + 100.0;
         terms.push(recipe(name, true, Pseudofermion::new(quark, solvers)));
     }
 

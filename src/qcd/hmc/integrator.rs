@@ -19,7 +19,7 @@ pub(super) const OMELYAN_2: Scheme = {
 pub(super) const OMELYAN_4: Scheme = {
     const THETA: f64 = 0.083_983_152_628_766_93;
     const RHO: f64 = 0.253_978_510_841_059_5;
-    const LAMBDA: f64 = 0.682_236_533_571_909_1;
+    const LAMBDA: f64 = 0.682_236_533_571_909;
     const MU: f64 = -0.032_302_867_652_699_67;
     const MIDDLE: f64 = 0.5 - THETA - LAMBDA;
     Scheme {

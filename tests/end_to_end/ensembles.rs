@@ -1,0 +1,74 @@
+//! Whether the Markov chains sample the right distributions.
+
+use crate::support::{Sandbox, binned};
+
+#[track_caller]
+fn assert_agree((first, first_error): (f64, f64), (second, second_error): (f64, f64)) {
+    println!("{first:.5} ± {first_error:.5} against {second:.5} ± {second_error:.5}");
+    assert!((first - second).abs() < 3.0 * first_error.hypot(second_error));
+}
+
+#[track_caller]
+fn assert_exact(sandbox: &Sandbox, run: &str, cut: usize) {
+    let weights: Vec<f64> =
+        sandbox.column(run, "delta_h")[cut..].iter().map(|delta_h| (-delta_h).exp()).collect();
+    assert_agree(binned(&weights), (1.0, 0.0));
+}
+
+/// openQCD gives 0.57304(22) from 8000 trajectories.
+#[test]
+fn two_flavours_give_the_plaquette_of_openqcd() {
+    let sandbox = Sandbox::new(
+        "task = 'hmc'\nlattice.size = { t = 4, x = 4, y = 4, z = 4 }\ngauge.beta = 5.6\nquark.light.kappa = 0.15\n\
+         hmc = { trajectories = 3100, thermalisation = 20, steps = 5, checkpoint_every = 1000 }",
+    );
+    sandbox.alone("run job.toml").exits(0);
+    let plaquette = binned(&sandbox.column("job.run", "plaquette")[100..]);
+    assert!(plaquette.1 < 0.0005);
+    assert_agree(plaquette, (0.57304, 0.00022));
+    assert_exact(&sandbox, "job.run", 100);
+}
+
+#[test]
+fn the_heat_bath_and_hmc_agree() {
+    let cases = [
+        "lattice.boundary = 'sf'\nlattice.phi = [0.5, 1]\ngauge = { beta = 5, cg = 1.2 }",
+        "lattice.boundary = 'open'\ngauge = { beta = 3.5, action = 'luscher-weisz' }",
+    ];
+    for case in cases {
+        let sandbox = Sandbox::new(&format!(
+            "task = 'hmc'\nlattice.size = {{ t = 4, x = 4, y = 4, z = 4 }}\n{case}"
+        ));
+        sandbox.alone("run job.toml --output hmc --set hmc={trajectories=1100,thermalisation=20,steps=3,checkpoint_every=5000}").exits(0);
+        sandbox.alone("run job.toml --output bath --set task=heat-bath --set heat_bath={sweeps=500,overrelaxation=1}").exits(0);
+        let [hmc, bath] =
+            ["hmc", "bath"].map(|run| binned(&sandbox.column(run, "plaquette")[100..]));
+        assert!(hmc.1 < 0.0015 && bath.1 < 0.0015);
+        assert_agree(hmc, bath);
+        assert_exact(&sandbox, "hmc", 100);
+    }
+}
+
+#[test]
+fn the_reversibility_check_reports_and_leaves_the_chain_alone() {
+    let sandbox = Sandbox::new(crate::support::SMALL_HMC);
+    sandbox.alone("run job.toml --output plain").exits(0);
+    sandbox.alone("run job.toml --set hmc.reversibility_every=2").exits(0);
+    let links = sandbox.column("job.run", "reversal_links");
+    assert!(links[0].is_nan() && links[1] > 0.0 && links[1] < 1e-9);
+    assert_eq!(sandbox.column("job.run", "plaquette"), sandbox.column("plain", "plaquette"));
+}
+
+#[test]
+#[ignore = "needs HALOCLINE_REFERENCE"]
+fn two_ranks_continue_a_thermalised_field_of_openqcd() {
+    let sandbox = Sandbox::new(
+        "task = 'hmc'\ngauge = { beta = 5.6, start.file = 'start' }\nquark.light.kappa = 0.156\nhmc.trajectories = 20",
+    );
+    sandbox.fetch("data/benchmark/two_flavour_8x8x8x8.cnfg", "start");
+    sandbox.on(2, "run job.toml").exits(0);
+    let summary = sandbox.summary("job.run");
+    println!("{summary:#}");
+    assert!(summary["results"]["acceptance"].as_f64().unwrap() > 0.7);
+    assert!((summary["results"]["plaquette"].as_f64().unwrap() - 0.571).abs() < 0.005);
+}

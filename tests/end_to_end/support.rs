@@ -1,0 +1,249 @@
+use serde_json::Value;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+/// After this, a test counts as hung.
+const PATIENCE: Duration = Duration::from_secs(300);
+
+/// A two-flavour run that fits 1 to 4 ranks and takes a moment.
+pub const SMALL_HMC: &str = r#"
+task = "hmc"
+seed = 7
+
+[lattice]
+size = { t = 12, x = 4, y = 4, z = 8 }
+
+[gauge]
+beta = 5.6
+
+[quark.light]
+kappa = 0.12
+
+[hmc]
+trajectories = 3
+length = 0.3
+steps = 2
+thermalisation = 1
+checkpoint_every = 2
+"#;
+
+/// A scratch folder that commands run in.
+pub struct Sandbox(tempfile::TempDir);
+
+pub struct Outcome {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Outcome {
+    #[track_caller]
+    pub fn exits(self, code: i32) -> Self {
+        assert_eq!(self.code, Some(code), "{}{}", self.stdout, self.stderr);
+        self
+    }
+
+    /// Exactly one error, which mentions all of `words`.
+    #[track_caller]
+    pub fn fails(self, code: i32, words: &[&str]) {
+        let stderr = self.exits(code).stderr;
+        let errors: Vec<&str> = stderr.lines().filter(|line| line.starts_with("error: ")).collect();
+        assert!(
+            errors.len() == 1 && words.iter().all(|word| errors[0].contains(word)),
+            "{words:?}: {stderr}"
+        );
+    }
+
+    pub fn json(self) -> Value {
+        serde_json::from_str(&self.stdout).unwrap()
+    }
+}
+
+pub struct Running {
+    pub child: Child,
+    logs: [tempfile::NamedTempFile; 2],
+}
+
+#[track_caller]
+pub fn wait_until(mut done: impl FnMut() -> bool) {
+    let started = Instant::now();
+    while !done() {
+        assert!(started.elapsed() < PATIENCE, "still waiting");
+        std::thread::sleep(Duration::from_millis(3));
+    }
+}
+
+impl Running {
+    pub fn finish(mut self) -> Outcome {
+        wait_until(|| self.child.try_wait().unwrap().is_some());
+        let [stdout, stderr] = self.logs.each_ref().map(|log| fs::read_to_string(log).unwrap());
+        Outcome { code: self.child.wait().unwrap().code(), stdout, stderr }
+    }
+
+    pub fn signal(&self, name: &str) {
+        let kill = format!("kill -s {name} {}", self.child.id());
+        assert!(Command::new("sh").args(["-c", &kill]).status().unwrap().success());
+    }
+
+    /// Signals the launcher's children, or only the first of them.
+    pub fn signal_ranks(&self, name: &str, all: bool) {
+        let which = if all { &[][..] } else { &["-o"] };
+        let parent = self.child.id().to_string();
+        assert!(
+            Command::new("pkill")
+                .args([&format!("-{name}"), "-P", &parent])
+                .args(which)
+                .status()
+                .unwrap()
+                .success()
+        );
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+    }
+}
+
+impl Sandbox {
+    /// With `input` as `job.toml`.
+    pub fn new(input: &str) -> Self {
+        let sandbox = Self(tempfile::Builder::new().prefix("halocline tést ").tempdir().unwrap());
+        sandbox.write("job.toml", input);
+        sandbox
+    }
+
+    pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::write(self.path(name), content).unwrap();
+    }
+
+    #[track_caller]
+    pub fn bytes(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
+    }
+
+    pub fn text(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap_or_default()
+    }
+
+    pub fn names(&self, folder: &str) -> Vec<String> {
+        let entries = fs::read_dir(self.path(folder)).into_iter().flatten();
+        let mut names: Vec<_> =
+            entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
+    }
+
+    /// Arguments are separated by spaces. One rank runs without a launcher.
+    pub fn command(&self, ranks: usize, arguments: &str) -> Command {
+        let program = env!("CARGO_BIN_EXE_halocline");
+        let mut command = Command::new(if ranks == 1 { program } else { "mpirun" });
+        if ranks > 1 {
+            command.args(["-np", &ranks.to_string(), program]).envs([
+                ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
+                ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
+                ("OMPI_MCA_btl", "self,vader"),
+                ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
+                ("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe"),
+                ("OMPI_MCA_hwloc_base_binding_policy", "none"),
+                ("OMPI_MCA_mpi_yield_when_idle", "1"),
+                ("OMPI_MCA_odls_base_sigkill_timeout", "0"),
+            ]);
+            // Launchers that start together race for a shared session folder.
+            command.env("OMPI_MCA_orte_tmpdir_base", self.0.path());
+        }
+        command.args(arguments.split_whitespace()).current_dir(self.0.path()).stdin(Stdio::null());
+        if arguments.starts_with("run") && !arguments.contains("--threads") {
+            command.args(["--threads", "1"]);
+        }
+        command
+    }
+
+    pub fn spawn(command: &mut Command) -> Running {
+        let logs = [(); 2].map(|()| tempfile::NamedTempFile::new().unwrap());
+        let child = command
+            .stdout(logs[0].reopen().unwrap())
+            .stderr(logs[1].reopen().unwrap())
+            .spawn()
+            .unwrap();
+        Running { child, logs }
+    }
+
+    pub fn start(&self, ranks: usize, arguments: &str) -> Running {
+        Self::spawn(&mut self.command(ranks, arguments))
+    }
+
+    pub fn on(&self, ranks: usize, arguments: &str) -> Outcome {
+        self.start(ranks, arguments).finish()
+    }
+
+    pub fn alone(&self, arguments: &str) -> Outcome {
+        self.on(1, arguments)
+    }
+
+    pub fn summary(&self, run: &str) -> Value {
+        serde_json::from_str(&self.text(&format!("{run}/summary.json"))).unwrap()
+    }
+
+    pub fn rows(&self, run: &str) -> usize {
+        self.text(&format!("{run}/history.csv")).lines().count().saturating_sub(1)
+    }
+
+    pub fn column(&self, run: &str, name: &str) -> Vec<f64> {
+        let text = self.text(&format!("{run}/history.csv"));
+        let mut rows = text.lines().map(|line| line.split(',').collect::<Vec<_>>());
+        let position = rows.next().unwrap().iter().position(|&column| column == name).unwrap();
+        rows.map(|row| row[position].parse().unwrap_or(f64::NAN)).collect()
+    }
+
+    /// The histories and the last saved fields of two runs are the same bytes.
+    #[track_caller]
+    pub fn assert_same(&self, first: &str, second: &str) {
+        assert!(self.rows(first) > 0);
+        assert_eq!(
+            self.text(&format!("{first}/history.csv")),
+            self.text(&format!("{second}/history.csv")),
+            "{second}"
+        );
+        let last = self.names(&format!("{first}/fields")).pop().unwrap();
+        assert!(
+            self.bytes(&format!("{first}/fields/{last}"))
+                == self.bytes(&format!("{second}/fields/{last}")),
+            "{second}"
+        );
+    }
+
+    /// Copies in a file of the reference material, whose folder `HALOCLINE_REFERENCE` names.
+    pub fn fetch(&self, file: &str, name: &str) {
+        self.write(name, fs::read(reference(file)).unwrap());
+    }
+
+    pub fn fixture(&self, file: &str, name: &str) {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        self.write(
+            name,
+            fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(file))
+                .unwrap(),
+        );
+    }
+}
+
+pub fn reference(file: &str) -> PathBuf {
+    PathBuf::from(std::env::var("HALOCLINE_REFERENCE").expect("HALOCLINE_REFERENCE is set"))
+        .join(file)
+}
+
+/// The mean, and its error from 20 bins.
+pub fn binned(values: &[f64]) -> (f64, f64) {
+    let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
+    let bins: Vec<f64> = values.chunks_exact(values.len() / 20).take(20).map(mean).collect();
+    let centre = mean(&bins);
+    (centre, (bins.iter().map(|bin| (bin - centre).powi(2)).sum::<f64>() / 380.0).sqrt())
+}
