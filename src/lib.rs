@@ -1,6 +1,7 @@
 //! Halocline is an MPI-parallel lattice field code that gives the same bits on any number of
 //! ranks and threads. It is used through the `halocline` program; see the README.
 
+mod analysis;
 mod cli;
 mod error;
 mod lattice;

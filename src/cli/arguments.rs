@@ -43,6 +43,16 @@ pub(super) enum Command {
     },
     /// Write a gauge file in another format
     Convert(Convert),
+    /// Means, autocorrelation times and masses of a run, with errors
+    Analyze {
+        #[command(flatten)]
+        run: Analysed,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Write DIR/report.html, a page of plots and tables
+    Report(Analysed),
     /// Measure kernel, solver, halo and I/O rates on this allocation
     Bench(Bench),
 }
@@ -101,6 +111,21 @@ pub(super) struct Convert {
 }
 
 #[derive(Args)]
+pub(super) struct Analysed {
+    #[arg(value_name = "DIR")]
+    pub directory: PathBuf,
+    /// Leave out the steps up to this one [default: the thermalisation]
+    #[arg(long, value_name = "STEP")]
+    pub cut: Option<u64>,
+    /// Measurements in a jackknife bin [default: from their autocorrelation]
+    #[arg(long, value_name = "N", value_parser = up_to(1 << 30))]
+    pub bin: Option<usize>,
+    /// The distances from the source over which masses are fitted [default: the plateau]
+    #[arg(long, value_name = "FIRST:LAST", value_parser = parse_range)]
+    pub fit: Option<[usize; 2]>,
+}
+
+#[derive(Args)]
 pub(super) struct Bench {
     /// What to measure [default: everything]
     #[arg(ignore_case = true, value_parser = PossibleValuesParser::new(BENCHMARKS.map(|benchmark| benchmark.0)))]
@@ -153,4 +178,13 @@ fn parse_angles(text: &str) -> Result<[f64; 2], String> {
     let angles =
         text.split_once(',').and_then(|(first, second)| Some([angle(first)?, angle(second)?]));
     angles.ok_or_else(|| "give two numbers, as in 0.5,-0.25".to_owned())
+}
+
+fn parse_range(text: &str) -> Result<[usize; 2], String> {
+    let range = text
+        .split_once(':')
+        .and_then(|(first, last)| Some([first.parse().ok()?, last.parse().ok()?]));
+    range
+        .filter(|&[first, last]| 0 < first && first <= last)
+        .ok_or_else(|| "give two rising distances from 1 on, as in 8:16".to_owned())
 }

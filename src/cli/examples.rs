@@ -10,7 +10,7 @@ macro_rules! examples {
 }
 
 const EXAMPLES: &[(&str, &str)] =
-    examples!["hmc", "hmc-clover-open", "hmc-sf", "hmc-pure-gauge", "heat-bath"];
+    examples!["hmc", "hmc-clover-open", "hmc-sf", "hmc-pure-gauge", "heat-bath", "measure"];
 
 pub(super) fn show(comm: Comm, name: Option<&str>) -> Result<()> {
     let Some(name) = name else {

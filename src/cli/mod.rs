@@ -1,5 +1,6 @@
 //! Arguments to calls, and errors to exit codes.
 
+mod analysis;
 mod arguments;
 mod bench;
 mod examples;
@@ -68,6 +69,8 @@ fn dispatch(comm: Comm, command: Command, stop: &Stop) -> Result<Status> {
         Command::Example { name } => examples::show(comm, name.as_deref()),
         Command::Inspect { file, json } => files::inspect(comm, &file, json),
         Command::Convert(convert) => files::convert(comm, &convert),
+        Command::Analyze { run, json } => analysis::analyze(comm, &run, json),
+        Command::Report(run) => analysis::report(comm, &run),
         Command::Bench(bench) => bench::run(comm, &bench),
     }
     .map(|()| Status::Finished)

@@ -10,7 +10,8 @@ use std::path::PathBuf;
 
 type Reader = fn(&Section) -> Result<Box<dyn Task>>;
 
-const TASKS: [(&str, Reader); 2] = [("hmc", qcd::read_hmc), ("heat-bath", qcd::read_heat_bath)];
+const TASKS: [(&str, Reader); 3] =
+    [("hmc", qcd::read_hmc), ("heat-bath", qcd::read_heat_bath), ("measure", qcd::read_measure)];
 
 /// Process grids that `check` lists beside the one it would use.
 const SHOWN_GRIDS: usize = 12;

@@ -88,14 +88,14 @@ impl Comm {
 
     /// Prints a line once. A closed pipe must not end a run, so failures are ignored.
     pub fn say(self, line: impl Display) {
-        if self.is_root() {
+        if self.is_root() && !cfg!(test) {
             let _ = writeln!(std::io::stdout(), "{line}");
         }
     }
 
     /// Prints a warning once.
     pub fn warn(self, line: impl Display) {
-        if self.is_root() {
+        if self.is_root() && !cfg!(test) {
             let _ = writeln!(std::io::stderr(), "warning: {line}");
         }
     }

@@ -1,9 +1,11 @@
 //! A Markov chain of gauge fields as a job: its start, its saved fields and its checkpoints. The
 //! algorithm is an [`Update`].
 
+use super::dirac::{Quark, Solver};
 use super::formats::{self, Format};
 use super::gauge::{GaugeAction, GaugeField};
-use super::setup::{ACTION_KEYS, Space, read_action};
+use super::measure::Measurements;
+use super::setup::{Space, read_action, read_gauge_table};
 use crate::error::Result;
 use crate::lattice::Random;
 use crate::parallel::{Comm, Machine};
@@ -16,7 +18,8 @@ use std::sync::Arc;
 pub(super) const MOST_STEPS: usize = 1_000_000_000;
 
 /// The top-level keys that every chain has.
-pub(super) const KEYS: [&str; 5] = ["task", "seed", "lattice", "gauge", "save"];
+pub(super) const KEYS: [&str; 8] =
+    ["task", "seed", "lattice", "gauge", "quark", "solver", "measure", "save"];
 
 /// An algorithm that takes a field to the next. It keeps nothing from one step to another.
 pub(super) trait Update {
@@ -68,6 +71,9 @@ pub(super) fn read_seed(root: &Section) -> Result<u64> {
 pub(super) struct Chain {
     pub space: Space,
     pub action: GaugeAction,
+    pub solver: Solver,
+    /// With the steps between them.
+    measurements: Option<(Measurements, u64)>,
     seed: u64,
     start: Start,
     /// Zero saves only the last field.
@@ -76,13 +82,23 @@ pub(super) struct Chain {
 }
 
 impl Chain {
-    /// Collective.
-    pub fn read(root: &Section) -> Result<Self> {
+    /// `[solver]` may have further keys. Collective.
+    pub fn read(root: &Section, solver_keys: &[&str]) -> Result<Self> {
         let seed = read_seed(root)?;
-        let gauge = root.table("gauge", &[&ACTION_KEYS[..], &["start"]].concat())?;
+        let gauge = read_gauge_table(root, "start")?;
         let start = Start::read(&gauge)?;
         let space = Space::read(root, start.file())?;
         let action = read_action(&gauge, &space.boundary)?;
+        let quarks = Quark::read_all(root, &space.boundary)?;
+        let solver = Solver::read(&root.table("solver", &[&Solver::KEYS, solver_keys].concat())?)?;
+        let table = root.table("measure", &[&Measurements::KEYS[..], &["every"]].concat())?;
+        let read = || {
+            Ok((
+                Measurements::read(root, &table, &space, &quarks, solver)?,
+                table.count("every", Some(1), 1..=MOST_STEPS)? as u64,
+            ))
+        };
+        let measurements = root.has("measure").then(read).transpose()?;
         let save = root.table("save", &["every", "format"])?;
         root.adjustable(&["save"]);
         let save_every = save.count("every", Some(0), 0..=MOST_STEPS)? as u64;
@@ -94,7 +110,7 @@ impl Chain {
         if format == Format::OpenQcd {
             space.require_even(root, "the openQCD format")?;
         }
-        Ok(Self { space, action, seed, start, save_every, format })
+        Ok(Self { space, action, solver, measurements, seed, start, save_every, format })
     }
 
     pub fn driven_by(self, update: impl Update + 'static) -> Box<dyn Task> {
@@ -109,7 +125,10 @@ struct ChainTask {
 
 impl Task for ChainTask {
     fn outline(&self, ranks: usize) -> Result<Outline> {
-        self.chain.space.outline(ranks, self.update.bytes_per_site())
+        // A step holds the old field while it measures the new one.
+        let measuring =
+            self.chain.measurements.as_ref().map_or(0.0, |(all, _)| all.bytes_per_site() + 600.0);
+        self.chain.space.outline(ranks, self.update.bytes_per_site().max(measuring))
     }
 
     fn check_files(&self, comm: Comm) -> Result<()> {
@@ -146,7 +165,9 @@ impl ChainJob {
 
 impl Job for ChainJob {
     fn plan(&self) -> Plan {
-        self.update.plan()
+        let mut plan = self.update.plan();
+        plan.timing.extend(self.chain.measurements.as_ref().map(|_| "seconds_measure".to_owned()));
+        plan
     }
 
     fn start(&mut self) -> Result<()> {
@@ -163,7 +184,15 @@ impl Job for ChainJob {
 
     fn step(&mut self, step: &Step) -> Result<Record> {
         let random = Random::new(self.chain.seed, step.number);
-        let (next, record) = self.update.update(&self.u, step, random)?;
+        let (next, mut record) = self.update.update(&self.u, step, random)?;
+        if let Some((measurements, every)) = &self.chain.measurements {
+            let (started, due) = (std::time::Instant::now(), step.number.is_multiple_of(*every));
+            record.measurement = due
+                .then(|| measurements.take(&next, random, step.stop))
+                .transpose()?
+                .map(|taken| taken.0);
+            record.timing.push(started.elapsed().as_secs_f64());
+        }
         if step.number.is_multiple_of(self.chain.save_every) {
             self.save(&next, step)?;
         }
@@ -176,7 +205,11 @@ impl Job for ChainJob {
     }
 
     fn results(&self, journal: &Journal) -> serde_json::Value {
-        self.update.results(&journal.history())
+        let mut results = self.update.results(&journal.history());
+        if self.chain.measurements.is_some() {
+            results["configurations"] = journal.measurements().into();
+        }
+        results
     }
 }
 

@@ -2,6 +2,7 @@
 //! each sweep followed by sweeps of overrelaxation.
 
 use super::chain::{self, Chain, MOST_STEPS, Update, mean_from};
+use super::dirac::Quark;
 use super::gauge::paths::{self, Factor, Path, Sum, Target};
 use super::gauge::{End, GaugeAction, GaugeField, Su3, plaquette};
 use crate::error::Result;
@@ -23,7 +24,15 @@ pub(super) struct HeatBath {
 
 pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&[&chain::KEYS[..], &["heat_bath"]].concat())?;
-    let chain = Chain::read(root)?;
+    let chain = Chain::read(root, &[])?;
+    for (_, quark) in Quark::sections(root, &["flavours"])? {
+        if quark.count("flavours", None, 0..=100)? > 0 {
+            return Err(quark.error(
+                "flavours",
+                "the heat bath is quenched; set it to 0 for a valence quark, or use task = \"hmc\"",
+            ));
+        }
+    }
     let (action, boundary) = (chain.action, chain.space.boundary);
     // The method needs an action that is linear in each link.
     if action.has_rectangles() && matches!(boundary.ends, Some([_, End::Fixed(_)])) {
@@ -170,13 +179,11 @@ impl HeatBath {
                     if (by_parity || colouring.colour(site) == colour)
                         && boundary.fixed_link(site[0], axis).is_none()
                     {
-                        let mut staple = [0.0; MATRIX];
-                        staples.get(slot, &mut staple);
                         let stream = random.map(|random| {
                             random.stream(4 * layout.geometry.global_number(site) + axis as u64)
                         });
                         link.copy_from_slice(
-                            &update_link(Su3::load(link), Su3::load(&staple), stream).reals(),
+                            &update_link(Su3::load(link), Su3::at(&staples, slot), stream).reals(),
                         );
                     }
                 });

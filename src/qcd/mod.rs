@@ -9,9 +9,11 @@ mod formats;
 mod gauge;
 mod heat_bath;
 mod hmc;
+mod measure;
 mod setup;
 #[cfg(test)]
 mod testing;
 
 pub(crate) use heat_bath::read_task as read_heat_bath;
 pub(crate) use hmc::read_task as read_hmc;
+pub(crate) use measure::read_task as read_measure;

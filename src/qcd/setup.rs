@@ -170,7 +170,11 @@ impl Space {
     }
 }
 
-pub(super) const ACTION_KEYS: [&str; 4] = ["beta", "action", "cg", "cg_prime"];
+/// `[gauge]` with the key that says where fields come from. The keys of the action are always
+/// allowed, so that an ensemble's input can keep those that it was made with.
+pub(super) fn read_gauge_table<'a>(root: &Section<'a>, origin: &str) -> Result<Section<'a>> {
+    root.table("gauge", &["beta", "action", "cg", "cg_prime", origin])
+}
 
 pub(super) fn read_action(gauge: &Section, boundary: &Boundary) -> Result<GaugeAction> {
     let beta = gauge.number("beta", None, Bound::Within(0.0, 1e4))?;

@@ -79,3 +79,14 @@ pub(super) fn openqcd_fields() -> impl Iterator<Item = (GaugeField, Value)> {
         })
     })
 }
+
+pub(super) fn openqcd_quark(values: &Value) -> Quark {
+    let [kappa, csw, cf, cf_prime, twisted_mass] =
+        ["kappa", "csw", "cF", "cF_prime", "mu"].map(|key| values[key].as_f64().unwrap());
+    let clover = if values["clover_form"] == "exponential" {
+        CloverKind::Exponential
+    } else {
+        CloverKind::Traditional
+    };
+    Quark { kappa, csw, clover, cf: [cf, cf_prime], theta: numbers(&values["theta"]), twisted_mass }
+}

@@ -1,16 +1,16 @@
 //! The run directory: who owns it, and its checkpoints.
 
 use super::input::Input;
-use super::journal::HISTORY;
+use super::journal::{HISTORY, MEASUREMENTS};
 use super::{Job, Journal};
 use crate::error::{Error, Result};
 use crate::parallel::Comm;
-use crate::storage::{Container, Contents, replace};
+use crate::storage::{Container, Contents, json_lines, replace};
 use std::collections::BTreeMap;
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
-const INPUT: &str = "input.toml";
+pub(crate) const INPUT: &str = "input.toml";
 /// The first line of a resolved input, which tells it from a user's own file of that name.
 const MARK: &str = "# Written by Halocline: the input of this run, with every default filled in.\n";
 const CHECKPOINTS: &str = "checkpoints";
@@ -94,7 +94,11 @@ impl RunDirectory {
             });
             if let Ok((position, _)) = &opened {
                 let stored = position.texts.get(INPUT).map_or("", String::as_str);
-                comm.on_root(|| input.check_continues(stored, &self.path))?;
+                let measurements = position.texts.get(MEASUREMENTS).map_or("", String::as_str);
+                comm.on_root(|| {
+                    input.check_continues(stored, &self.path)?;
+                    job.continues(&json_lines(measurements).unwrap_or_default())
+                })?;
             }
             match opened
                 .and_then(|(position, container)| job.restore(&container).map(|()| position))

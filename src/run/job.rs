@@ -4,6 +4,7 @@ use super::{Journal, Stop};
 use crate::error::Result;
 use crate::parallel::{Comm, Machine};
 use crate::storage::{Array, Container};
+use serde_json::Value;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -43,6 +44,8 @@ pub(crate) struct Plan {
 pub(crate) struct Record {
     pub history: Vec<f64>,
     pub timing: Vec<f64>,
+    /// An object for `measurements.jsonl`.
+    pub measurement: Option<Value>,
 }
 
 /// The circumstances of a step.
@@ -55,19 +58,36 @@ pub(crate) struct Step<'a> {
 }
 
 /// Work in numbered steps. A step may depend only on its number, the input and [`Job::arrays`],
-/// so that a resumed run repeats an uninterrupted one. All methods but `plan` and `results` are
-/// collective.
+/// so that a resumed run repeats an uninterrupted one. All methods but `plan`, `continues` and
+/// `results` are collective.
 pub(crate) trait Job {
     fn plan(&self) -> Plan;
-    /// Sets the state before the first step.
-    fn start(&mut self) -> Result<()>;
-    /// The state, for a checkpoint.
-    fn arrays(&self) -> Vec<Array<'_>>;
-    fn restore(&mut self, checkpoint: &Container) -> Result<()>;
     /// After an error the state must be that from before the step.
     fn step(&mut self, step: &Step) -> Result<Record>;
-    /// Called once the last step, `step`, is done.
-    fn finish(&mut self, step: &Step) -> Result<()>;
     /// The `results` of the summary, on rank 0.
-    fn results(&self, journal: &Journal) -> serde_json::Value;
+    fn results(&self, journal: &Journal) -> Value;
+
+    /// Sets the state before the first step.
+    fn start(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// The state, for a checkpoint.
+    fn arrays(&self) -> Vec<Array<'_>> {
+        Vec::new()
+    }
+
+    /// Refuses to go on after these measurements, for a reason that the input's keys do not show.
+    fn continues(&self, _measurements: &[Value]) -> Result<()> {
+        Ok(())
+    }
+
+    fn restore(&mut self, _checkpoint: &Container) -> Result<()> {
+        Ok(())
+    }
+
+    /// Called once the last step is done.
+    fn finish(&mut self, _last: &Step) -> Result<()> {
+        Ok(())
+    }
 }

@@ -5,16 +5,19 @@
 
 use super::{Plan, Record};
 use crate::error::{Error, Result};
-use crate::storage::{Table, csv_row, replace};
+use crate::storage::{Table, csv_row, json_lines, replace};
+use serde_json::Value;
 use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
 pub(crate) const HISTORY: &str = "history.csv";
 pub(crate) const TIMING: &str = "timing.csv";
+pub(crate) const MEASUREMENTS: &str = "measurements.jsonl";
 
 pub(crate) struct Journal {
     folder: PathBuf,
+    unit: &'static str,
     /// By file name.
     texts: BTreeMap<&'static str, String>,
 }
@@ -33,9 +36,15 @@ impl Journal {
             (HISTORY, header(plan.unit.to_owned(), &plan.history)),
             (TIMING, header(format!("{},seconds", plan.unit), &plan.timing)),
         ];
-        let texts = fresh.map(|(name, header)| (name, stored.remove(name).unwrap_or(header)));
+        let mut texts = BTreeMap::from(
+            fresh.map(|(name, header)| (name, stored.remove(name).unwrap_or(header))),
+        );
+        match stored.remove(MEASUREMENTS) {
+            Some(text) => _ = texts.insert(MEASUREMENTS, text),
+            None => _ = std::fs::remove_file(folder.join(MEASUREMENTS)),
+        }
         texts.iter().try_for_each(|(name, text)| replace(&folder.join(name), text))?;
-        Ok(Self { folder: folder.to_owned(), texts: texts.into() })
+        Ok(Self { folder: folder.to_owned(), unit: plan.unit, texts })
     }
 
     fn append(&mut self, name: &'static str, line: &str) -> Result<()> {
@@ -48,12 +57,21 @@ impl Journal {
 
     pub(super) fn record(&mut self, step: u64, seconds: f64, record: &Record) -> Result<()> {
         let row = |start: &[f64], rest: &[f64]| csv_row(start.iter().chain(rest).copied());
+        if let Some(Value::Object(values)) = &record.measurement {
+            let numbered: Value =
+                [(self.unit.to_owned(), step.into())].into_iter().chain(values.clone()).collect();
+            self.append(MEASUREMENTS, &format!("{numbered}\n"))?;
+        }
         self.append(HISTORY, &row(&[step as f64], &record.history))?;
         self.append(TIMING, &row(&[step as f64, seconds], &record.timing))
     }
 
     pub(super) fn texts(&self) -> impl Iterator<Item = (&str, &str)> {
         self.texts.iter().map(|(name, text)| (*name, text.as_str()))
+    }
+
+    pub fn measurements(&self) -> Vec<Value> {
+        self.texts.get(MEASUREMENTS).and_then(|text| json_lines(text).ok()).unwrap_or_default()
     }
 
     pub fn history(&self) -> Table {

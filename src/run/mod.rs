@@ -8,8 +8,8 @@ mod progress;
 mod steps;
 mod stop;
 
-pub(crate) use directory::{RunDirectory, stored_input};
+pub(crate) use directory::{INPUT, RunDirectory, stored_input};
 pub(crate) use job::{Job, Outline, Plan, Record, Step, Task};
-pub(crate) use journal::Journal;
-pub(crate) use steps::{Status, execute};
+pub(crate) use journal::{HISTORY, Journal, MEASUREMENTS, TIMING};
+pub(crate) use steps::{SUMMARY, Status, execute};
 pub(crate) use stop::{Stop, parse_wall_time};

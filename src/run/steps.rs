@@ -9,7 +9,7 @@ use crate::storage::replace;
 use serde_json::json;
 use std::time::Instant;
 
-const SUMMARY: &str = "summary.json";
+pub(crate) const SUMMARY: &str = "summary.json";
 const SUMMARY_VERSION: u32 = 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -6,4 +6,4 @@ mod table;
 
 pub(crate) use atomic::{replace, write_aside};
 pub(crate) use container::{Array, Container, Contents};
-pub(crate) use table::{Table, csv_row};
+pub(crate) use table::{Table, csv_row, json_lines};

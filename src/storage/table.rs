@@ -1,5 +1,5 @@
-//! Tables of numbers as CSV. Column names need no quoting, and an empty cell is a value that was
-//! not measured, NaN in memory.
+//! Files with a line for each step: tables of numbers as CSV, and JSON lines. Column names need no
+//! quoting, and an empty cell is a value that was not measured, NaN in memory.
 
 /// One line, with each number in the shortest form that reads back exactly.
 pub(crate) fn csv_row(values: impl IntoIterator<Item = f64>) -> String {
@@ -11,15 +11,26 @@ pub(crate) fn csv_row(values: impl IntoIterator<Item = f64>) -> String {
     values.into_iter().map(cell).collect::<Vec<_>>().join(",") + "\n"
 }
 
+/// A last line without its line break is still being written, and is left out.
+fn whole_lines(text: &str) -> std::str::Lines<'_> {
+    text[..text.rfind('\n').unwrap_or(0)].lines()
+}
+
+pub(crate) fn json_lines(text: &str) -> Result<Vec<serde_json::Value>, String> {
+    let parse = |(number, line)| {
+        serde_json::from_str(line).map_err(|_| format!("line {number} is not valid JSON"))
+    };
+    (1..).zip(whole_lines(text)).map(parse).collect()
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Table {
     pub columns: Vec<(String, Vec<f64>)>,
 }
 
 impl Table {
-    /// A last line without its line break is still being written, and is left out.
     pub fn parse(text: &str) -> Result<Self, String> {
-        let mut lines = text[..text.rfind('\n').unwrap_or(0)].lines();
+        let mut lines = whole_lines(text);
         let names = lines.next().into_iter().flat_map(|header| header.split(','));
         let mut columns: Vec<_> = names.map(|name| (name.trim().to_owned(), Vec::new())).collect();
         for (number, line) in (2..).zip(lines).filter(|(_, line)| !line.trim().is_empty()) {

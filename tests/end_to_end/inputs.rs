@@ -95,16 +95,19 @@ fn every_shipped_input_is_built_in_and_runs() {
         listing.lines().map(|line| format!("{}.toml", line.split(' ').next().unwrap())).collect();
     names.sort();
     assert_eq!(names, sandbox.names(concat!(env!("CARGO_MANIFEST_DIR"), "/input")));
+    // In this order, the heat bath makes the fields that later examples read.
     for name in names {
         let text = sandbox.alone(&format!("example {name}")).exits(0).stdout;
         sandbox.write(&name, &text);
         sandbox.alone(&format!("check {name}")).exits(0);
         let shorter = match text.lines().find_map(|line| line.strip_prefix("task = ")).unwrap() {
-            "\"hmc\"" => "hmc.trajectories=1 --set hmc.length=0.1 --set hmc.steps=1",
-            _ => "heat_bath.sweeps=1",
+            "\"hmc\"" => "--set hmc.trajectories=1 --set hmc.length=0.1 --set hmc.steps=1",
+            "\"heat-bath\"" => "--set heat_bath.sweeps=1",
+            "\"measure\"" => "--set measure.flow.end=0.2 --set solver.tolerance=1e-4",
+            _ => "",
         };
-        sandbox.alone(&format!("run {name} --set {shorter}")).exits(0);
-        assert_eq!(sandbox.rows(&name.replace(".toml", ".run")), 1);
+        sandbox.alone(&format!("run {name} {shorter}")).exits(0);
+        sandbox.alone(&format!("report {}", name.replace(".toml", ".run"))).exits(0);
     }
     sandbox.alone("example nothing").fails(2, &["halocline example"]);
 }

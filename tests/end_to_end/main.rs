@@ -2,6 +2,8 @@
 
 mod checkpoints;
 mod ensembles;
+mod gauge_files;
 mod inputs;
 mod layouts;
+mod measurements;
 mod support;

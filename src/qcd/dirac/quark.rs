@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::qcd::gauge::Boundary;
 use crate::run::input::{Bound, Section};
 
+const MOST_QUARKS: usize = 16;
 const LONGEST_NAME: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,6 +57,11 @@ impl Quark {
         let quarks = root.open_table("quark")?;
         let mut names: Vec<&str> = quarks.keys().collect();
         names.sort_unstable();
+        if names.len() > MOST_QUARKS {
+            return Err(
+                root.error("quark", format_args!("there may be at most {MOST_QUARKS} quarks"))
+            );
+        }
         let section = |name: &'a str| {
             if !quarks.raw(name).is_some_and(toml::Value::is_table) {
                 return Err(quarks.error(
@@ -65,15 +71,23 @@ impl Quark {
             }
             let plain = name.starts_with(|c: char| c.is_ascii_alphabetic())
                 && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
-            if !plain || name.len() > LONGEST_NAME || name == "gauge" {
+            if !plain || name.len() > LONGEST_NAME || ["gauge", "measure"].contains(&name) {
                 return Err(quarks.error(name, format_args!(
                     "a quark's name starts with a letter, has at most {LONGEST_NAME} letters, digits, `_` \
-                     and `-`, and is not `gauge`"
+                     and `-`, and is not `gauge` or `measure`"
                 )));
             }
             Ok((name, quarks.table(name, &[&Self::KEYS, extra].concat())?))
         };
         names.into_iter().map(section).collect()
+    }
+
+    /// The quarks of a task without a sea, by name.
+    pub fn read_all(root: &Section, boundary: &Boundary) -> Result<Vec<(String, Self)>> {
+        let read = |(name, section): (&str, Section)| {
+            Ok((name.to_owned(), Self::read(&section, boundary)?))
+        };
+        Self::sections(root, &["flavours"])?.into_iter().map(read).collect()
     }
 
     pub fn read(section: &Section, boundary: &Boundary) -> Result<Self> {

@@ -37,6 +37,10 @@ impl Solver {
     pub const KEYS: [&str; 3] = ["method", "tolerance", "max_iterations"];
     pub const TOLERANCES: Bound = Bound::Within(1e-16, 0.1);
 
+    pub fn new(method: Method, goal: Goal) -> Self {
+        Self { method, goal }
+    }
+
     pub fn read(section: &Section) -> Result<Self> {
         let method = section.choice(
             "method",
@@ -46,7 +50,7 @@ impl Solver {
         let tolerance = section.number("tolerance", Some(1e-11), Self::TOLERANCES)?;
         let max_iterations = section.count("max_iterations", Some(20_000), 1..=100_000_000)?;
         section.adjustable(&["max_iterations"]);
-        Ok(Self { method, goal: Goal { tolerance, max_iterations } })
+        Ok(Self::new(method, Goal { tolerance, max_iterations }))
     }
 
     pub fn to(&self, tolerance: f64) -> Self {

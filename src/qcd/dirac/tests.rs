@@ -4,7 +4,7 @@ use crate::lattice::{Field, Random, Sites};
 use crate::linalg::{C64, Goal, Operator, Vector};
 use crate::qcd::gauge::{GaugeAction, GaugeField, plaquette, plaquette_sums};
 use crate::qcd::testing::{
-    BOUNDARIES, numbers, openqcd_fields, quarks, rough_field, rough_field_at,
+    BOUNDARIES, numbers, openqcd_fields, openqcd_quark, quarks, rough_field, rough_field_at,
 };
 use halocline_kernels::Level;
 use serde_json::Value;
@@ -173,21 +173,7 @@ fn the_operators_are_those_of_openqcd() {
     let mut worst: f64 = 0.0;
     for (u, case) in openqcd_fields() {
         for values in case["quarks"].as_array().unwrap() {
-            let [kappa, csw, cf, cf_prime, mu] =
-                ["kappa", "csw", "cF", "cF_prime", "mu"].map(|key| values[key].as_f64().unwrap());
-            let clover = if values["clover_form"] == "exponential" {
-                CloverKind::Exponential
-            } else {
-                CloverKind::Traditional
-            };
-            let quark = Quark {
-                kappa,
-                csw,
-                clover,
-                cf: [cf, cf_prime],
-                theta: numbers(&values["theta"]),
-                twisted_mass: mu,
-            };
+            let quark = openqcd_quark(values);
             let what = format!("{} {} {:?}", case["file"], values["name"], u.layout().level);
             let mut compare = |psi: &Field<f64>, result: Field<f64>, expected: &Value| {
                 let mut close = |ours, theirs: &Value, scale| {
@@ -214,7 +200,11 @@ fn the_operators_are_those_of_openqcd() {
                 Operators::new(&u, &Quark { twisted_mass: 0.0, ..quark }).unwrap().double,
                 psi.restricted(Sites::Even),
             );
-            compare(&even, applied(&Schur::new(&dirac, mu, false), &even), &values["Dhat_psi"]);
+            compare(
+                &even,
+                applied(&Schur::new(&dirac, quark.twisted_mass, false), &even),
+                &values["Dhat_psi"],
+            );
         }
     }
     println!("largest relative deviation {worst:.1e}");

@@ -12,6 +12,8 @@ mod links;
 mod milc;
 mod nersc;
 mod openqcd;
+#[cfg(test)]
+mod tests;
 mod verify;
 
 pub(crate) use hdf5::{links_array, restore};

@@ -98,9 +98,8 @@ pub(super) fn write(u: &GaugeField, path: &Path) -> Result<()> {
             bytes.chunks_exact_mut(share.record_bytes).zip(slots(u.layout(), index))
         {
             for (k, link) in record.chunks_exact_mut(ENCODING.link_bytes()).enumerate() {
-                let mut site = [0.0; MATRIX];
-                if k % 2 == 0 { &u.links[k / 2] } else { &backward[k / 2] }.get(slot, &mut site);
-                ENCODING.encode(Su3::load(&site), link);
+                let field = if k % 2 == 0 { &u.links[k / 2] } else { &backward[k / 2] };
+                ENCODING.encode(Su3::at(field, slot), link);
             }
         }
     })

@@ -58,7 +58,7 @@ impl Checksum {
 /// the file does not record. The plaquettes at that boundary must supply what is missing.
 fn could_end_in_sf(u: &GaugeField, claimed: f64) -> bool {
     let ([last, ..], volume) = (u.boundary.size, u.lattice.geometry().volume() as f64);
-    let at_end: Vec<f64> = (0..last).map(|t| f64::from(t + 1 == last)).collect();
+    let at_end = u.boundary.by_time(|t| f64::from(t + 1 == last));
     let (mut missing, mut most) = (18.0 * volume * (claimed - plain_plaquette(u)), 0.0);
     for k in 1..4 {
         let staple = [u.link(0).at(k).adjoint(), u.link(k).adjoint(), u.link(0)];

@@ -56,10 +56,6 @@ fn planes() -> impl Iterator<Item = (usize, usize)> {
     (0..4).flat_map(|mu| (mu + 1..4).map(move |nu| (mu, nu)))
 }
 
-fn by_time(boundary: &Boundary, weight: impl Fn(usize) -> f64) -> Vec<f64> {
-    (0..boundary.size[0]).map(weight).collect()
-}
-
 /// `Σ Re` of a complex field. Collective.
 fn total(traces: &Field<f64>) -> f64 {
     traces.sum_sites(1, |sums, _, trace| sums[0].add(trace[0]))[0]
@@ -77,17 +73,14 @@ pub(crate) fn plaquette_sums(u: &GaugeField) -> [f64; 2] {
         sums[usize::from(boundary.end_at(u.layout().site_at(slot)[0]).is_some())].add(trace[0]);
     });
     // The slice that is not stored has three unit plaquettes at each site.
-    let unstored = boundary
-        .end_at(boundary.size[0])
-        .map_or(0, |_| 9 * boundary.size[1..].iter().product::<usize>());
+    let unstored = boundary.end_at(boundary.size[0]).map_or(0, |_| 9 * boundary.slice_volume());
     let (bulk, ends) = (total(&traces(true)) + spatial[0], spatial[1] + unstored as f64);
     [bulk + ends, bulk + 0.5 * ends]
 }
 
 /// The average plaquette, which is 1 for unit links. Collective.
 pub(crate) fn plaquette(u: &GaugeField) -> f64 {
-    plaquette_sums(u)[1]
-        / (18 * u.boundary.extent() * u.boundary.size[1..].iter().product::<usize>()) as f64
+    plaquette_sums(u)[1] / (18 * u.boundary.extent() * u.boundary.slice_volume()) as f64
 }
 
 /// The average plaquette of the stored links taken as periodic, which is what file headers
@@ -115,7 +108,7 @@ impl GaugeAction {
 
     /// By the time of its base point, the weight of a loop that is `height` slices tall.
     fn weights(&self, boundary: &Boundary, height: usize, coefficient: f64) -> Vec<f64> {
-        by_time(boundary, |t| {
+        boundary.by_time(|t| {
             let weight = match boundary.end_at(t) {
                 _ if !boundary.spans(t, height) => 0.0,
                 Some(End::Open) if height == 0 => self.cg[0] / 2.0,
@@ -134,14 +127,14 @@ impl GaugeAction {
 
     fn plaquette_weights(&self, boundary: &Boundary, (mu, nu): (usize, usize)) -> Vec<f64> {
         let weights = self.weights(boundary, usize::from(mu == 0 || nu == 0), self.c0);
-        by_time(boundary, |t| {
+        boundary.by_time(|t| {
             weights[t] * Self::fixed_end(boundary, (mu, nu), t).map_or(1.0, |end| self.cg[end])
         })
     }
 
     /// The weights of `Re tr U(p)²`.
     fn square_weights(&self, boundary: &Boundary, plane: (usize, usize)) -> Vec<f64> {
-        by_time(boundary, |t| {
+        boundary.by_time(|t| {
             Self::fixed_end(boundary, plane, t).map_or(0.0, |_| self.c1() * self.beta / 6.0)
         })
     }
@@ -151,7 +144,7 @@ impl GaugeAction {
         let boundary = &u.boundary;
         let of_loops = |loops: Vec<(Vec<Factor>, Vec<f64>)>| {
             let unit =
-                Path::new(&[]).weighted(&by_time(boundary, |t| loops.iter().map(|l| l.1[t]).sum()));
+                Path::new(&[]).weighted(&boundary.by_time(|t| loops.iter().map(|l| l.1[t]).sum()));
             let paths = loops
                 .iter()
                 .map(|(factors, weights)| Path::new(factors).weighted(weights).times(-1.0));

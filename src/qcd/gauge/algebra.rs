@@ -30,6 +30,10 @@ impl AlgebraField {
         self.0.iter().map(Vector::norm2).sum()
     }
 
+    pub fn scale(&mut self, x: f64) {
+        self.0.iter_mut().for_each(|field| field.combine(x.into(), &[]));
+    }
+
     pub fn add(&mut self, x: f64, other: &Self) {
         self.0.iter_mut().zip(&other.0).for_each(|(field, other)| field.add(x, other));
     }

@@ -46,6 +46,16 @@ impl Boundary {
         self.size[0] - usize::from(self.end(1) == Some(End::Open))
     }
 
+    /// The sites of one time slice.
+    pub fn slice_volume(&self) -> usize {
+        self.size[1..].iter().product()
+    }
+
+    /// A weight for each stored slice.
+    pub fn by_time(&self, weight: impl Fn(usize) -> f64) -> Vec<f64> {
+        (0..self.size[0]).map(weight).collect()
+    }
+
     /// Whether quarks live on a slice.
     pub fn is_interior(&self, t: usize) -> bool {
         self.is_periodic() || (0 < t && t < self.extent())

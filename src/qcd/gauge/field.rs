@@ -50,9 +50,7 @@ impl GaugeField {
     }
 
     pub fn get(&self, axis: usize, slot: usize) -> Su3 {
-        let mut site = [0.0; MATRIX];
-        self.links[axis].get(slot, &mut site);
-        Su3::load(&site)
+        Su3::at(&self.links[axis], slot)
     }
 
     /// `U(x, axis)` as a factor of paths.

@@ -14,9 +14,7 @@ pub(crate) fn leaves(u: &GaugeField, (mu, nu): (usize, usize)) -> Field<f64> {
     let cell = Cell::new(u, mu, nu);
     let difference = u.matrix(vec![cell.upper_staple(), cell.lower_staple().times(-1.0)]);
     let back = Factor::new(&difference).adjoint();
-    let interior = |shift: usize| -> Vec<f64> {
-        (0..u.boundary.size[0]).map(|t| u.boundary.is_interior(t + shift).into()).collect()
-    };
+    let interior = |shift: usize| u.boundary.by_time(|t| u.boundary.is_interior(t + shift).into());
     u.matrix(vec![
         Path::new(&[cell.a, back]).weighted(&interior(0)),
         Path::new(&[back, cell.a]).weighted(&interior(usize::from(mu == 0))).behind(mu),

@@ -1,6 +1,6 @@
 //! One 3×3 complex matrix, for the code that goes link by link.
 
-use crate::lattice::Stream;
+use crate::lattice::{Field, Stream};
 use crate::linalg::{C64, ONE, ZERO};
 use std::array::from_fn;
 
@@ -18,6 +18,12 @@ impl Su3 {
     /// From the components of a site of a matrix field.
     pub fn load(site: &[f64]) -> Self {
         Self(from_fn(|i| from_fn(|j| C64::new(site[6 * i + 2 * j], site[6 * i + 2 * j + 1]))))
+    }
+
+    pub fn at(field: &Field<f64>, slot: usize) -> Self {
+        let mut site = [0.0; 18];
+        field.get(slot, &mut site);
+        Self::load(&site)
     }
 
     pub fn reals(&self) -> [f64; 18] {

@@ -12,7 +12,6 @@ use crate::run::input::{Bound, Section};
 
 const MOST_LEVELS: usize = 8;
 const MOST_DRIFTS: usize = 1_000_000;
-const MOST_QUARKS: usize = 16;
 
 fn recipe<T: Term + Clone + 'static>(name: &str, has_solver: bool, term: T) -> Recipe {
     Recipe { name: name.to_owned(), has_solver, make: Box::new(move || Box::new(term.clone())) }
@@ -64,26 +63,21 @@ fn read_levels(hmc: &Section, terms: &[Recipe]) -> Result<Vec<Level>> {
 }
 
 pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
-    root.allow(&[&chain::KEYS[..], &["quark", "solver", "hmc"]].concat())?;
-    let chain = Chain::read(root)?;
+    root.allow(&[&chain::KEYS[..], &["hmc"]].concat())?;
+    let chain = Chain::read(root, &["force_tolerance"])?;
     chain.space.require_even(root, "HMC")?;
     let mut terms = vec![recipe("gauge", false, chain.action)];
     let mut bytes_per_site: f64 = if chain.action.has_rectangles() { 2400.0 } else { 1900.0 };
 
     let quarks = Quark::sections(root, &["flavours"])?;
-    if quarks.len() > MOST_QUARKS {
-        return Err(root.error("quark", format_args!("there may be at most {MOST_QUARKS} quarks")));
-    }
-    let table = root.table("solver", &[&Solver::KEYS[..], &["force_tolerance"]].concat())?;
-    let solver = Solver::read(&table)?;
+    let (table, solver) = (root.open_table("solver")?, chain.solver);
     let solvers =
         [solver, solver.to(table.number("force_tolerance", Some(1e-9), Solver::TOLERANCES)?)];
     for (name, section) in &quarks {
-        if section.count("flavours", Some(2), 0..=100)? != 2 {
-            return Err(section.error(
-                "flavours",
-                "it must be 2; for more flavours, add another [quark.NAME] table",
-            ));
+        match section.count("flavours", Some(2), 0..=100)? {
+            0 => continue,
+            2 => {}
+            _ => return Err(section.error("flavours", "it must be 2, or 0 for a valence quark; for more flavours, add another [quark.NAME] table")),
         }
         let quark = Quark::read(section, &chain.space.boundary)?;
         bytes_per_site = bytes_per_site.max(if quark.csw == 0.0 { 3000.0 } else { 6600.0 }) + 100.0;

@@ -147,7 +147,7 @@ impl Update for Hmc {
         let timing = members.iter().map(|member| member.seconds).chain(iterations).collect();
         let next = Some(trajectory.proposal()).filter(|_| accepted).unwrap_or_else(|| u.clone());
         let history = [vec![plaquette(&next), delta_h, accepted.into()], forces, reversal].concat();
-        Ok((next, Record { history, timing }))
+        Ok((next, Record { history, timing, measurement: None }))
     }
 
     fn results(&self, history: &Table) -> serde_json::Value {

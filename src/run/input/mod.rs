@@ -7,6 +7,7 @@ mod section;
 mod text;
 
 pub(crate) use section::{Bound, Section};
+pub(crate) use text::decode;
 
 use crate::error::{Error, Result};
 use crate::parallel::Comm;
@@ -189,7 +190,12 @@ impl Input {
             let same = old == new
                 || listed(&self.paths, key) && name(old).is_some() && name(old) == name(new);
             // A default of a key that the earlier version did not have changes nothing.
-            let added = old.is_none() && lookup(&self.document, key).is_none();
+            let mut outer =
+                key.match_indices('.').map(|(end, _)| &key[..end]).chain([key.as_str()]);
+            let added = old.is_none()
+                && outer.all(|key| {
+                    lookup(&self.document, key).is_none() || lookup(&stored, key).is_some()
+                });
             if !same && !added {
                 let show =
                     |value: Option<&Value>| value.map_or("not given".to_owned(), Value::to_string);

@@ -256,9 +256,24 @@ impl<'a> Section<'a> {
     }
 
     /// A path as the input means it: relative to the input file.
-    pub fn locate(&self, text: &str) -> PathBuf {
+    fn locate(&self, text: &str) -> PathBuf {
         let path = self.input.path.parent().unwrap_or(Path::new("")).join(text);
         std::path::absolute(&path).unwrap_or(path)
+    }
+
+    /// A list of paths with wildcards, or a single one.
+    pub fn patterns(&self, key: &str) -> Result<Vec<String>> {
+        let given = match self.raw(key).and_then(Value::as_str) {
+            Some(single) => vec![single.to_owned()],
+            None => self.strings(key, None)?,
+        };
+        let folder = PathBuf::from(glob::Pattern::escape(&self.locate(".").to_string_lossy()));
+        let patterns: Vec<String> = given
+            .iter()
+            .map(|pattern| folder.join(pattern).to_string_lossy().into_owned())
+            .collect();
+        self.resolve(key, patterns.clone());
+        Ok(patterns)
     }
 
     pub fn path(&self, key: &str) -> Result<PathBuf> {

@@ -19,7 +19,7 @@ pub(super) fn read(path: &Path) -> Result<String> {
 }
 
 /// Reads UTF-8 or UTF-16, with or without a byte-order mark, and with any line ends.
-fn decode(bytes: &[u8]) -> std::result::Result<String, String> {
+pub(crate) fn decode(bytes: &[u8]) -> std::result::Result<String, String> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
         [0, 1..=255, ..] => (UTF_16BE, 0),
         [1..=255, 0, ..] => (UTF_16LE, 0),

@@ -1,0 +1,70 @@
+//! What a run has written so far. Only the history must be there.
+
+use crate::error::{Error, Result};
+use crate::run::input::decode;
+use crate::run::{HISTORY, INPUT, MEASUREMENTS, SUMMARY, TIMING};
+use crate::storage::{Table, json_lines};
+use serde_json::Value;
+use std::path::Path;
+
+pub(crate) struct RunData {
+    pub name: String,
+    pub input_text: String,
+    /// Null where a file is missing.
+    pub input: Value,
+    pub summary: Value,
+    pub history: Table,
+    pub timing: Table,
+    pub measurements: Vec<Value>,
+}
+
+/// Parses a file, which counts as empty if it does not exist.
+fn load<T>(path: &Path, parse: impl FnOnce(&str) -> std::result::Result<T, String>) -> Result<T> {
+    let bytes = if path.is_file() {
+        std::fs::read(path).map_err(|error| Error::in_file(path, error))?
+    } else {
+        Vec::new()
+    };
+    decode(&bytes).and_then(|text| parse(&text)).map_err(|cause| Error::in_file(path, cause))
+}
+
+impl RunData {
+    pub fn read(directory: &Path) -> Result<Self> {
+        if !directory.join(HISTORY).is_file() {
+            return Err(Error::in_file(
+                directory,
+                format_args!("this is no run directory: it has no {HISTORY}"),
+            ));
+        }
+        let (input_text, input) = load(&directory.join(INPUT), |text| {
+            Ok((text.to_owned(), toml::from_str(text).map_err(|error| error.message().to_owned())?))
+        })?;
+        let summary = |text: &str| {
+            if text.is_empty() {
+                Ok(Value::Null)
+            } else {
+                serde_json::from_str(text).map_err(|e| e.to_string())
+            }
+        };
+        let full = std::fs::canonicalize(directory).unwrap_or_else(|_| directory.to_owned());
+        Ok(Self {
+            name: full.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+            input_text,
+            input,
+            summary: load(&directory.join(SUMMARY), summary)?,
+            history: load(&directory.join(HISTORY), Table::parse)?,
+            timing: load(&directory.join(TIMING), Table::parse)?,
+            measurements: load(&directory.join(MEASUREMENTS), json_lines)?,
+        })
+    }
+
+    /// The name of the first column, and the steps in it.
+    pub fn steps(&self) -> (&str, &[f64]) {
+        self.history.columns.first().map_or(("step", &[]), |(name, steps)| (name, steps))
+    }
+}
+
+/// The numbers of a JSON list, with NaN for anything else in it.
+pub(super) fn numbers(list: &Value) -> Vec<f64> {
+    list.as_array().into_iter().flatten().map(|item| item.as_f64().unwrap_or(f64::NAN)).collect()
+}

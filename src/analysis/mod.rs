@@ -1,0 +1,15 @@
+//! Statistics, fits and the report, from the files of a run directory. The run may still be going.
+
+mod autocorrelation;
+mod data;
+mod flow;
+mod jackknife;
+mod masses;
+mod plot;
+mod report;
+mod results;
+mod text;
+
+pub(crate) use data::RunData;
+pub(crate) use report::page;
+pub(crate) use results::{Analysis, Options};

@@ -1,0 +1,263 @@
+//! One self-contained HTML page about a run.
+
+use super::flow::REFERENCE;
+use super::plot::{Layer, Plot};
+use super::results::SCALARS;
+use super::text::HEADINGS;
+use super::{Analysis, RunData};
+use html_escape::encode_text;
+
+const STYLE: &str = "
+body { font: 15px/1.45 system-ui, sans-serif; color: #1b1f23; background: #fff; max-width: 1120px; margin: 1.5em auto; padding: 0 1em }
+h1 { margin-bottom: 0 } h2 { border-bottom: 1px solid #d8dee4; margin: 1.2em 0 .5em }
+.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(340px, 1fr)); gap: .5em 1em }
+figure { margin: 0 } figcaption { font-weight: 600; padding-left: 1em } svg { width: 100%; height: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { text-align: left; padding: .1em 2em .1em 0 }
+.bar { background: #0072b2; height: .9em }
+.warning { background: #fff4dc; border-left: 4px solid #e69f00; padding: .3em .8em; margin: .4em 0 }
+pre { background: #f4f6f8; padding: 1em; overflow-x: auto }
+";
+
+fn section(title: &str, body: &str) -> String {
+    if body.is_empty() { String::new() } else { format!("<h2>{title}</h2>\n{body}\n") }
+}
+
+fn plots(title: &str, plots: impl IntoIterator<Item = Plot>) -> String {
+    let figure = |plot: Plot| {
+        Some(format!(
+            "<figure><figcaption>{}</figcaption>{}</figure>\n",
+            encode_text(&plot.title),
+            plot.svg()?
+        ))
+    };
+    let figures: String = plots.into_iter().filter_map(figure).collect();
+    if figures.is_empty() {
+        figures
+    } else {
+        section(title, &format!("<div class=\"plots\">{figures}</div>"))
+    }
+}
+
+fn row(tag: &str, cells: &[impl AsRef<str>]) -> String {
+    cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", encode_text(cell.as_ref()))).collect()
+}
+
+fn line(steps: &[f64], values: &[f64]) -> Layer {
+    Layer::Line(steps.iter().copied().zip(values.iter().copied()).collect())
+}
+
+fn status(data: &RunData) -> String {
+    let ((unit, steps), summary) = (data.steps(), &data.summary);
+    let state = summary["status"].as_str().unwrap_or("still running, or killed,");
+    let mut text = format!(
+        "Task {}: {state} at {unit} {}.",
+        data.input["task"].as_str().unwrap_or("unknown"),
+        steps.last().unwrap_or(&0.0)
+    );
+    if let (Some(version), Some(simd)) =
+        (summary["provenance"]["version"].as_str(), summary["provenance"]["simd"].as_str())
+    {
+        let [ranks, threads] = ["ranks", "threads"].map(|key| &summary["provenance"][key]);
+        text += &format!(" Halocline {version}, {ranks} × {threads} threads, {simd}.");
+    }
+    text
+}
+
+fn histories(data: &RunData, analysis: &Analysis) -> Vec<Plot> {
+    let (unit, steps) = data.steps();
+    // The first steps from a cold start would flatten all the rest.
+    let history = |name: &str, steps: &[f64], values: &[f64]| {
+        let shown = steps.iter().take_while(|&&step| step <= analysis.cut as f64 / 2.0).count();
+        let shown = if 2 * shown < steps.len() { shown } else { 0 };
+        let plot = Plot::new(name, unit).with("", line(&steps[shown..], &values[shown..]));
+        if analysis.cut as f64 > steps.get(shown).copied().unwrap_or(f64::MAX) {
+            plot.with("cut", Layer::Band(0.0..analysis.cut as f64, None))
+        } else {
+            plot
+        }
+    };
+    let mut plots = Vec::new();
+    for (name, values) in data
+        .history
+        .columns
+        .iter()
+        .skip(1)
+        .filter(|column| !column.0.starts_with("force_") && column.0 != "accepted")
+    {
+        plots.push(if name == "residual" {
+            let logarithms: Vec<f64> = values.iter().map(|residual| residual.log10()).collect();
+            Plot {
+                logarithmic: true,
+                ..Plot::new("convergence", unit).with("", line(steps, &logarithms))
+            }
+        } else {
+            history(name, steps, values)
+        });
+    }
+    for (name, scalar) in
+        SCALARS.into_iter().filter(|scalar| ["polyakov_loop_re", "t2e", "q"].contains(&scalar.0))
+    {
+        let (steps, values): (Vec<f64>, Vec<f64>) = data
+            .measurements
+            .iter()
+            .filter_map(|values| values[unit].as_f64().zip(scalar(values)))
+            .unzip();
+        plots.push(history(name, &steps, &values));
+    }
+    let forces = data
+        .history
+        .columns
+        .iter()
+        .filter_map(|(name, values)| Some((name.strip_prefix("force_")?, values)));
+    plots.push(forces.fold(Plot::new("force norms", unit), |plot, (term, values)| {
+        plot.with(term, line(steps, values))
+    }));
+    plots
+}
+
+fn autocorrelations(analysis: &Analysis) -> impl Iterator<Item = Plot> {
+    let slow = |name: &str| {
+        !name.starts_with("force_")
+            && !["accepted", "q_squared", "polyakov_loop_abs"].contains(&name)
+            && !name.contains("delta_h")
+    };
+    analysis.observables.iter().filter(move |(name, series)| slow(name) && series.error > 0.0).map(
+        |(name, series)| {
+            let points =
+                series.autocorrelation.iter().zip(&series.autocorrelation_error).enumerate();
+            Plot::new(name, "lag")
+                .with("window", Layer::Band(0.0..series.window as f64, None))
+                .with(
+                    "",
+                    Layer::Points(
+                        points.map(|(t, (&rho, &error))| [t as f64, rho, error]).collect(),
+                    ),
+                )
+        },
+    )
+}
+
+fn physics(analysis: &Analysis) -> Vec<Plot> {
+    let mut plots = Vec::new();
+    for (quark, name, mass) in analysis.each_mass() {
+        // The point next to the source is mostly contact term, and would set the scale.
+        let points = mass
+            .effective
+            .iter()
+            .skip(1)
+            .map(|point| [point.t as f64, point.estimate.value, point.estimate.error]);
+        let plot = Plot::new(
+            format!("{quark}: effective {} mass", name.replace('_', "-")),
+            "distance from the source",
+        );
+        let fitted = mass.fit.zip(mass.range).map(|(fit, [first, last])| {
+            let (value, error) = (fit.estimate.value, fit.estimate.error);
+            (
+                format!("fit {}", fit.estimate),
+                Layer::Band(
+                    first as f64 - 0.2..last as f64 + 0.2,
+                    Some(value - error..value + error),
+                ),
+            )
+        });
+        plots.push(
+            fitted
+                .into_iter()
+                .fold(plot, |plot, (name, band)| plot.with(&name, band))
+                .with("", Layer::Points(points.collect())),
+        );
+    }
+    if let Some(flow) = &analysis.flow {
+        let points =
+            flow.t.iter().zip(&flow.t2e).map(|(&t, t2e)| [t, t2e.value, t2e.error]).collect();
+        let level = flow
+            .t0
+            .iter()
+            .flat_map(|t0| [(0.0, REFERENCE), (t0.value, REFERENCE), (t0.value, 0.0)])
+            .collect();
+        plots.push(
+            Plot::new("t²E along the Wilson flow", "flow time")
+                .with("", Layer::Points(points))
+                .with("", Layer::Line(level)),
+        );
+    }
+    plots
+}
+
+/// The shares of the terms and of everything else.
+fn time_shares(data: &RunData) -> String {
+    let sum = |values: &[f64]| values.iter().filter(|value| value.is_finite()).sum::<f64>();
+    let total = sum(data.timing.column("seconds"));
+    let mut parts: Vec<(&str, f64)> = data
+        .timing
+        .columns
+        .iter()
+        .filter_map(|(name, values)| Some((name.strip_prefix("seconds_")?, sum(values))))
+        .collect();
+    parts.push((
+        if parts.is_empty() { "all" } else { "everything else" },
+        total - parts.iter().map(|part| part.1).sum::<f64>(),
+    ));
+    let bar = |(name, seconds): (&str, f64)| {
+        let (share, cells) = (100.0 * seconds / total, |share: f64| {
+            [name.to_owned(), format!("{seconds:.2} s"), format!("{share:.1} %")]
+        });
+        format!(
+            "<tr>{}<td><div class=\"bar\" style=\"width:{:.0}px\"></div></td></tr>",
+            row("td", &cells(share)),
+            4.0 * share
+        )
+    };
+    if total > 0.0 {
+        format!("<table>{}</table>", parts.into_iter().map(bar).collect::<String>())
+    } else {
+        String::new()
+    }
+}
+
+fn costs(data: &RunData) -> Vec<Plot> {
+    let Some((unit, steps)) = data.timing.columns.first() else { return Vec::new() };
+    let wanted = data
+        .timing
+        .columns
+        .iter()
+        .filter(|column| column.0 == "seconds" || column.0.starts_with("iterations"));
+    wanted.map(|(name, values)| Plot::new(name, unit).with("", line(steps, values))).collect()
+}
+
+pub(crate) fn page(data: &RunData, analysis: &Analysis) -> String {
+    let name = encode_text(&data.name);
+    let alarms = data.summary["error"]
+        .as_str()
+        .into_iter()
+        .chain(analysis.warnings.iter().map(String::as_str));
+    let alarms: String =
+        alarms.map(|text| format!("<p class=\"warning\">{}</p>", encode_text(text))).collect();
+    let results: String =
+        analysis.rows().iter().map(|cells| format!("<tr>{}</tr>", row("td", cells))).collect();
+    let results = if results.is_empty() {
+        results
+    } else {
+        format!("<table><tr>{}</tr>{results}</table>", row("th", &HEADINGS))
+    };
+    let input = Some(&data.input_text)
+        .filter(|text| !text.is_empty())
+        .map(|text| format!("<pre>{}</pre>", encode_text(text)));
+    let body = [
+        format!("<h1>{name}</h1><p>{}</p>{alarms}", encode_text(&status(data))),
+        plots("Histories", histories(data, analysis)),
+        plots("Masses and scale", physics(analysis)),
+        plots("Autocorrelation", autocorrelations(analysis)),
+        section("Results", &results),
+        section("Where the time went", &time_shares(data)),
+        plots("Cost of each step", costs(data)),
+        section("Input", &input.unwrap_or_default()),
+    ];
+    format!(
+        "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\
+         <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\
+         <title>{name}</title><style>{STYLE}</style></head>\n<body>{}</body></html>\n",
+        body.concat()
+    )
+}

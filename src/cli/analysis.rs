@@ -1,0 +1,39 @@
+//! `analyze` and `report`. Both work on rank 0.
+
+use super::arguments::Analysed;
+use crate::analysis::{Analysis, Options, RunData, page};
+use crate::error::Result;
+use crate::parallel::Comm;
+use crate::storage::replace;
+
+fn with_analysis(
+    comm: Comm,
+    run: &Analysed,
+    work: impl FnOnce(&RunData, &Analysis) -> Result<()>,
+) -> Result<()> {
+    comm.on_root(|| {
+        let data = RunData::read(&run.directory)?;
+        let analysis = Analysis::new(&data, Options { cut: run.cut, bin: run.bin, fit: run.fit })?;
+        work(&data, &analysis)?;
+        analysis.warnings.iter().for_each(|warning| comm.warn(warning));
+        Ok(())
+    })
+}
+
+pub(super) fn analyze(comm: Comm, run: &Analysed, json: bool) -> Result<()> {
+    with_analysis(comm, run, |_, analysis| {
+        comm.say(if json {
+            format!("{:#}", serde_json::json!(analysis))
+        } else {
+            analysis.to_string()
+        });
+        Ok(())
+    })
+}
+
+pub(super) fn report(comm: Comm, run: &Analysed) -> Result<()> {
+    let path = run.directory.join("report.html");
+    with_analysis(comm, run, |data, analysis| replace(&path, &page(data, analysis)))?;
+    comm.say(format_args!("wrote {}", path.display()));
+    Ok(())
+}

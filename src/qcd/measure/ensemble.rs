@@ -1,0 +1,153 @@
+//! `task = "measure"`: one step for each file of an ensemble.
+
+use super::Measurements;
+use crate::error::{Error, Result};
+use crate::lattice::Random;
+use crate::parallel::{Comm, Machine};
+use crate::qcd::chain::read_seed;
+use crate::qcd::dirac::{Quark, Solver};
+use crate::qcd::formats::{self, Header};
+use crate::qcd::gauge::GaugeField;
+use crate::qcd::setup::{Space, read_gauge_table};
+use crate::run::input::Section;
+use crate::run::{Job, Journal, Outline, Plan, Record, Step, Task};
+use serde_json::{Value, json};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+const MOST_FILES: usize = 1_000_000;
+
+struct Ensemble {
+    space: Space,
+    files: Vec<PathBuf>,
+    measurements: Measurements,
+    seed: u64,
+}
+
+/// Sorts names with their runs of digits read as numbers, so that `n9` comes before `n10`.
+fn natural_key(path: &Path) -> Vec<(usize, Vec<u8>)> {
+    let runs = path
+        .as_os_str()
+        .as_encoded_bytes()
+        .chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());
+    let key = |run: &[u8]| {
+        let digits: Vec<u8> = run.iter().copied().skip_while(|&byte| byte == b'0').collect();
+        if run[0].is_ascii_digit() { (digits.len(), digits) } else { (usize::MAX, run.to_vec()) }
+    };
+    runs.map(key).collect()
+}
+
+/// The files that match each pattern in turn.
+fn expand(patterns: &[String]) -> std::result::Result<Vec<PathBuf>, String> {
+    let (mut files, mut seen) = (Vec::new(), std::collections::HashSet::new());
+    let options = glob::MatchOptions { require_literal_leading_dot: true, ..Default::default() };
+    for pattern in patterns {
+        let found = glob::glob_with(pattern, options)
+            .map_err(|error| format!("{pattern}: {}", error.msg))?;
+        // Files that are still being written are left for a later job.
+        let whole = |path: &PathBuf| {
+            !path.is_dir() && path.extension().is_none_or(|extension| extension != "partial")
+        };
+        let mut found: Vec<PathBuf> = found.flatten().filter(whole).take(MOST_FILES + 1).collect();
+        found.sort_by_cached_key(|path| natural_key(path));
+        if found.is_empty() {
+            return Err(format!("no file matches {pattern}"));
+        } else if let Some(twice) = found.iter().find(|&path| !seen.insert(path.clone())) {
+            return Err(format!("{} is named twice", twice.display()));
+        } else if seen.len() > MOST_FILES {
+            return Err(format!("there may be at most {MOST_FILES} files"));
+        }
+        files.extend(found);
+    }
+    if files.is_empty() { Err("the list is empty".to_owned()) } else { Ok(files) }
+}
+
+pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
+    root.allow(&["task", "seed", "lattice", "gauge", "quark", "solver", "measure"])?;
+    let (seed, gauge) = (read_seed(root)?, read_gauge_table(root, "files")?);
+    gauge.adjustable(&["files"]);
+    let patterns = gauge.patterns("files")?;
+    let files =
+        root.comm().on_root(|| expand(&patterns).map_err(|cause| gauge.error("files", cause)))?;
+    let space = Space::read(root, Some(&files[0]))?;
+    let quarks = Quark::read_all(root, &space.boundary)?;
+    let solver = Solver::read(&root.table("solver", &Solver::KEYS)?)?;
+    let table = root.table("measure", &Measurements::KEYS)?;
+    let measurements = Measurements::read(root, &table, &space, &quarks, solver)?;
+    Ok(Box::new(Ensemble { space, files, measurements, seed }))
+}
+
+impl Task for Ensemble {
+    fn outline(&self, ranks: usize) -> Result<Outline> {
+        self.space.outline(ranks, self.measurements.bytes_per_site())
+    }
+
+    fn check_files(&self, comm: Comm) -> Result<()> {
+        let size = Some(self.space.boundary.size);
+        comm.on_root(|| {
+            self.files.iter().try_for_each(|path| Header::read(Comm::ALONE, path, size).map(drop))
+        })
+    }
+
+    fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>> {
+        let u = GaugeField::blank(&self.space.lattice(machine)?, self.space.boundary);
+        Ok(Box::new(EnsembleJob { ensemble: *self, u }))
+    }
+}
+
+struct EnsembleJob {
+    ensemble: Ensemble,
+    u: GaugeField,
+}
+
+fn name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+impl Job for EnsembleJob {
+    fn plan(&self) -> Plan {
+        let (history, timing) = (vec!["plaquette".to_owned()], vec!["iterations".to_owned()]);
+        Plan {
+            unit: "configuration",
+            steps: self.ensemble.files.len() as u64,
+            checkpoint_every: 1,
+            history,
+            timing,
+        }
+    }
+
+    /// The ensemble may grow, but only at its end.
+    fn continues(&self, measurements: &[Value]) -> Result<()> {
+        let pairs = measurements.iter().zip(&self.ensemble.files).enumerate();
+        match pairs.into_iter().find(|(_, (done, path))| done["file"] != name(path)) {
+            None => Ok(()),
+            Some((k, (done, path))) => Err(Error::Input(format!(
+                "gauge.files: file number {} is {}, but was {} for this run; new files must come last, or start a new run with --output",
+                k + 1,
+                name(path),
+                done["file"]
+            ))),
+        }
+    }
+
+    fn step(&mut self, step: &Step) -> Result<Record> {
+        let path = &self.ensemble.files[step.number as usize - 1];
+        formats::read(&mut self.u, path)?;
+        let taken = self.ensemble.measurements.take(
+            &self.u,
+            Random::new(self.ensemble.seed, step.number),
+            step.stop,
+        );
+        let (mut values, iterations) = taken.map_err(|error| error.within(path.display()))?;
+        values["file"] = name(path).into();
+        Ok(Record {
+            history: values["plaquette"].as_f64().into_iter().collect(),
+            timing: vec![iterations as f64],
+            measurement: Some(values),
+        })
+    }
+
+    fn results(&self, journal: &Journal) -> Value {
+        json!({ "configurations": journal.measurements() })
+    }
+}

@@ -1,0 +1,129 @@
+//! The Wilson flow, integrated by the third-order Runge-Kutta scheme of Lüscher (2010), with the
+//! action density and the topological charge from the clover field strength.
+
+use crate::error::Result;
+use crate::lattice::{Field, Sites};
+use crate::linalg::C64;
+use crate::qcd::gauge::{AlgebraField, End, GaugeAction, GaugeField, Su3, leaves};
+use crate::run::Stop;
+use crate::run::input::{Bound, Section};
+use halocline_kernels::PLANES;
+use serde::Serialize;
+use std::f64::consts::PI;
+
+/// Each stage is `X ← a X + b ε Z(U)`, `U ← exp(X) U`; this holds `(a, b)`.
+const STAGES: [(f64, f64); 3] = [(0.0, 0.25), (-17.0 / 9.0, 8.0 / 9.0), (-1.0, 0.75)];
+/// `Z` is minus the force of this action.
+const ACTION: GaugeAction = GaugeAction { beta: 6.0, c0: 1.0, cg: [1.0; 2] };
+/// The scheme is unstable beyond 2.5/16, where 16 is the largest rate of decay.
+const LARGEST_STEP: f64 = 0.15;
+const MOST_STEPS: usize = 100_000;
+
+pub(super) struct Flow {
+    pub step: f64,
+    pub steps: usize,
+    /// Steps between measurements.
+    pub every: usize,
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct FlowPoint {
+    pub t: f64,
+    /// `t² E`, averaged over the interior slices.
+    pub t2e: f64,
+    pub q: f64,
+    /// The same from the plaquette action.
+    pub t2e_plaquette: f64,
+}
+
+/// The traceless part of `(C - C†)/8`.
+fn field_strength(leaves: &Su3) -> [[C64; 3]; 3] {
+    let c = &leaves.0;
+    let trace = C64::new(0.0, (c[0][0] + c[1][1] + c[2][2]).im / 12.0);
+    std::array::from_fn(|i| {
+        std::array::from_fn(|j| (c[i][j] - c[j][i].conj()) / 8.0 - trace * f64::from(i == j))
+    })
+}
+
+/// `Y = -Σ tr G_μν G_μν` over `μ < ν`, and `Q`. Collective.
+fn clover_sums(u: &GaugeField) -> [f64; 2] {
+    let mut totals = [0.0; 2];
+    for k in 0..3 {
+        let (electric, magnetic) = (leaves(u, PLANES[k]), leaves(u, PLANES[k + 3]));
+        let sums = electric.sum_sites(2, |sums, slot, site| {
+            let [e, b] =
+                [Su3::load(site), Su3::at(&magnetic, slot)].map(|leaves| field_strength(&leaves));
+            let entries = || e.as_flattened().iter().zip(b.as_flattened());
+            sums[0].add(entries().map(|(e, b)| e.norm_sqr() + b.norm_sqr()).sum());
+            sums[1].add(entries().map(|(e, b)| (e * b.conj()).re).sum());
+        });
+        totals = [totals[0] + sums[0], totals[1] + sums[1] / (4.0 * PI * PI)];
+    }
+    totals
+}
+
+fn observe(u: &GaugeField, t: f64) -> FlowPoint {
+    let (boundary, [y, q]) = (&u.boundary, clover_sums(u));
+    let interior = (0..boundary.size[0]).filter(|&t| boundary.is_interior(t)).count();
+    let density = |sum: f64, slices: usize| t * t * sum / (slices * boundary.slice_volume()) as f64;
+    FlowPoint {
+        t,
+        t2e: density(y, interior),
+        q,
+        t2e_plaquette: density(ACTION.value(u), boundary.extent()),
+    }
+}
+
+impl Flow {
+    pub fn read(measure: &Section) -> Result<Self> {
+        let table = measure.table("flow", &["step", "end", "every"])?;
+        let step = table.number("step", Some(0.02), Bound::Within(1e-9, LARGEST_STEP))?;
+        let steps = table.number("end", None, Bound::Within(0.0, step * MOST_STEPS as f64))? / step;
+        if (steps - steps.round()).abs() > 1e-6 {
+            return Err(
+                table.error("end", format_args!("it must be a multiple of the step {step}"))
+            );
+        }
+        Ok(Self {
+            step,
+            steps: steps.round() as usize,
+            every: table.count("every", Some(1), 1..=MOST_STEPS)?,
+        })
+    }
+
+    /// From the flow time 0 to the end. Collective.
+    pub fn measure(&self, start: &GaugeField, stop: &Stop) -> Result<Vec<FlowPoint>> {
+        let (mut u, boundary) = (start.clone(), start.boundary);
+        // The action counts the plaquettes within an open boundary half, which the flow undoes.
+        let speed = |axis: usize, t: usize| match boundary.end_at(t) {
+            Some(End::Open) if axis > 0 => 2.0,
+            _ => boundary.fixed_link(t, axis).is_none().into(),
+        };
+        let speeds = (!boundary.is_periodic()).then(|| {
+            [0, 1, 2, 3].map(|axis| {
+                Field::from_sites(u.layout(), Sites::All, 1, |site, out| {
+                    out[0] = speed(axis, site[0])
+                })
+            })
+        });
+        let (mut points, mut x) = (vec![observe(&u, 0.0)], AlgebraField::zeros(u.layout()));
+        for step in 1..=self.steps {
+            stop.check(u.lattice.machine().comm)?;
+            for (a, b) in STAGES {
+                x.scale(a);
+                ACTION.add_force(&u, -b * self.step, &mut x);
+                let weighted = speeds.as_ref().map(|speeds| {
+                    let mut weighted = x.clone();
+                    weighted.mask(speeds);
+                    weighted
+                });
+                u.advance(1.0, weighted.as_ref().unwrap_or(&x));
+            }
+            if step % self.every == 0 || step == self.steps {
+                // Rounded, so that three steps of 0.1 read as 0.3.
+                points.push(observe(&u, (step as f64 * self.step * 1e14).round() / 1e14));
+            }
+        }
+        Ok(points)
+    }
+}

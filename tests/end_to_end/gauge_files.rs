@@ -1,0 +1,148 @@
+//! `inspect` and `convert`.
+
+use crate::support::{Sandbox, reference};
+
+/// With a thermalising field as `field`.
+fn with_field(lattice: &str) -> Sandbox {
+    let sandbox = Sandbox::new(&format!(
+        "task = 'heat-bath'\ngauge.beta = 6\nheat_bath.sweeps = 5\n[lattice]\n{lattice}"
+    ));
+    sandbox.alone("run job.toml").exits(0);
+    sandbox.write("field", sandbox.bytes("job.run/fields/00000005.h5"));
+    sandbox
+}
+
+#[test]
+fn conversions_round_trip_on_any_ranks() {
+    let sandbox = with_field("size = { t = 12, x = 4, y = 6, z = 8 }");
+    let plaquette = sandbox.column("job.run", "plaquette")[4];
+    for format in ["ildg", "nersc", "openqcd", "milc"] {
+        sandbox.alone(&format!("convert field {format} --to {format}")).exits(0);
+        sandbox.on(3, &format!("convert field {format}3 --to {format}")).exits(0);
+        assert!(sandbox.bytes(format) == sandbox.bytes(&format!("{format}3")), "{format}");
+        let found = sandbox.on(5, &format!("inspect {format} --json")).exits(0).json();
+        assert!(
+            found["format"] == format
+                && found["size"] == serde_json::json!({ "t": 12, "x": 4, "y": 6, "z": 8 })
+        );
+        assert_eq!(found["checksum"], if format == "openqcd" { "absent" } else { "ok" });
+        assert!(
+            (found["plaquette"].as_f64().unwrap() - plaquette).abs()
+                < if format == "milc" { 1e-8 } else { 1e-15 }
+        );
+        sandbox.on(4, &format!("convert {format} {format}.h5 --to hdf5")).exits(0);
+        assert_eq!(
+            sandbox.bytes("field") == sandbox.bytes(&format!("{format}.h5")),
+            format != "milc"
+        );
+    }
+    sandbox.write("job.toml", "task = 'measure'\ngauge.files = ['milc']");
+    assert!(
+        sandbox
+            .alone("run job.toml --output single")
+            .exits(0)
+            .stdout
+            .contains("projected them to SU(3)")
+    );
+    sandbox.alone("convert field milc --to milc").fails(2, &["exists"]);
+}
+
+#[test]
+fn each_flaw_is_named() {
+    let sandbox = with_field("size = { t = 4, x = 4, y = 4, z = 4 }");
+    let mut files = ["nersc", "openqcd", "milc", "ildg"].map(|format| {
+        sandbox.alone(&format!("convert field {format} --to {format}")).exits(0);
+        sandbox.bytes(format)
+    });
+    let refused = |bytes: &[u8], words: &[&str]| {
+        sandbox.write("bad", bytes);
+        sandbox.on(2, "inspect bad").fails(2, &[&["bad"], words].concat());
+    };
+    files.iter().for_each(|bytes| refused(&bytes[..bytes.len() / 2], &["too short"]));
+    let digit = files[0].windows(14).position(|window| window == b"PLAQUETTE = 0.").unwrap() + 15;
+    files[0][digit] ^= 1;
+    refused(&files[0], &["header plaquette"]);
+    files[1][21] ^= 8;
+    refused(&files[1], &["header plaquette"]);
+    files[2][1000] ^= 1;
+    refused(&files[2], &["checksum"]);
+    assert_eq!(sandbox.alone("inspect bad --json").json()["checksum"], "mismatch");
+    files[2][4..20].copy_from_slice(&[4096u32.to_le_bytes(); 4].concat());
+    refused(&files[2], &["too short", "t=4096"]);
+    files[2][7] = 0x7f;
+    refused(&files[2], &["claims the size"]);
+
+    let last_record =
+        files[3].windows(4).rposition(|window| window == [0x45, 0x67, 0x89, 0xab]).unwrap();
+    sandbox.write("unsummed", &files[3][..last_record]);
+    assert!(sandbox.alone("inspect unsummed").exits(0).stderr.contains("no checksum"));
+    sandbox.alone("inspect unsummed --size t=8,x=4,y=4,z=4").fails(2, &["its size is t=4"]);
+}
+
+#[test]
+fn an_sf_field_keeps_its_openqcd_header() {
+    let sandbox = with_field(
+        "size = { t = 4, x = 4, y = 4, z = 4 }\nboundary = 'open-sf'\nphi_prime = [-0.5, 2]",
+    );
+    sandbox.alone("run job.toml --set save.format=openqcd").exits(0);
+    sandbox.alone("convert field converted --to openqcd --phi-prime -0.5,2").exits(0);
+    assert!(sandbox.bytes("converted") == sandbox.bytes("job.run/fields/00000005.cnfg"));
+    assert!(sandbox.alone("inspect converted").exits(0).stderr.contains("SF boundary"));
+    sandbox.write("job.toml", "task = 'measure'\ngauge.files = ['converted']");
+    sandbox.alone("run job.toml --output periodic").fails(2, &["header plaquette", "boundary"]);
+    sandbox
+        .alone("run job.toml --output open --set lattice.boundary=open")
+        .fails(2, &["lattice.boundary"]);
+}
+
+#[test]
+#[ignore = "needs HALOCLINE_REFERENCE"]
+fn files_of_other_codes_give_their_listed_values() {
+    let (sandbox, listing) = (
+        Sandbox::new(""),
+        std::fs::read_to_string(reference("data/gauge-files/README.md")).unwrap(),
+    );
+    let rows = listing
+        .lines()
+        .filter(|line| line.starts_with("| `"))
+        .map(|line| line.split('|').map(str::trim).collect::<Vec<_>>());
+    let (rows, mut worst): (Vec<_>, f64) = (rows.collect(), 0.0);
+    assert_eq!(rows.len(), 16);
+    for (row, ranks) in rows.iter().flat_map(|row| [(row, 1), (row, 2)]) {
+        let name = row[1].trim_matches('`');
+        sandbox.fetch(&format!("data/gauge-files/{name}"), "file");
+        let size: Vec<String> = ["x", "y", "z", "t"]
+            .iter()
+            .zip(row[3].split(','))
+            .map(|(axis, n)| format!("{axis}={n}"))
+            .collect();
+        let hint = if name.contains("bridge") || name.contains("bare") {
+            format!("--size {}", size.join(","))
+        } else {
+            String::new()
+        };
+        let checksum = [("mismatch", "**mismatch"), ("ok", "ok"), ("absent", "")]
+            .into_iter()
+            .find(|kind| row[6].starts_with(kind.1))
+            .unwrap()
+            .0;
+        let found = sandbox
+            .on(ranks, &format!("inspect file --json {hint}"))
+            .exits(if checksum == "mismatch" { 2 } else { 0 })
+            .json();
+        assert!(
+            found["checksum"] == checksum && name.starts_with(found["format"].as_str().unwrap()),
+            "{name}: {found}"
+        );
+        for (key, listed) in [("plaquette", row[4]), ("link_trace", row[5])] {
+            worst =
+                worst.max((found[key].as_f64().unwrap() - listed.parse::<f64>().unwrap()).abs());
+            assert!(worst < 1e-11, "{name}: {found}");
+        }
+    }
+    println!("largest deviation of the files {worst:.1e}");
+    for name in ["open_8x4x4x4", "sf_8x4x4x4", "opensf_8x4x4x4", "sf_4x6x4x8"] {
+        sandbox.fetch(&format!("data/openqcd/{name}.cnfg"), "file");
+        sandbox.alone("inspect file").exits(0);
+    }
+}
