@@ -3,7 +3,7 @@
 use crate::clover::block::{Blocks, apply_packed};
 use crate::complex::Complex;
 use crate::simd::Vector;
-use crate::spinor::Spinor;
+use crate::spinor::{Chiral, Spinor};
 use crate::stencil::{Stencil, View};
 use bytemuck::{cast_mut, cast_ref, cast_slice_mut};
 
@@ -31,7 +31,16 @@ pub enum Twist<'a, T> {
     Blocks(View<'a, T>),
 }
 
-type Chiral<V> = [[Complex<V>; 6]; 2];
+impl<T: bytemuck::Pod> Diagonal<'_, T> {
+    /// The same operator, with its sites numbered so that `origin` becomes 0.
+    pub fn renumbered(self, origin: usize) -> Self {
+        let Self::Clover { blocks, mut twist } = self else { return self };
+        if let Twist::Blocks(blocks) = &mut twist {
+            *blocks = blocks.renumbered(origin);
+        }
+        Self::Clover { blocks: blocks.renumbered(origin), twist }
+    }
+}
 
 /// `out += i γ₅ x psi`, with the opposite sign for the adjoint.
 #[inline(always)]

@@ -8,8 +8,9 @@ use crate::simd::neon;
 #[cfg(target_arch = "x86_64")]
 use crate::simd::x86;
 use crate::{
-    Combination, Diagonal, Direction, ExactSum, FaceSite, Finish, Hop, Level, Pass, Product,
-    Reduce, Stencil, View, algebra, blas, diagonal, faces, hop, hop_force, products, su3,
+    CoarseProduct, Combination, Diagonal, Direction, ExactSum, FaceSite, Finish, Hop, Level, Pass,
+    Product, Reduce, Stencil, View, algebra, blas, block, coarse, diagonal, faces, hop, hop_force,
+    products, su3,
 };
 use std::ops::Range;
 
@@ -180,5 +181,28 @@ kernels! {
         /// The anti-Hermitian `Z` of one plane in `tr(Y' δP) = Σ_planes Re tr(Z δC)`.
         fn clover_insertion(plane: usize, derivative: View<T>, first: usize, out: &mut [T])
             = pauli::insertion;
+    }
+}
+
+kernels! {
+    /// The kernels of preconditioners, in `f32` only.
+    BlockKernels for [f32(F32x4, F32x8, F32x16)] {
+        /// One step on a block, for `images = [D̂ r, the odd part of r]`: `solution += α [r, its odd
+        /// part]` and `r -= α D̂ r`, with the α that makes the residual `r` least.
+        fn minimal_residual(images: [&[T]; 2], residual: &mut [T], solution: [&mut [T]; 2])
+            = block::minimal_residual;
+        /// The scalar products of a basis with a block spinor, summed over `sites`, as a coarse
+        /// site with the given lanes. The basis may end early, after a multiple of four spinors.
+        fn restrict(basis: &[T], field: &[T], sites: &[u32], out: (&mut [T], usize))
+            = block::restrict;
+        /// Adds the combination of a basis that a coarse site gives.
+        fn prolong(basis: &[T], coefficients: (&[T], usize), field: &mut [T]) = block::prolong;
+        /// The forward hops along one axis, with that direction's ghosts, onto some of the vector
+        /// sites of a block: `sites` are its first and their numbers within it.
+        fn hop_along(hop: &Hop<T>, along: (usize, View<T>), sites: (usize, &[u32]), out: &mut [T])
+            = hop::along;
+        /// Products of coarse matrices, with one output for each source.
+        fn coarse_multiply(product: &CoarseProduct<T>, first: usize, outs: &mut [&mut [T]])
+            = coarse::multiply;
     }
 }

@@ -15,6 +15,7 @@ use crate::spinor::{self, HalfSpinor, Spinor};
 use crate::stencil::{Direction, FaceSite, Sites, Stencil, Step, View};
 use crate::su3::{self, Colour, Matrix};
 use bytemuck::{Zeroable, cast_slice_mut};
+use std::cell::Cell;
 
 /// The links `L = z U` that quarks see, where `z` is a phase or zero. Only two rows are stored;
 /// the third is `z³ (row₁ × row₂)*`.
@@ -34,6 +35,8 @@ pub struct Hop<'a, T> {
     pub source: View<'a, T>,
     /// Also selects the adjoints of the diagonal operators in [`Finish`].
     pub adjoint: bool,
+    /// The address and the bytes of memory to bring into cache along the way, for a later call.
+    pub lookahead: (usize, usize),
 }
 
 /// What becomes of the hopping term: `result = after (before · own + scale · H source)`.
@@ -56,11 +59,13 @@ pub enum Pass {
     Interior,
     /// The others.
     Faces,
+    All,
 }
 
 /// Links of more bytes do not stay in an L2 cache, and are prefetched this many sites ahead.
 const CACHED_LINK_BYTES: usize = 1 << 20;
 const PREFETCH_DISTANCE: usize = 2;
+const SHORT_SWEEP: usize = 32;
 
 /// Two rows of each of a site's links.
 type Rows<V> = [[Colour<V>; 2]; 4];
@@ -71,6 +76,10 @@ pub(crate) struct Typed<'a, V: Vector> {
     source: Sites<'a, Spinor<V>>,
     rows: Sites<'a, Rows<V>>,
     streaming: bool,
+    /// In the short sweeps over a block, prefetching into the L1 cache only gets in the way.
+    is_short: bool,
+    /// The next address of [`Hop::lookahead`], and the cache lines that each direction asks for.
+    lookahead: (Cell<usize>, usize),
     /// The next site's clover blocks and three spinors that are not in cache. Each of the eight
     /// directions asks for an eighth, since requests in one burst would stall the arithmetic.
     upcoming: [*const V; 4],
@@ -79,9 +88,11 @@ pub(crate) struct Typed<'a, V: Vector> {
 impl<'a, V: Vector> Typed<'a, V> {
     #[inline(always)]
     pub fn new(hop: &'a Hop<'a, V::Scalar>) -> Self {
-        let streaming = size_of_val(hop.links.rows.data) > CACHED_LINK_BYTES;
+        let streaming = hop.stencil.steps.len() * size_of::<Rows<V>>() > CACHED_LINK_BYTES;
         Self {
             streaming,
+            is_short: true,
+            lookahead: (Cell::new(0), 0),
             upcoming: [hop.source.data.as_ptr().cast(); 4],
             hop,
             source: hop.source.typed(),
@@ -132,7 +143,9 @@ impl<'a, V: Vector> Typed<'a, V> {
     /// Asks for the link that a site needs from the direction of this index.
     #[inline(always)]
     fn prefetch_link<const NEAR: bool>(&self, site: usize, direction: usize) {
-        if let Some(steps) = self.hop.stencil.steps.get(site) {
+        if let Some(steps) =
+            self.hop.stencil.steps.get(site).filter(|steps| steps[direction].is_present())
+        {
             let owner = if direction % 2 == 1 { steps[direction].site as usize } else { site };
             let rows = self.hop.links.rows.address::<Rows<V>>(owner);
             prefetch::<NEAR, _>(rows.cast::<[Colour<V>; 2]>().wrapping_add(direction / 2));
@@ -144,8 +157,16 @@ impl<'a, V: Vector> Typed<'a, V> {
     #[inline(always)]
     fn prefetch<const AXIS: usize, const BACKWARD: bool>(&self, site: usize) {
         let direction = Direction { axis: AXIS, backward: BACKWARD }.index();
-        self.prefetch_link::<true>(site + (direction + 1) / 8, (direction + 1) % 8);
+        if !self.is_short {
+            self.prefetch_link::<true>(site + (direction + 1) / 8, (direction + 1) % 8);
+        }
         if !self.streaming {
+            let (next, lines) = &self.lookahead;
+            for _ in 0..*lines {
+                prefetch::<false, _>(std::ptr::without_provenance::<u8>(
+                    next.replace(next.get() + 64),
+                ));
+            }
             return;
         }
         self.prefetch_link::<false>(site + PREFETCH_DISTANCE, direction);
@@ -205,19 +226,31 @@ fn completed<V: Vector>([first, second]: &[Colour<V>; 2]) -> Matrix<V> {
 }
 
 #[inline(always)]
-fn add_axis<V: Vector, const AXIS: usize>(
+fn add_direction<V: Vector, const AXIS: usize, const BACKWARD: bool>(
     sum: &mut Spinor<V>,
     hop: &Typed<V>,
     ghosts: &[View<V::Scalar>; 8],
     adjoint: bool,
     site: usize,
 ) {
-    hop.prefetch::<AXIS, false>(site);
-    spinor::add_lifted(sum, AXIS, adjoint, &hop.arrival::<AXIS, false>(ghosts, adjoint, site));
+    hop.prefetch::<AXIS, BACKWARD>(site);
+    if hop.hop.stencil.steps[site][Direction { axis: AXIS, backward: BACKWARD }.index()]
+        .is_present()
+    {
+        spinor::add_lifted(
+            sum,
+            AXIS,
+            BACKWARD != adjoint,
+            &hop.arrival::<AXIS, BACKWARD>(ghosts, adjoint, site),
+        );
+    }
     settle(sum);
-    hop.prefetch::<AXIS, true>(site);
-    spinor::add_lifted(sum, AXIS, !adjoint, &hop.arrival::<AXIS, true>(ghosts, adjoint, site));
-    settle(sum);
+}
+
+/// A sum that has no terms yet: -0, which the compiler knows to add for free.
+#[inline(always)]
+fn empty_sum<V: Vector>() -> Spinor<V> {
+    [[Complex::of([-0.0, -0.0]); 3]; 4]
 }
 
 /// `-2 H ψ` at one site.
@@ -228,13 +261,39 @@ fn gather<V: Vector>(
     adjoint: bool,
     site: usize,
 ) -> Spinor<V> {
-    // The first terms are added to -0, which the compiler knows to change nothing.
-    let mut sum = [[Complex::of([-0.0, -0.0]); 3]; 4];
-    add_axis::<V, 0>(&mut sum, hop, ghosts, adjoint, site);
-    add_axis::<V, 1>(&mut sum, hop, ghosts, adjoint, site);
-    add_axis::<V, 2>(&mut sum, hop, ghosts, adjoint, site);
-    add_axis::<V, 3>(&mut sum, hop, ghosts, adjoint, site);
+    let mut sum = empty_sum();
+    add_direction::<V, 0, false>(&mut sum, hop, ghosts, adjoint, site);
+    add_direction::<V, 0, true>(&mut sum, hop, ghosts, adjoint, site);
+    add_direction::<V, 1, false>(&mut sum, hop, ghosts, adjoint, site);
+    add_direction::<V, 1, true>(&mut sum, hop, ghosts, adjoint, site);
+    add_direction::<V, 2, false>(&mut sum, hop, ghosts, adjoint, site);
+    add_direction::<V, 2, true>(&mut sum, hop, ghosts, adjoint, site);
+    add_direction::<V, 3, false>(&mut sum, hop, ghosts, adjoint, site);
+    add_direction::<V, 3, true>(&mut sum, hop, ghosts, adjoint, site);
     sum
+}
+
+#[inline(always)]
+pub(crate) fn along<V: Vector>(
+    hop: &Hop<V::Scalar>,
+    (axis, ghosts): (usize, View<V::Scalar>),
+    (first, sites): (usize, &[u32]),
+    out: &mut [V::Scalar],
+) {
+    assert!(!hop.adjoint);
+    let (typed, ghosts) = (Typed { streaming: false, ..Typed::<V>::new(hop) }, &[ghosts; 8]);
+    for &k in sites {
+        let (mut sum, site) = (empty_sum(), first + k as usize);
+        match axis {
+            0 => add_direction::<V, 0, false>(&mut sum, &typed, ghosts, false, site),
+            1 => add_direction::<V, 1, false>(&mut sum, &typed, ghosts, false, site),
+            2 => add_direction::<V, 2, false>(&mut sum, &typed, ghosts, false, site),
+            _ => add_direction::<V, 3, false>(&mut sum, &typed, ghosts, false, site),
+        }
+        let out = &mut cast_slice_mut::<_, Spinor<V>>(out)[k as usize];
+        *out = Spinor::<V>::zeroed();
+        add_scaled(out, V::of(-0.5), &sum);
+    }
 }
 
 #[inline(always)]
@@ -248,9 +307,13 @@ pub(crate) fn apply<V: Vector>(
 ) -> ExactSum {
     let scale = V::of(-0.5 * finish.scale);
     let (mut typed, mut norms) = (Typed::<V>::new(hop), Collector::new());
-    for (k, out) in cast_slice_mut::<_, Spinor<V>>(out).iter_mut().enumerate() {
+    let outs = cast_slice_mut::<_, Spinor<V>>(out);
+    typed.is_short = outs.len() <= SHORT_SWEEP;
+    typed.lookahead =
+        (Cell::new(hop.lookahead.0), hop.lookahead.1.div_ceil(64 * 8 * outs.len().max(1)));
+    for (k, out) in outs.iter_mut().enumerate() {
         let site = first + k;
-        if hop.stencil.on_face[site] != (pass == Pass::Faces) {
+        if pass != Pass::All && hop.stencil.on_face[site] != (pass == Pass::Faces) {
             continue;
         }
         if typed.streaming {

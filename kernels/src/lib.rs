@@ -2,17 +2,19 @@
 //!
 //! A field is a flat slice of *vector sites*. Each holds the real components of a site one after
 //! another, and each component holds one number per SIMD lane, so that lanes are different
-//! lattice sites and site code reads as scalar code. Lanes never mix arithmetically: the bits of
-//! a site do not depend on its lane or on the vector width.
+//! lattice sites and site code reads as scalar code. Outside [`BlockKernels`], lanes never mix
+//! arithmetically: the bits of a site do not depend on its lane or on the vector width.
 //!
 //! Kernels know no threads, MPI or I/O. Callers split the output and enter through [`Kernels`]
-//! and [`GaugeKernels`], which are not generic, so all vector code is compiled here. Slices must
+//! and its two companions, which are not generic, so all vector code is compiled here. Slices must
 //! be aligned to the vector size, which [`Buffer`] ensures; a kernel panics otherwise.
 
 mod algebra;
 mod blas;
+mod block;
 mod buffer;
 mod clover;
+mod coarse;
 mod complex;
 mod diagonal;
 mod entry;
@@ -29,8 +31,9 @@ mod su3;
 pub use blas::Combination;
 pub use buffer::{Buffer, keep_freed_memory};
 pub use clover::{CloverForm, Inversion, PLANES};
+pub use coarse::{CoarseProduct, CoarseSource, position};
 pub use diagonal::{Diagonal, Twist};
-pub use entry::{GaugeKernels, Kernels, Real};
+pub use entry::{BlockKernels, GaugeKernels, Kernels, Real};
 pub use exact::ExactSum;
 pub use hop::{Finish, Hop, Pass, QuarkLinks};
 pub use products::{Beyond, Factor, Product, Reduce};

@@ -1,11 +1,14 @@
 //! Dirac spinors and the projectors `1 ∓ γ_μ = P†P` of Lüscher, *Implementation of the lattice
 //! Dirac operator* (2018), appendix A.
 
+use crate::complex::Complex;
 use crate::simd::Vector;
 use crate::su3::Colour;
 use bytemuck::Zeroable;
 
 pub(crate) type Spinor<V> = [Colour<V>; 4];
+/// A spinor by chirality.
+pub(crate) type Chiral<V> = [[Complex<V>; 6]; 2];
 pub(crate) type HalfSpinor<V> = [Colour<V>; 2];
 
 /// Row `s` of `P` for `1 - γ_μ` is `ψ_s + iⁿ ψ_partner`; this holds `(partner, n)` by μ and `s`.

@@ -19,6 +19,10 @@ impl Direction {
         Self { axis, backward: true }
     }
 
+    pub const fn opposite(self) -> Self {
+        Self { backward: !self.backward, ..self }
+    }
+
     /// All eight, in the order of [`Self::index`].
     pub fn all() -> impl Iterator<Item = Self> {
         (0..4).flat_map(|axis| [Self::forward(axis), Self::backward(axis)])
@@ -44,6 +48,13 @@ pub struct Step {
 
 impl Step {
     pub const LOCAL: u32 = u32::MAX;
+    /// In place of a ghost: no lane has a neighbour. Only hops may meet such a step.
+    pub const ABSENT: u32 = u32::MAX - 1;
+
+    #[inline(always)]
+    pub fn is_present(self) -> bool {
+        self.ghost != Self::ABSENT
+    }
 }
 
 /// A vector site with a neighbour on another rank.
@@ -55,7 +66,7 @@ pub struct FaceSite {
 }
 
 /// The neighbour table of a rank.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Stencil {
     /// By vector site and [`Direction::index`].
     pub steps: Vec<[Step; 8]>,
@@ -96,11 +107,16 @@ impl<T> Default for View<'_, T> {
 }
 
 impl<'a, T: Pod> View<'a, T> {
+    /// The same sites, numbered so that `origin` becomes 0.
+    pub fn renumbered(self, origin: usize) -> Self {
+        Self { first: self.first.wrapping_sub(origin), ..self }
+    }
+
     /// The site with this number, as the type `S`.
     #[inline(always)]
     pub(crate) fn at<S: Pod>(&self, site: usize) -> &'a S {
         let length = size_of::<S>() / size_of::<T>();
-        let start = (site - self.first) * length;
+        let start = site.wrapping_sub(self.first) * length;
         &bytemuck::cast_slice(&self.data[start..start + length])[0]
     }
 
@@ -126,6 +142,6 @@ pub(crate) struct Sites<'a, S> {
 impl<'a, S> Sites<'a, S> {
     #[inline(always)]
     pub fn at(&self, site: usize) -> &'a S {
-        &self.sites[site - self.first]
+        &self.sites[site.wrapping_sub(self.first)]
     }
 }

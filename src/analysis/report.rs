@@ -1,5 +1,6 @@
 //! One self-contained HTML page about a run.
 
+use super::data::numbers;
 use super::flow::REFERENCE;
 use super::plot::{Layer, Plot};
 use super::results::SCALARS;
@@ -85,15 +86,7 @@ fn histories(data: &RunData, analysis: &Analysis) -> Vec<Plot> {
         .skip(1)
         .filter(|column| !column.0.starts_with("force_") && column.0 != "accepted")
     {
-        plots.push(if name == "residual" {
-            let logarithms: Vec<f64> = values.iter().map(|residual| residual.log10()).collect();
-            Plot {
-                logarithmic: true,
-                ..Plot::new("convergence", unit).with("", line(steps, &logarithms))
-            }
-        } else {
-            history(name, steps, values)
-        });
+        plots.push(history(name, steps, values));
     }
     for (name, scalar) in
         SCALARS.into_iter().filter(|scalar| ["polyakov_loop_re", "t2e", "q"].contains(&scalar.0))
@@ -114,6 +107,24 @@ fn histories(data: &RunData, analysis: &Analysis) -> Vec<Plot> {
         plot.with(term, line(steps, values))
     }));
     plots
+}
+
+/// The residual of a solve, and its error if that was traced.
+fn convergence(data: &RunData) -> Option<Plot> {
+    let solve = data.measurements.last()?;
+    let curve = |key: &str| {
+        (1..)
+            .zip(numbers(&solve[key]))
+            .map(|(iteration, value)| (f64::from(iteration), value.log10()))
+            .collect::<Vec<_>>()
+    };
+    let plot = Plot { logarithmic: true, ..Plot::new(solve["method"].as_str()?, "iteration") }
+        .with("residual", Layer::Line(curve("convergence")));
+    Some(if solve["error"].is_array() {
+        plot.with("error", Layer::Line(curve("error")))
+    } else {
+        plot
+    })
 }
 
 fn autocorrelations(analysis: &Analysis) -> impl Iterator<Item = Plot> {
@@ -185,6 +196,15 @@ fn physics(analysis: &Analysis) -> Vec<Plot> {
     plots
 }
 
+fn solve_results(data: &RunData) -> String {
+    let values = ["iterations", "residual", "norm2", "seconds"]
+        .map(|key| [key.to_owned(), data.summary["results"][key].to_string()]);
+    format!(
+        "<table>{}</table>",
+        values.map(|cells| format!("<tr>{}</tr>", row("td", &cells))).concat()
+    )
+}
+
 /// The shares of the terms and of everything else.
 fn time_shares(data: &RunData) -> String {
     let sum = |values: &[f64]| values.iter().filter(|value| value.is_finite()).sum::<f64>();
@@ -246,7 +266,10 @@ pub(crate) fn page(data: &RunData, analysis: &Analysis) -> String {
         .map(|text| format!("<pre>{}</pre>", encode_text(text)));
     let body = [
         format!("<h1>{name}</h1><p>{}</p>{alarms}", encode_text(&status(data))),
-        plots("Histories", histories(data, analysis)),
+        match convergence(data) {
+            Some(plot) => plots("Convergence", [plot]) + &section("Results", &solve_results(data)),
+            None => plots("Histories", histories(data, analysis)),
+        },
         plots("Masses and scale", physics(analysis)),
         plots("Autocorrelation", autocorrelations(analysis)),
         section("Results", &results),

@@ -9,8 +9,19 @@ macro_rules! examples {
     };
 }
 
-const EXAMPLES: &[(&str, &str)] =
-    examples!["hmc", "hmc-clover-open", "hmc-sf", "hmc-pure-gauge", "heat-bath", "measure"];
+const EXAMPLES: &[(&str, &str)] = examples![
+    "hmc",
+    "hmc-clover-open",
+    "hmc-sf",
+    "hmc-pure-gauge",
+    "heat-bath",
+    "measure",
+    "solve",
+    "solve-multigrid",
+    "solve-ilu",
+    "solve-staggered",
+    "solve-multi-shift"
+];
 
 pub(super) fn show(comm: Comm, name: Option<&str>) -> Result<()> {
     let Some(name) = name else {

@@ -10,8 +10,12 @@ use std::path::PathBuf;
 
 type Reader = fn(&Section) -> Result<Box<dyn Task>>;
 
-const TASKS: [(&str, Reader); 3] =
-    [("hmc", qcd::read_hmc), ("heat-bath", qcd::read_heat_bath), ("measure", qcd::read_measure)];
+const TASKS: [(&str, Reader); 4] = [
+    ("hmc", qcd::read_hmc),
+    ("heat-bath", qcd::read_heat_bath),
+    ("measure", qcd::read_measure),
+    ("solve", qcd::read_solve),
+];
 
 /// Process grids that `check` lists beside the one it would use.
 const SHOWN_GRIDS: usize = 12;

@@ -6,6 +6,9 @@ use halocline_kernels::{Buffer, Combination, ExactSum, Real, View};
 use std::ops::Range;
 use std::sync::Arc;
 
+/// A piece of a field that stays in the L2 cache.
+const CACHED_BYTES: usize = 256 << 10;
+
 #[derive(Clone)]
 pub(crate) struct Field<T> {
     pub layout: Arc<Layout>,
@@ -94,18 +97,44 @@ impl<T: Real> Field<T> {
         work: impl Fn(Range<usize>, &mut [&mut [T]]) -> R + Sync,
     ) -> Vec<R> {
         let layout = fields[0].layout.clone();
+        Self::update_parts(
+            &layout,
+            fields.iter_mut().map(|field| field.split(sites).0).collect(),
+            (sites, block),
+            work,
+        )
+    }
+
+    /// The elements of some sites, with their number per vector site, and the other sites to read.
+    pub fn split(&mut self, sites: Sites) -> ((usize, &mut [T]), View<'_, T>) {
+        let (range, stride, first) = (self.layout.range(sites), self.stride(), self.first());
+        let elements = self.elements(&range);
+        let (before, rest) = self.data.split_at_mut(elements.start);
+        let (own, after) = rest.split_at_mut(elements.len());
+        (
+            (stride, own),
+            if sites == Sites::Odd {
+                View { data: before, first }
+            } else {
+                View { data: after, first: range.end }
+            },
+        )
+    }
+
+    /// [`Self::update_together`] for parts that [`Self::split`] gave.
+    pub fn update_parts<R: Send>(
+        layout: &Layout,
+        mut rests: Vec<(usize, &mut [T])>,
+        (sites, block): (Sites, usize),
+        work: impl Fn(Range<usize>, &mut [&mut [T]]) -> R + Sync,
+    ) -> Vec<R> {
         let team = &layout.machine.team;
-        let mut rests: Vec<(usize, &mut [T])> = Vec::with_capacity(fields.len());
-        for field in fields {
-            let elements = field.elements(&layout.range(sites));
-            rests.push((field.stride(), &mut field.data[elements]));
-        }
         let mut shares: Vec<Vec<_>> = (0..team.threads()).map(|_| Vec::new()).collect();
         for parity in
             Sites::PARITIES.into_iter().filter(|&parity| sites == Sites::All || sites == parity)
         {
             for (thread, share) in shares.iter_mut().enumerate() {
-                let part = team.part(&layout.range(parity), thread);
+                let part = layout.part(&layout.range(parity), thread);
                 for (order, start) in part.clone().step_by(block).enumerate() {
                     let range = start..part.end.min(start.saturating_add(block));
                     let cut =
@@ -125,22 +154,32 @@ impl<T: Real> Field<T> {
         results.into_iter().flatten().collect()
     }
 
-    /// Gives each thread its part of some vector sites, and their elements.
+    /// Gives each thread its part of some vector sites and their elements, and shows it the
+    /// elements before and after all of those sites.
+    pub fn update_between<R: Send>(
+        &mut self,
+        range: &Range<usize>,
+        work: impl Fn([&[T]; 2], Range<usize>, &mut [T]) -> R + Sync,
+    ) -> Vec<R> {
+        let (elements, stride, team) =
+            (self.elements(range), self.stride(), &self.layout.machine.team);
+        let (before, rest) = self.data.split_at_mut(elements.start);
+        let (mut rest, after) = rest.split_at_mut(elements.len());
+        let parts = (0..team.threads())
+            .map(|thread| self.layout.part(range, thread))
+            .filter(|part| !part.is_empty());
+        team.run(
+            parts.map(|part| (split_off(&mut rest, stride * part.len()), part)).collect(),
+            |(data, part)| work([before, after], part, data),
+        )
+    }
+
     pub fn update_range<R: Send>(
         &mut self,
         range: &Range<usize>,
         work: impl Fn(Range<usize>, &mut [T]) -> R + Sync,
     ) -> Vec<R> {
-        let (elements, stride, team) =
-            (self.elements(range), self.stride(), &self.layout.machine.team);
-        let mut rest = &mut self.data[elements];
-        let parts = (0..team.threads())
-            .map(|thread| team.part(range, thread))
-            .filter(|part| !part.is_empty());
-        team.run(
-            parts.map(|part| (split_off(&mut rest, stride * part.len()), part)).collect(),
-            |(data, part)| work(part, data),
-        )
+        self.update_between(range, |_, part, data| work(part, data))
     }
 
     pub fn update_on<R: Send>(
@@ -200,12 +239,11 @@ impl<T: Real> Field<T> {
         count: usize,
         add: impl Fn(&mut [ExactSum], usize, &[f64]) + Sync,
     ) -> Vec<f64> {
-        let zeros = || vec![ExactSum::default(); count];
-        let mut totals = zeros();
-        for sums in self.fold_sites(zeros, |sums, slot, site| add(sums, slot, site)) {
-            totals.iter_mut().zip(&sums).for_each(|(total, sum)| total.merge(sum));
-        }
-        self.layout.machine.comm.sums(&mut totals)
+        let parts = self.fold_sites(
+            || vec![ExactSum::default(); count],
+            |sums, slot, site| add(sums, slot, site),
+        );
+        self.layout.machine.comm.totals(parts)
     }
 
     /// The largest `size` of any site, or infinity after a NaN. Collective.
@@ -224,7 +262,12 @@ impl<T: Real> Field<T> {
 
     /// The same field in another precision and layout.
     pub fn converted<U: Real>(&self, layout: &Arc<Layout>) -> Field<U> {
-        let mut other = Field::zeros(layout, self.sites, self.components);
+        // Blocks have colours in place of parities.
+        let mut other = Field::zeros(
+            layout,
+            if layout.granule > 1 { Sites::All } else { self.sites },
+            self.components,
+        );
         other.assign(1.0, self);
         other
     }
@@ -265,26 +308,47 @@ impl<T: Real> Vector for Field<T> {
         self.layout.machine.comm.sum(parts)
     }
 
-    fn dot(&self, other: &Self) -> C64 {
+    fn overlaps(&self, others: &[&Self]) -> Vec<C64> {
         let Layout { machine, level, .. } = &*self.layout;
-        let mut total = [ExactSum::default(), ExactSum::default()];
-        let dot = |range| T::dot(*level, self.components, self.part(&range), other.part(&range));
-        for [re, im] in machine.team.map(self.layout.range(self.sites), dot) {
-            total[0].merge(&re);
-            total[1].merge(&im);
-        }
-        let total = machine.comm.sums(&mut total);
-        C64::new(total[0], total[1])
+        let zeros = || vec![ExactSum::default(); 2 * others.len()];
+        // In pieces, so that this field is read from memory once.
+        let length = if others.len() > 1 {
+            CACHED_BYTES.div_ceil(self.stride() * size_of::<T>())
+        } else {
+            usize::MAX
+        };
+        let parts = machine.team.map(self.layout.range(self.sites), |range| {
+            let mut sums = zeros();
+            for piece in range
+                .clone()
+                .step_by(length)
+                .map(|start| start..range.end.min(start.saturating_add(length)))
+            {
+                let dots = others.iter().flat_map(|other| {
+                    T::dot(*level, self.components, other.part(&piece), self.part(&piece))
+                });
+                sums.iter_mut().zip(dots).for_each(|(sum, part)| sum.merge(&part));
+            }
+            sums
+        });
+        machine.comm.totals(parts).chunks(2).map(|z| C64::new(z[0], z[1])).collect()
     }
 }
 
+/// Sites that the other field does not have become zero.
 impl<T: Real, U: Real> Convert<Field<U>> for Field<T> {
     fn assign(&mut self, scale: f64, other: &Field<U>) {
         let (layout, stride) = (self.layout.clone(), self.stride());
-        let (lanes, other_lanes) = (layout.lanes, other.layout.lanes);
+        let (lanes, other_lanes, present) =
+            (layout.lanes, other.layout.lanes, other.layout.range(other.sites));
         self.update(|range, out| {
             let (source, mut starts) = (&other.data[..], [0; 16]);
             for (vector, out) in range.zip(out.chunks_exact_mut(stride)) {
+                if !present.contains(&(layout.slot_in(&other.layout, vector * lanes) / other_lanes))
+                {
+                    out.fill(T::from_f64(0.0));
+                    continue;
+                }
                 for (lane, start) in starts[..lanes].iter_mut().enumerate() {
                     *start = other.start(layout.slot_in(&other.layout, vector * lanes + lane));
                 }

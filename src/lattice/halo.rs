@@ -14,6 +14,8 @@ pub(crate) struct Ghosts<T> {
     pub direction: Direction,
     /// Which sites of the face are served.
     entries: Range<usize>,
+    /// On a mirrored axis, the sites whose ghosts are made for the other rank, and room for those.
+    mirror: Option<(Range<usize>, Buffer<T>)>,
     components: usize,
     data: Buffer<T>,
     outgoing: Buffer<T>,
@@ -23,15 +25,25 @@ pub(crate) struct Ghosts<T> {
 impl<T: Real> Ghosts<T> {
     /// Room for what `sites` need from `direction`; none if that axis is not split.
     pub fn new(layout: &Layout, direction: Direction, sites: Sites, components: usize) -> Self {
-        let (face, range) = (&layout.faces[direction.index()], layout.range(sites));
+        let face = &layout.faces[direction.index()];
         let before = |site: usize| face.sites.partition_point(|entry| (entry.site as usize) < site);
-        let entries = before(range.start)..before(range.end);
-        let message = (face.crossings[entries.end] - face.crossings[entries.start]) * components;
+        let served = |sites| before(layout.range(sites).start)..before(layout.range(sites).end);
+        let data =
+            |entries: &Range<usize>| Buffer::zeroed(entries.len() * components * layout.lanes);
+        let message = |entries: &Range<usize>| {
+            Buffer::zeroed(
+                (face.crossings[entries.end] - face.crossings[entries.start]) * components,
+            )
+        };
+        let (entries, mirrored) = (served(sites), layout.mirrored[direction.axis]);
+        assert!(!mirrored || sites != Sites::All, "blocks are served one colour at a time");
+        let sent = if mirrored { served(sites.neighbours()) } else { entries.clone() };
         Self {
             direction,
-            data: Buffer::zeroed(entries.len() * components * layout.lanes),
-            outgoing: Buffer::zeroed(message),
-            incoming: Buffer::zeroed(message),
+            data: data(&entries),
+            outgoing: message(&sent),
+            incoming: message(&entries),
+            mirror: mirrored.then(|| (sent.clone(), data(&sent))),
             entries,
             components,
         }
@@ -54,10 +66,13 @@ fn with_threads<T: Real>(
     let mut shares: Vec<Vec<_>> = (0..team.threads()).map(|_| Vec::new()).collect();
     for (which, set) in ghosts.iter_mut().enumerate() {
         let face = &layout.faces[set.direction.index()];
-        let mut data = &mut set.data[..];
+        let (entries, mut data) = match &mut set.mirror {
+            Some((sent, data)) if outgoing => (&*sent, &mut data[..]),
+            _ => (&set.entries, &mut set.data[..]),
+        };
         let mut message = if outgoing { &mut set.outgoing[..] } else { &mut set.incoming[..] };
         for (thread, share) in shares.iter_mut().enumerate() {
-            let part = team.part(&set.entries, thread);
+            let part = team.part(entries, thread);
             if !part.is_empty() {
                 let crossing = face.crossings[part.end] - face.crossings[part.start];
                 let data = split_off(&mut data, part.len() * set.components * layout.lanes);
@@ -86,14 +101,15 @@ pub(crate) fn exchange<T: Real, R>(
         fill(which, face, data);
         T::compress(layout.level, face, data, message);
     });
-    let messages = ghosts.iter_mut().filter(|set| !set.entries.is_empty()).map(|set| Message {
-        to: layout
-            .geometry
-            .neighbour_rank(Direction { backward: !set.direction.backward, ..set.direction }),
-        outgoing: bytemuck::cast_slice(&set.outgoing),
-        from: layout.geometry.neighbour_rank(set.direction),
-        incoming: bytemuck::cast_slice_mut(&mut set.incoming),
-    });
+    let messages = ghosts
+        .iter_mut()
+        .filter(|set| layout.geometry.grid[set.direction.axis] > 1)
+        .map(|set| Message {
+            to: layout.geometry.neighbour_rank(set.direction.opposite()),
+            outgoing: bytemuck::cast_slice(&set.outgoing),
+            from: layout.geometry.neighbour_rank(set.direction),
+            incoming: bytemuck::cast_slice_mut(&mut set.incoming),
+        });
     let result = layout.machine.comm.exchange(messages.collect(), meanwhile);
     with_threads(layout, ghosts, false, |_, face, data, message| {
         T::expand(layout.level, face, message, data)

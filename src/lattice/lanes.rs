@@ -10,6 +10,8 @@
 //! four are twice an odd number.
 
 use super::{Geometry, Point};
+use crate::parallel::Machine;
+use halocline_kernels::Level;
 
 pub(super) struct Lanes {
     pub cell: Point,
@@ -18,8 +20,16 @@ pub(super) struct Lanes {
 }
 
 impl Lanes {
+    /// The widest level whose lanes the share can fill.
+    pub fn widest<T>(machine: &Machine, geometry: &Geometry) -> (Level, Self) {
+        let allowed = Level::available().rev().filter(|&level| level as u8 <= machine.level as u8);
+        let mut filled =
+            allowed.filter_map(|level| Some((level, Self::choose(geometry, level.lanes::<T>())?)));
+        filled.next().expect("any lattice fills one lane")
+    }
+
     /// `None` if the share cannot fill `count` lanes.
-    pub fn choose(geometry: &Geometry, count: usize) -> Option<Self> {
+    fn choose(geometry: &Geometry, count: usize) -> Option<Self> {
         let mut lanes = Self { cell: geometry.local, offsets: vec![[0; 4]] };
         // Halving a split axis would put more vector sites on the faces, and halving time would
         // make the time slices, which should stay in cache, no smaller.

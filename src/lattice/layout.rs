@@ -52,6 +52,10 @@ pub(crate) struct Layout {
     pub lanes: usize,
     pub stencil: Stencil,
     pub wavefront: Wavefront,
+    /// Threads divide the vector sites in multiples of this: a block's, or else 1.
+    pub granule: usize,
+    /// By axis, whether the next rank has the other parity in each place, as blocks may.
+    pub(super) mirrored: [bool; 4],
     pub(super) faces: [Face; 8],
     /// Even vector sites; all of them on a lattice without parity.
     even: usize,
@@ -63,7 +67,7 @@ pub(crate) struct Layout {
 }
 
 /// The points of the cell in the order of memory.
-fn ordered(cell: Point, has_parity: bool) -> Vec<Point> {
+pub(super) fn ordered(cell: Point, has_parity: bool) -> Vec<Point> {
     let mut column = cell;
     while column[1] * column[2] * column[3] > COLUMN_SLICE {
         let widest = (1..4).rev().max_by_key(|&axis| column[axis]).unwrap_or(1);
@@ -79,55 +83,82 @@ fn ordered(cell: Point, has_parity: bool) -> Vec<Point> {
 
 impl Layout {
     pub fn new<T: Real>(machine: &Arc<Machine>, geometry: Geometry) -> Arc<Self> {
-        let (level, lanes) = Level::available()
-            .rev()
-            .filter(|&level| level as u8 <= machine.level as u8)
-            .find_map(|level| Some((level, Lanes::choose(&geometry, level.lanes::<T>())?)))
-            .expect("any lattice fills one lane");
-        let (local, has_parity) = (geometry.local, geometry.has_parity());
-        let points = ordered(lanes.cell, has_parity);
-        let images =
-            |p: Point| lanes.offsets.iter().map(move |&offset| translate(p, offset, local));
-        let numbers: Vec<u32> =
-            points.iter().flat_map(|&p| images(p)).map(|site| number(site, local) as u32).collect();
-        let mut slots = vec![0; numbers.len()];
-        (0..).zip(&numbers).for_each(|(slot, &number)| slots[number as usize] = slot);
-        let times = (0..lanes.cell[0]).flat_map(|t| images([t, 0, 0, 0]));
-        let mut layout = Self {
-            machine: machine.clone(),
-            geometry,
-            level,
-            lanes: lanes.offsets.len(),
-            stencil: Stencil {
-                slices: points.iter().map(|p| p[0] as u32).collect(),
-                ..Stencil::default()
-            },
-            wavefront: Wavefront::default(),
-            faces: Default::default(),
-            even: if has_parity { points.len() / 2 } else { points.len() },
-            slots,
-            numbers,
-            times: times.map(|site| geometry.origin[0] + site[0]).collect(),
-        };
-        layout.connect::<T>();
+        let (level, lanes) = Lanes::widest::<T>(machine, &geometry);
+        let mut layout = Self::periodic_cell(machine, geometry, level, &lanes);
+        layout.connect::<T>(|_, _| true);
         layout.wavefront = Wavefront::new(&layout);
         Arc::new(layout)
     }
 
-    /// Fills in the steps and faces by following every lane to its neighbour.
-    fn connect<T>(&mut self) {
+    /// The share as one cell and its images, yet to be connected.
+    pub(super) fn periodic_cell(
+        machine: &Arc<Machine>,
+        geometry: Geometry,
+        level: Level,
+        lanes: &Lanes,
+    ) -> Self {
+        let points = ordered(lanes.cell, geometry.has_parity());
+        let images = |p: Point| {
+            lanes.offsets.iter().map(move |&offset| translate(p, offset, geometry.local))
+        };
+        Self::unconnected(
+            (machine, geometry, level),
+            points.iter().flat_map(|&p| images(p)),
+            (
+                points.iter().map(|p| p[0] as u32).collect(),
+                (0..lanes.cell[0]).flat_map(|t| images([t, 0, 0, 0])),
+            ),
+            if geometry.has_parity() { points.len() / 2 } else { points.len() },
+        )
+    }
+
+    /// From the local site of each slot; the row of each vector site in slice tables, with a local
+    /// site for each entry of those; and the number of even vector sites.
+    pub(super) fn unconnected(
+        (machine, geometry, level): (&Arc<Machine>, Geometry, Level),
+        sites: impl Iterator<Item = Point>,
+        (slices, entries): (Vec<u32>, impl Iterator<Item = Point>),
+        even: usize,
+    ) -> Self {
+        let numbers: Vec<u32> = sites.map(|site| number(site, geometry.local) as u32).collect();
+        let mut slots = vec![0; numbers.len()];
+        (0..).zip(&numbers).for_each(|(slot, &number)| slots[number as usize] = slot);
+        Self {
+            machine: machine.clone(),
+            geometry,
+            level,
+            lanes: numbers.len() / slices.len(),
+            stencil: Stencil { slices, ..Stencil::default() },
+            wavefront: Wavefront::default(),
+            granule: 1,
+            mirrored: [false; 4],
+            faces: Default::default(),
+            even,
+            slots,
+            numbers,
+            times: entries.map(|site| geometry.origin[0] + site[0]).collect(),
+        }
+    }
+
+    /// Fills in the steps and faces by following each lane to its neighbour, where `linked` holds
+    /// for its local site.
+    pub(super) fn connect<T>(&mut self, linked: impl Fn(Point, Direction) -> bool) {
         let (lanes, local) = (self.lanes, self.geometry.local);
-        let mut permutations: Vec<Vec<usize>> = vec![(0..lanes).collect()];
-        let mut permutation = vec![0; lanes];
+        let mut permutations: Vec<Vec<Option<usize>>> = vec![(0..lanes).map(Some).collect()];
+        let mut permutation = vec![None; lanes];
         self.faces.iter_mut().for_each(|face| face.crossings.push(0));
         for (site, numbers) in (0..).zip(self.numbers.chunks(lanes)) {
             let points: Vec<Point> = numbers.iter().map(|&n| point(n as usize, local)).collect();
-            let mut steps = [Step { site, shuffle: 0, ghost: Step::LOCAL }; 8];
+            let (mut steps, mut on_face) =
+                ([Step { site, shuffle: 0, ghost: Step::ABSENT }; 8], false);
             for (direction, step) in Direction::all().zip(&mut steps) {
                 let (axis, mut crossing) = (direction.axis, 0u16);
                 let (edge, wrapped) =
                     if direction.backward { (0, local[axis] - 1) } else { (local[axis] - 1, 0) };
-                for (lane, mut p) in points.iter().copied().enumerate() {
+                permutation.fill(None);
+                for (lane, mut p) in
+                    points.iter().copied().enumerate().filter(|&(_, p)| linked(p, direction))
+                {
                     crossing |= u16::from(p[axis] == edge) << lane;
                     p[axis] = match (p[axis] == edge, direction.backward) {
                         (true, _) => wrapped,
@@ -135,7 +166,8 @@ impl Layout {
                         (false, false) => p[axis] + 1,
                     };
                     let slot = self.slots[number(p, local)] as usize;
-                    (step.site, permutation[lane]) = ((slot / lanes) as u32, slot % lanes);
+                    (step.site, step.ghost, permutation[lane]) =
+                        ((slot / lanes) as u32, Step::LOCAL, Some(slot % lanes));
                 }
                 step.shuffle = permutations
                     .iter()
@@ -146,17 +178,36 @@ impl Layout {
                     }) as u32;
                 if crossing != 0 && self.geometry.grid[axis] > 1 {
                     let face = &mut self.faces[direction.index()];
-                    step.ghost = face.sites.len() as u32;
+                    (step.ghost, on_face) = (face.sites.len() as u32, true);
                     face.crossings
                         .push(face.crossings[face.sites.len()] + crossing.count_ones() as usize);
                     face.sites.push(FaceSite { site, lanes: crossing });
                 }
             }
-            self.stencil.on_face.push(steps.iter().any(|step| step.ghost != Step::LOCAL));
+            self.stencil.on_face.push(on_face);
             self.stencil.steps.push(steps);
         }
         self.stencil.shuffles =
             permutations.iter().map(|source| Shuffle::new::<T>(source)).collect();
+    }
+
+    /// Turns a layout of single sites into one whose lanes hold a site's own components. It has
+    /// no slots.
+    pub(super) fn with_inner_lanes<T>(mut self) -> Self {
+        (self.level, self.lanes) = (self.machine.level, self.machine.level.lanes::<T>());
+        (self.slots, self.numbers) = Default::default();
+        for face in &mut self.faces {
+            face.sites.iter_mut().for_each(|entry| entry.lanes = u16::MAX >> (16 - self.lanes));
+            face.crossings.iter_mut().for_each(|crossing| *crossing *= self.lanes);
+        }
+        self
+    }
+
+    /// A thread's part of some vector sites.
+    pub(super) fn part(&self, range: &Range<usize>, thread: usize) -> Range<usize> {
+        let part =
+            self.machine.team.part(&(range.start / self.granule..range.end / self.granule), thread);
+        part.start * self.granule..part.end * self.granule
     }
 
     /// The numbers of these vector sites.

@@ -1,26 +1,32 @@
 //! A four-dimensional lattice spread over ranks, threads and SIMD lanes, and fields on it.
 
+mod blocks;
 mod field;
 mod geometry;
 mod halo;
 mod lanes;
 mod layout;
+mod planes;
 mod random;
 mod wavefront;
 
+pub(crate) use blocks::{Blocks, tiles};
 pub(crate) use field::Field;
 pub(crate) use geometry::{AXES, Geometry, LARGEST_EXTENT, Point, describe, process_grids};
 pub(crate) use halo::{Ghosts, exchange};
 pub(crate) use layout::{Layout, Sites};
+pub(crate) use planes::Planes;
 pub(crate) use random::{Random, Stream};
 
 use crate::parallel::Machine;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// A rank's share of a lattice, laid out for each precision.
 pub(crate) struct Lattice {
     pub single: Arc<Layout>,
     pub double: Arc<Layout>,
+    /// The chessboards that have been asked for.
+    chessboards: Mutex<Vec<Arc<Blocks>>>,
 }
 
 impl Lattice {
@@ -28,6 +34,17 @@ impl Lattice {
         Arc::new(Self {
             single: Layout::new::<f32>(machine, geometry),
             double: Layout::new::<f64>(machine, geometry),
+            chessboards: Mutex::default(),
+        })
+    }
+
+    /// The share in blocks, in single precision.
+    pub fn blocks(&self, extents: Point) -> Arc<Blocks> {
+        let mut known = self.chessboards.lock().unwrap_or_else(PoisonError::into_inner);
+        known.iter().find(|blocks| blocks.extents == extents).cloned().unwrap_or_else(|| {
+            let blocks = Arc::new(Blocks::new::<f32>(self.machine(), *self.geometry(), extents));
+            known.push(blocks.clone());
+            blocks
         })
     }
 

@@ -42,6 +42,10 @@ impl Random {
 pub(crate) struct Stream(ChaCha8Rng);
 
 impl Stream {
+    pub fn fill(&mut self, bytes: &mut [u8]) {
+        self.0.fill_bytes(bytes);
+    }
+
     /// Uniform in (0, 1].
     pub fn uniform(&mut self) -> f64 {
         ((self.0.next_u64() >> 11) + 1) as f64 / (1u64 << 53) as f64

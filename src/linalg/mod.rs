@@ -5,11 +5,17 @@
 
 mod bicgstab;
 mod cg;
+mod descent;
+mod gcr;
+mod multishift;
 mod refine;
 
 pub(crate) use bicgstab::bicgstab;
 pub(crate) use cg::cg;
-pub(crate) use refine::{Goal, Report, refine};
+pub(crate) use descent::{conjugate_residual, normal_cg};
+pub(crate) use gcr::gcr;
+pub(crate) use multishift::multi_shift_cg;
+pub(crate) use refine::{Correction, Goal, Report, refine, refine_all};
 
 pub(crate) type C64 = num_complex::Complex64;
 
@@ -22,8 +28,13 @@ pub(crate) trait Vector: Clone {
     fn combine(&mut self, keep: C64, terms: &[(C64, &Self)]);
     /// The same, returning `|self|²`.
     fn combine_norm2(&mut self, keep: C64, terms: &[(C64, &Self)]) -> f64;
+    /// `Σ other* self` for each of the others.
+    fn overlaps(&self, others: &[&Self]) -> Vec<C64>;
+
     /// `Σ self* other`.
-    fn dot(&self, other: &Self) -> C64;
+    fn dot(&self, other: &Self) -> C64 {
+        other.overlaps(&[self])[0]
+    }
 
     fn norm2(&self) -> f64 {
         self.dot(self).re

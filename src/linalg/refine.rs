@@ -2,9 +2,12 @@
 
 use super::{ONE, Operator, Vector};
 use crate::error::{Error, Result};
+use std::borrow::Cow;
 
 /// Checks of the true residual in a row that may fail to improve on the best one.
 const PATIENCE: usize = 4;
+/// The most that one solve in single precision is asked to gain.
+const ROUGH_REDUCTION: f64 = 3e-6;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Goal {
@@ -13,11 +16,27 @@ pub(crate) struct Goal {
     pub max_iterations: usize,
 }
 
+impl Goal {
+    /// The next part of this goal for single precision. What is left is spread evenly over the
+    /// restarts that it will take.
+    pub fn rough(self) -> Self {
+        let wanted = 0.9 * self.tolerance;
+        Self { tolerance: wanted.powf(1.0 / (wanted.ln() / ROUGH_REDUCTION.ln()).ceil()), ..self }
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Report {
-    pub iterations: usize,
     /// The true relative residual.
     pub residual: f64,
+    /// The relative residual after each iteration, as the method estimates it.
+    pub trace: Vec<f64>,
+}
+
+impl Report {
+    pub fn iterations(&self) -> usize {
+        self.trace.len()
+    }
 }
 
 /// Judges the true residuals of one solve.
@@ -35,16 +54,16 @@ impl Referee {
     }
 
     pub fn iterations_left(&self) -> usize {
-        self.goal.max_iterations.saturating_sub(self.report.iterations)
+        self.goal.max_iterations.saturating_sub(self.report.iterations())
     }
 
     /// Whether this true relative residual ends the solve.
     pub fn accepts(&mut self, residual: f64) -> Result<bool> {
         self.report.residual = residual;
-        self.setbacks = if residual < 0.9 * self.best { 0 } else { self.setbacks + 1 };
+        self.setbacks = if residual < 0.99 * self.best { 0 } else { self.setbacks + 1 };
         self.best = self.best.min(residual);
         let (method, iterations, tolerance) =
-            (self.method, self.report.iterations, self.goal.tolerance);
+            (self.method, self.report.iterations(), self.goal.tolerance);
         let short =
             format_args!("at the residual {residual:.1e}, short of the tolerance {tolerance:.1e}");
         let cause = if residual <= tolerance {
@@ -62,58 +81,114 @@ impl Referee {
     }
 }
 
-/// Calls `solve` with a source whose squared norm, which it is given, is safely inside the range
-/// of `f64`. `x` is the initial guess and the solution. A zero source needs no solver.
-pub(super) fn in_range<V: Vector>(
-    x: &mut V,
-    b: &V,
-    solve: impl FnOnce(&mut V, &V, f64) -> Result<Report>,
-) -> Result<Report> {
-    let norm2 = b.norm2();
-    if (1e-200..1e200).contains(&norm2) {
-        return solve(x, b, norm2);
-    }
-    // A power of two, so that scaling is exact. A norm that overflowed is NaN.
-    let scale = if norm2 < 1.0 { 2f64.powi(600) } else { 2f64.powi(-600) };
-    let mut scaled = b.clone();
-    let norm2 = scaled.combine_norm2(scale.into(), &[]);
-    x.combine(if norm2 == 0.0 { 0.0 } else { scale }.into(), &[]);
-    if norm2 == 0.0 {
-        return Ok(Report::default());
-    }
-    let report = solve(x, &scaled, norm2);
-    x.combine(scale.recip().into(), &[]);
-    report
+/// A source whose squared norm is safely inside the range of `f64`, or zero.
+pub(super) struct Scaled<'a, V: Vector> {
+    pub source: Cow<'a, V>,
+    pub norm2: f64,
+    /// A power of two, so that scaling is exact.
+    scale: f64,
 }
 
-/// Solves `A x = b` by corrections until the true residual meets the goal.
-/// `correct(x, r, |r|, goal)` adds an approximation of `A⁻¹ r` to `x`, and returns its iterations.
-pub(crate) fn refine<A: Operator>(
+impl<'a, V: Vector> Scaled<'a, V> {
+    /// Scales the initial guesses alike, or clears them if the source is zero.
+    pub fn new(b: &'a V, guesses: &mut [V]) -> Self {
+        let norm2 = b.norm2();
+        if (1e-200..1e200).contains(&norm2) {
+            return Self { source: Cow::Borrowed(b), norm2, scale: 1.0 };
+        }
+        // A norm that overflowed is NaN.
+        let (scale, mut source) = (2f64.powi(if norm2 < 1.0 { 600 } else { -600 }), b.clone());
+        let norm2 = source.combine_norm2(scale.into(), &[]);
+        guesses
+            .iter_mut()
+            .for_each(|x| x.combine(if norm2 == 0.0 { 0.0 } else { scale }.into(), &[]));
+        Self { source: Cow::Owned(source), norm2, scale }
+    }
+
+    pub fn relative(&self, norm2: f64) -> f64 {
+        if self.norm2 == 0.0 { 0.0 } else { (norm2 / self.norm2).sqrt() }
+    }
+
+    /// Brings a solution back to the scale of the source that was given.
+    pub fn restore(&self, x: &mut V) {
+        if self.scale != 1.0 {
+            x.combine(self.scale.recip().into(), &[]);
+        }
+    }
+}
+
+/// A request to add an approximation of `A⁻¹ residual` to `solution`. The answer is the trace of
+/// the iterations that it took, relative to `norm`.
+pub(crate) struct Correction<'a, V> {
+    pub solution: &'a mut V,
+    pub residual: &'a V,
+    pub norm: f64,
+    pub goal: Goal,
+}
+
+/// Solves `A x = b` for several sources side by side, by corrections until each true residual meets
+/// the goal. `xs` are the initial guesses and the solutions.
+pub(crate) fn refine_all<A: Operator>(
     (method, goal): (&'static str, Goal),
+    operator: &A,
+    xs: &mut [A::Vector],
+    bs: &[A::Vector],
+    mut correct: impl FnMut(Vec<Correction<A::Vector>>) -> Result<Vec<Vec<f64>>>,
+) -> Result<Vec<Report>> {
+    let sources: Vec<_> = bs.iter().zip(xs.chunks_mut(1)).map(|(b, x)| Scaled::new(b, x)).collect();
+    let mut residuals: Vec<_> =
+        sources.iter().map(|scaled| scaled.source.as_ref().clone()).collect();
+    let mut referees: Vec<_> = bs.iter().map(|_| Referee::new(method, goal)).collect();
+    let (mut open, mut started): (Vec<bool>, _) = (vec![true; bs.len()], false);
+    loop {
+        let mut corrections = Vec::new();
+        for (k, (x, r)) in xs.iter_mut().zip(&mut residuals).enumerate() {
+            if !open[k] {
+                continue;
+            }
+            let mut norm2 = sources[k].norm2;
+            if started || x.norm2() != 0.0 {
+                operator.apply(r, x);
+                norm2 = r.combine_norm2(-ONE, &[(ONE, &sources[k].source)]);
+            }
+            let residual = sources[k].relative(norm2);
+            open[k] = !referees[k].accepts(residual)?;
+            if open[k] {
+                let rest = Goal {
+                    tolerance: goal.tolerance / residual,
+                    max_iterations: referees[k].iterations_left(),
+                };
+                corrections.push(Correction {
+                    solution: x,
+                    residual: r,
+                    norm: norm2.sqrt(),
+                    goal: rest,
+                });
+            } else {
+                sources[k].restore(x);
+            }
+        }
+        if corrections.is_empty() {
+            return Ok(referees.into_iter().map(|referee| referee.report).collect());
+        }
+        let reports =
+            referees.iter_mut().zip(&open).filter(|pair| *pair.1).map(|pair| &mut pair.0.report);
+        for (report, trace) in reports.zip(correct(corrections)?) {
+            report.trace.extend(trace.iter().map(|gain| gain * report.residual));
+        }
+        started = true;
+    }
+}
+
+/// [`refine_all`] for one source.
+pub(crate) fn refine<A: Operator>(
+    aim: (&'static str, Goal),
     operator: &A,
     x: &mut A::Vector,
     b: &A::Vector,
-    mut correct: impl FnMut(&mut A::Vector, &A::Vector, f64, Goal) -> Result<usize>,
+    mut correct: impl FnMut(Correction<A::Vector>) -> Result<Vec<f64>>,
 ) -> Result<Report> {
-    in_range(x, b, |x, b, source2| {
-        let (mut referee, mut r) = (Referee::new(method, goal), b.clone());
-        let mut norm2 = source2;
-        let mut changed = x.norm2() != 0.0;
-        loop {
-            if changed {
-                operator.apply(&mut r, x);
-                norm2 = r.combine_norm2(-ONE, &[(ONE, b)]);
-            }
-            let residual = (norm2 / source2).sqrt();
-            if referee.accepts(residual)? {
-                return Ok(referee.report);
-            }
-            let rest = Goal {
-                tolerance: goal.tolerance / residual,
-                max_iterations: referee.iterations_left(),
-            };
-            referee.report.iterations += correct(x, &r, norm2.sqrt(), rest)?;
-            changed = true;
-        }
-    })
+    let (xs, bs) = (std::slice::from_mut(x), std::slice::from_ref(b));
+    Ok(refine_all(aim, operator, xs, bs, |all| all.into_iter().map(&mut correct).collect())?
+        .remove(0))
 }

@@ -127,8 +127,13 @@ impl Comm {
         values[0]
     }
 
-    /// Adds each sum over the ranks, in one message.
-    pub fn sums(self, sums: &mut [ExactSum]) -> Vec<f64> {
+    /// Adds up equally long lists of sums, one from each thread of each rank, in one message.
+    pub fn totals(self, parts: Vec<Vec<ExactSum>>) -> Vec<f64> {
+        let merged = |mut total: Vec<ExactSum>, part: Vec<ExactSum>| {
+            total.iter_mut().zip(&part).for_each(|(total, part)| total.merge(part));
+            total
+        };
+        let mut sums = parts.into_iter().reduce(merged).unwrap_or_default();
         if self.size > 1 {
             let mut words: Vec<i64> = Vec::new();
             sums.iter_mut().for_each(|sum| words.extend_from_slice(sum.words()));
@@ -143,9 +148,9 @@ impl Comm {
 
     /// The total of all parts of all ranks.
     pub fn sum(self, parts: impl IntoIterator<Item = ExactSum>) -> f64 {
-        let mut total = [ExactSum::default()];
-        parts.into_iter().for_each(|part| total[0].merge(&part));
-        self.sums(&mut total)[0]
+        let mut total = ExactSum::default();
+        parts.into_iter().for_each(|part| total.merge(&part));
+        self.totals(vec![vec![total]])[0]
     }
 
     fn broadcast(self, from: usize, bytes: &mut Vec<u8>) {

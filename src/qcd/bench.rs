@@ -1,12 +1,13 @@
 //! Rates of the lattice QCD kernels on this allocation. All functions are collective.
 
-use super::dirac::{Dirac, Method, Operators, Quark, Schur, Solver, gaussian_spinor};
+use super::dirac::{Dirac, Operators, Quark, Schur, System, gaussian_spinor};
 use super::formats::{self, Format};
 use super::gauge::{AlgebraField, GaugeAction, GaugeField};
 use super::setup::Space;
+use super::solver::{Gcr, Method, Propagator, Solver};
 use crate::error::{Error, Result};
 use crate::lattice::{Field, Ghosts, Point, Random, Sites, exchange};
-use crate::linalg::{Goal, Operator, Vector};
+use crate::linalg::{Goal, Operator};
 use crate::parallel::{Comm, Machine};
 use halocline_kernels::components::HALF_SPINOR;
 use halocline_kernels::{Direction, Real};
@@ -17,7 +18,7 @@ use std::time::Instant;
 /// The conventional counts: per output site, and per site of the whole lattice.
 const HOP_FLOP: f64 = 1320.0;
 const EVEN_ODD_CLOVER_FLOP: f64 = 1908.0;
-const BYTES_PER_SITE: f64 = 4500.0;
+const BYTES_PER_SITE: f64 = 12000.0;
 
 type Benchmark = fn(&GaugeField) -> Result<Vec<Value>>;
 
@@ -68,7 +69,7 @@ fn comm_and_volume(u: &GaugeField) -> (Comm, f64) {
 }
 
 fn source<T: Real>(u: &GaugeField, dirac: &Dirac<T>, sites: Sites) -> Field<T> {
-    gaussian_spinor(u, sites, Random::new(2, 0)).converted(&dirac.layout)
+    gaussian_spinor(&dirac.layout, &u.boundary, sites, Random::new(2, 0))
 }
 
 fn rate<T: Real>(name: &str, flop: f64, seconds: f64) -> Value {
@@ -92,7 +93,7 @@ fn hop(u: &GaugeField) -> Result<Vec<Value>> {
 fn clover(u: &GaugeField) -> Result<Vec<Value>> {
     fn time<T: Real>(u: &GaugeField, dirac: &Dirac<T>) -> Value {
         let ((comm, volume), x, schur) =
-            (comm_and_volume(u), source(u, dirac, Sites::Even), Schur::new(dirac, 0.0, false));
+            (comm_and_volume(u), source(u, dirac, Sites::Even), Schur::new(dirac, System::PLAIN));
         let mut out = schur.zeros();
         rate::<T>(
             "clover",
@@ -104,21 +105,29 @@ fn clover(u: &GaugeField) -> Result<Vec<Value>> {
     Ok(vec![time(u, &operators.single), time(u, &operators.double)])
 }
 
+/// With the set-up. GCR is left out if the ranks cannot have whole blocks.
 fn solver(u: &GaugeField) -> Result<Vec<Value>> {
-    let (comm, operators) = (comm_and_volume(u).0, Operators::new(u, &clover_quark())?);
-    let b = source(u, &operators.double, Sites::All);
-    let solve = |(name, method)| {
+    let (comm, geometry) = (comm_and_volume(u).0, u.lattice.geometry());
+    let source = [gaussian_spinor(u.layout(), &u.boundary, Sites::All, Random::new(2, 0))];
+    let solve = |method| {
         let (solver, started) = (
             Solver { method, goal: Goal { tolerance: 1e-10, max_iterations: 20_000 } },
             Instant::now(),
         );
-        let iterations = solver.full(&operators, &mut b.zero_like(), &b)?.iterations;
+        let mut propagator = Propagator::new(u, &clover_quark(), solver)?;
+        let iterations = propagator.solve(&source)?[0].1.iterations();
         let seconds = comm.max(started.elapsed().as_secs_f64());
         Ok(
-            json!({ "name": name, "precision": "mixed", "iterations": iterations, "seconds": seconds }),
+            json!({ "name": propagator.method(), "precision": "mixed", "iterations": iterations, "seconds": seconds }),
         )
     };
-    [("cg", Method::Cg), ("bicgstab", Method::BiCgStab)].into_iter().map(solve).collect()
+    let fits = |gcr: &Gcr| (0..4).all(|axis| geometry.local[axis].is_multiple_of(gcr.block[axis]));
+    let preconditioned = [false, true]
+        .map(|multigrid| Gcr::standard(geometry.global, multigrid))
+        .into_iter()
+        .filter(fits)
+        .map(Method::Gcr);
+    [Method::Cg, Method::BiCgStab].into_iter().chain(preconditioned).map(solve).collect()
 }
 
 fn gauge(u: &GaugeField) -> Result<Vec<Value>> {

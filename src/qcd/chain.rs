@@ -1,11 +1,12 @@
 //! A Markov chain of gauge fields as a job: its start, its saved fields and its checkpoints. The
 //! algorithm is an [`Update`].
 
-use super::dirac::{Quark, Solver};
+use super::dirac::Quark;
 use super::formats::{self, Format};
 use super::gauge::{GaugeAction, GaugeField};
 use super::measure::Measurements;
 use super::setup::{Space, read_action, read_gauge_table};
+use super::solver::{Purpose, Solver};
 use crate::error::Result;
 use crate::lattice::Random;
 use crate::parallel::{Comm, Machine};
@@ -52,6 +53,13 @@ impl Start {
         if let Self::File(path) = self { Some(path) } else { None }
     }
 
+    /// Looks at the file's header, if there is a file. Collective.
+    pub fn check(&self, comm: Comm, space: &Space) -> Result<()> {
+        self.file().map_or(Ok(()), |path| {
+            formats::Header::read(comm, path, Some(space.boundary.size)).map(drop)
+        })
+    }
+
     /// Collective.
     pub fn fill(&self, u: &mut GaugeField, seed: u64) -> Result<()> {
         match self {
@@ -82,19 +90,28 @@ pub(super) struct Chain {
 }
 
 impl Chain {
-    /// `[solver]` may have further keys. Collective.
-    pub fn read(root: &Section, solver_keys: &[&str]) -> Result<Self> {
+    /// `dynamics` tells whether the solver drives molecular dynamics. Collective.
+    pub fn read(root: &Section, dynamics: bool) -> Result<Self> {
         let seed = read_seed(root)?;
         let gauge = read_gauge_table(root, "start")?;
         let start = Start::read(&gauge)?;
-        let space = Space::read(root, start.file())?;
+        let mut space = Space::read(root, start.file())?;
         let action = read_action(&gauge, &space.boundary)?;
         let quarks = Quark::read_all(root, &space.boundary)?;
-        let solver = Solver::read(&root.table("solver", &[&Solver::KEYS, solver_keys].concat())?)?;
+        let propagators =
+            root.open_table("measure")?.has("correlators").then_some(Purpose::Propagators);
+        let purpose =
+            if dynamics && !quarks.is_empty() { Some(Purpose::Dynamics) } else { propagators };
+        let solver = Solver::read(
+            root,
+            if dynamics { &["force_tolerance"] } else { &[] },
+            &mut space,
+            (purpose, &quarks),
+        )?;
         let table = root.table("measure", &[&Measurements::KEYS[..], &["every"]].concat())?;
         let read = || {
             Ok((
-                Measurements::read(root, &table, &space, &quarks, solver)?,
+                Measurements::read(&table, &space.boundary, &quarks, solver)?,
                 table.count("every", Some(1), 1..=MOST_STEPS)? as u64,
             ))
         };
@@ -132,11 +149,7 @@ impl Task for ChainTask {
     }
 
     fn check_files(&self, comm: Comm) -> Result<()> {
-        let size = Some(self.chain.space.boundary.size);
-        self.chain
-            .start
-            .file()
-            .map_or(Ok(()), |path| formats::Header::read(comm, path, size).map(drop))
+        self.chain.start.check(comm, &self.chain.space)
     }
 
     fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>> {

@@ -24,7 +24,7 @@ pub(super) struct HeatBath {
 
 pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&[&chain::KEYS[..], &["heat_bath"]].concat())?;
-    let chain = Chain::read(root, &[])?;
+    let chain = Chain::read(root, false)?;
     for (_, quark) in Quark::sections(root, &["flavours"])? {
         if quark.count("flavours", None, 0..=100)? > 0 {
             return Err(quark.error(

@@ -9,11 +9,15 @@ mod formats;
 mod gauge;
 mod heat_bath;
 mod hmc;
+mod ilu;
 mod measure;
+mod precondition;
 mod setup;
+mod solver;
 #[cfg(test)]
 mod testing;
 
 pub(crate) use heat_bath::read_task as read_heat_bath;
 pub(crate) use hmc::read_task as read_hmc;
 pub(crate) use measure::read_task as read_measure;
+pub(crate) use solver::read_task as read_solve;

@@ -20,6 +20,8 @@ pub(crate) struct Space {
     pub boundary: Boundary,
     /// The process grid that the input asks for.
     grid: Option<Point>,
+    /// Ranks must have whole blocks of these extents.
+    pub block: Option<Point>,
 }
 
 /// A table with the keys `t`, `x`, `y` and `z`.
@@ -57,7 +59,7 @@ fn read_size(lattice: &Section, file: Option<&Path>) -> Result<Point> {
 
 impl Space {
     pub fn periodic(size: Point) -> Self {
-        Self { boundary: Boundary::periodic(size), grid: None }
+        Self { boundary: Boundary::periodic(size), grid: None, block: None }
     }
 
     /// Reads `[lattice]`. The size may come from a gauge file. Collective.
@@ -92,7 +94,11 @@ impl Space {
         let grid = lattice
             .has("process_grid")
             .then(|| read_point(&lattice, "process_grid", [Some(1); 4], |axis| 1..=size[axis]));
-        Ok(Self { boundary: Boundary { ends: fixed.map(|_| ends), size }, grid: grid.transpose()? })
+        Ok(Self {
+            boundary: Boundary { ends: fixed.map(|_| ends), size },
+            grid: grid.transpose()?,
+            block: None,
+        })
     }
 
     /// Refuses extents that are odd or below 4, which `user` cannot work with.
@@ -108,9 +114,23 @@ impl Space {
     /// The grids that are possible, with the one to use first.
     fn grids(&self, ranks: usize) -> Result<Vec<Point>> {
         let size = self.boundary.size;
-        let mut grids = process_grids(size, ranks);
+        let whole_blocks = |grid: &Point| {
+            self.block.is_none_or(|block| {
+                (0..4).all(|axis| (size[axis] / grid[axis]).is_multiple_of(block[axis]))
+            })
+        };
+        let possible = |ranks: usize| {
+            process_grids(size, ranks).into_iter().filter(whole_blocks).collect::<Vec<_>>()
+        };
+        let blocks = self
+            .block
+            .map(|block| {
+                format!(" and whole blocks of the solver, {} (see solver.block)", describe(block))
+            })
+            .unwrap_or_default();
+        let mut grids = possible(ranks);
         if grids.is_empty() {
-            let fits = |&ranks: &usize| !process_grids(size, ranks).is_empty();
+            let fits = |&ranks: &usize| !possible(ranks).is_empty();
             let nearest = [
                 (ranks.saturating_sub(5000).max(1)..ranks).rev().find(fits),
                 (ranks..2 * ranks + 5000).find(fits),
@@ -122,8 +142,8 @@ impl Space {
                 format!("try {} ranks", nearest.join(" or "))
             };
             return Err(Error::Input(format!(
-                "lattice.size: {} does not fit {ranks} ranks, which must get equal boxes with even extents \
-                 and at most 2^31 sites, a limit that memory sets anyway; {fix}",
+                "lattice.size: {} does not fit {ranks} ranks, which must get equal boxes of at most 2^31 \
+                 sites (more would not fit in memory) with even extents{blocks}; {fix}",
                 describe(size)
             )));
         }
@@ -131,7 +151,7 @@ impl Space {
             let position = grids.iter().position(|&other| other == grid).ok_or_else(|| {
                 Error::Input(format!(
                     "lattice.process_grid: {} does not divide the lattice among {ranks} ranks into boxes \
-                     with even extents; remove the key, or try {}",
+                     with even extents{blocks}; remove the key, or try {}",
                     describe(grid), describe(grids[0])
                 ))
             })?;

@@ -1,9 +1,10 @@
 //! Fields for the unit tests, and the reference data computed by openQCD.
 
-use super::dirac::{CloverKind, Quark};
+use super::dirac::{CloverKind, Quark, gaussian_spinor};
 use super::formats;
 use super::gauge::{AlgebraField, Boundary, End, GaugeField};
-use crate::lattice::{Lattice, Point, Random};
+use crate::lattice::{Field, Lattice, Point, Random, Sites};
+use crate::linalg::{Operator, Vector};
 use crate::parallel::widest_level;
 use halocline_kernels::Level;
 use serde_json::Value;
@@ -89,4 +90,20 @@ pub(super) fn openqcd_quark(values: &Value) -> Quark {
         CloverKind::Traditional
     };
     Quark { kappa, csw, clover, cf: [cf, cf_prime], theta: numbers(&values["theta"]), twisted_mass }
+}
+
+pub(super) fn applied<A: Operator>(operator: &A, x: &A::Vector) -> A::Vector {
+    let mut out = operator.zeros();
+    operator.apply(&mut out, x);
+    out
+}
+
+pub(super) fn relative_distance(a: &Field<f64>, b: &Field<f64>) -> f64 {
+    let mut difference = a.clone();
+    difference.add(-1.0, b);
+    (difference.norm2() / b.norm2()).sqrt()
+}
+
+pub(super) fn noise(u: &GaugeField, sites: Sites, seed: u64) -> Field<f64> {
+    gaussian_spinor(u.layout(), &u.boundary, sites, Random::new(seed, 0))
 }

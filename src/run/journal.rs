@@ -74,6 +74,10 @@ impl Journal {
         self.texts.get(MEASUREMENTS).and_then(|text| json_lines(text).ok()).unwrap_or_default()
     }
 
+    pub fn timing(&self) -> Table {
+        Table::parse(&self.texts[TIMING]).unwrap_or_default()
+    }
+
     pub fn history(&self) -> Table {
         Table::parse(&self.texts[HISTORY]).unwrap_or_default()
     }

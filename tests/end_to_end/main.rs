@@ -6,4 +6,5 @@ mod gauge_files;
 mod inputs;
 mod layouts;
 mod measurements;
+mod solvers;
 mod support;

@@ -6,7 +6,7 @@
 use super::block::{self, Blocks, Dense};
 use crate::complex::Complex;
 use crate::simd::Vector;
-use crate::spinor::Spinor;
+use crate::spinor::{Chiral, Spinor};
 use crate::stencil::View;
 use crate::su3::Matrix;
 use bytemuck::{Zeroable, cast_ref, cast_slice_mut};
@@ -81,8 +81,8 @@ pub(crate) fn add_outer<V: Vector>(
     out: &mut [V::Scalar],
 ) {
     for (k, blocks) in cast_slice_mut::<_, Blocks<V>>(out).iter_mut().enumerate() {
-        let left: &[[Complex<V>; 6]; 2] = cast_ref(left.at::<Spinor<V>>(first + k));
-        let right: &[[Complex<V>; 6]; 2] = cast_ref(right.at::<Spinor<V>>(first + k));
+        let left: &Chiral<V> = cast_ref(left.at::<Spinor<V>>(first + k));
+        let right: &Chiral<V> = cast_ref(right.at::<Spinor<V>>(first + k));
         for (chirality, sum) in blocks.iter_mut().enumerate() {
             let mut outer = Dense::<V>::zeroed();
             for (row, right) in outer.iter_mut().zip(&right[chirality]) {

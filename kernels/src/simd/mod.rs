@@ -101,7 +101,7 @@ impl Level {
     }
 
     /// The levels of this CPU, narrowest first.
-    pub fn available() -> impl DoubleEndedIterator<Item = Self> {
+    pub fn available() -> impl DoubleEndedIterator<Item = Self> + Clone {
         Self::ALL.into_iter().filter(|level| level.is_available())
     }
 
@@ -127,17 +127,21 @@ impl Level {
 }
 
 /// A permutation of lanes, held as one of 32-bit words so that it serves either precision.
+/// It may also clear lanes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(C, align(64))]
 pub struct Shuffle([u32; 16]);
 
 impl Shuffle {
-    /// Lane `i` of the result is lane `source[i]` of the argument.
-    pub fn new<T>(source: &[usize]) -> Self {
+    /// Negative for x86, and out of range for NEON.
+    const CLEAR: u32 = 0x8000_0010;
+
+    /// Lane `i` of the result is lane `source[i]` of the argument, or zero.
+    pub fn new<T>(source: &[Option<usize>]) -> Self {
         let width = size_of::<T>() / 4;
         let mut words = [0; 16];
         for (i, word) in words.iter_mut().enumerate().take(source.len() * width) {
-            *word = (source[i / width] * width + i % width) as u32;
+            *word = source[i / width].map_or(Self::CLEAR, |lane| (lane * width + i % width) as u32);
         }
         Self(words)
     }

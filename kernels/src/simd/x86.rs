@@ -24,7 +24,9 @@ macro_rules! avx2 {
                 unsafe {
                     let words = _mm256_load_si256(shuffle.0.as_ptr().cast());
                     let bits = transmute::<Self, __m256>(self);
-                    transmute::<__m256, Self>(_mm256_permutevar8x32_ps(bits, words))
+                    let moved = _mm256_permutevar8x32_ps(bits, words);
+                    let cleared = _mm256_castsi256_ps(_mm256_srai_epi32::<31>(words));
+                    transmute::<__m256, Self>(_mm256_andnot_ps(cleared, moved))
                 }
             }
         }
@@ -51,7 +53,8 @@ macro_rules! avx512 {
                 unsafe {
                     let words = _mm512_load_si512(shuffle.0.as_ptr().cast());
                     let bits = transmute::<Self, __m512>(self);
-                    transmute::<__m512, Self>(_mm512_permutexvar_ps(words, bits))
+                    let kept = _mm512_cmpge_epi32_mask(words, _mm512_setzero_si512());
+                    transmute::<__m512, Self>(_mm512_maskz_permutexvar_ps(kept, words, bits))
                 }
             }
             // Compressing in a register and storing apart is fast on AMD CPUs too.

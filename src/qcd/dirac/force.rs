@@ -29,7 +29,7 @@ impl<'a> QuarkForce<'a> {
         let layout = &**self.u.layout();
         // The backward hops of H are the forward hops of H† with the fields swapped.
         for (left, right, adjoint) in [(left, right, false), (right, left, true)] {
-            let hop = self.dirac.hopping(right, adjoint);
+            let hop = self.dirac.hopping(right.view(), adjoint);
             let mut ghosts = [0, 1, 2, 3]
                 .map(|axis| Ghosts::new(layout, Direction::forward(axis), Sites::All, HALF_SPINOR));
             let fill = |axis, face: &_, out: &mut _| {

@@ -5,18 +5,19 @@
 //! Quark fields vanish outside the interior time slices, and are antiperiodic if time is periodic.
 
 mod force;
+mod gamma;
 mod operator;
 #[cfg(test)]
 pub(super) mod oracle;
 mod quark;
 mod schur;
 mod site_term;
-mod solve;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use force::QuarkForce;
-pub(crate) use operator::{Dirac, Operators, gaussian_spinor};
+pub(crate) use gamma::Gamma;
+pub(crate) use operator::{Dirac, Operators, bare, gaussian_spinor, link_factor};
 pub(crate) use quark::{CloverKind, Quark};
-pub(crate) use schur::Schur;
-pub(crate) use solve::{Method, Solver};
+pub(crate) use schur::{Schur, System};
+pub(crate) use site_term::TwistedMass;

@@ -3,7 +3,7 @@
 use super::Quark;
 use super::site_term::{SiteTerm, TwistedMass};
 use crate::error::Result;
-use crate::lattice::{Field, Ghosts, Layout, Random, Sites, exchange};
+use crate::lattice::{Field, Ghosts, Lattice, Layout, Random, Sites, exchange};
 use crate::linalg::{C64, Operator};
 use crate::qcd::gauge::{Boundary, GaugeField};
 use halocline_kernels::components::{HALF_SPINOR, QUARK_LINKS, SPINOR};
@@ -12,14 +12,16 @@ use halocline_kernels::{
 };
 use std::cell::{RefCell, RefMut};
 use std::ops::Range;
+use std::rc::Rc;
 use std::sync::Arc;
 
 pub(crate) struct Dirac<T> {
     pub layout: Arc<Layout>,
     pub quark: Quark,
+    pub boundary: Boundary,
     rows: Field<T>,
     time_sign: Buffer<T>,
-    pub(super) site_term: SiteTerm<T>,
+    pub site_term: SiteTerm<T>,
     pub(super) twisted_mass: TwistedMass<T>,
     /// For results on even and on odd sites.
     ghosts: [RefCell<Vec<Ghosts<T>>>; 2],
@@ -29,7 +31,8 @@ pub(crate) struct Dirac<T> {
 
 /// A quark's operator in both precisions.
 pub(crate) struct Operators {
-    pub double: Dirac<f64>,
+    pub lattice: Arc<Lattice>,
+    pub double: Rc<Dirac<f64>>,
     pub single: Dirac<f32>,
     /// `ln |det D_oo|`, up to a constant.
     pub log_odd_determinant: f64,
@@ -37,7 +40,7 @@ pub(crate) struct Operators {
 
 /// The factor that turns `U(x, axis)` at time `t` into the link that quarks see: the phase (6.1),
 /// the antiperiodic sign, or zero if the link leaves the interior slices.
-fn link_factor(boundary: &Boundary, quark: &Quark, axis: usize, t: usize) -> C64 {
+pub(crate) fn link_factor(boundary: &Boundary, quark: &Quark, axis: usize, t: usize) -> C64 {
     match axis {
         _ if !boundary.is_interior(t) => 0.0.into(),
         0 if !boundary.is_interior(t + 1) => 0.0.into(),
@@ -49,7 +52,7 @@ fn link_factor(boundary: &Boundary, quark: &Quark, axis: usize, t: usize) -> C64
 impl Operators {
     /// Collective.
     pub fn new(u: &GaugeField, quark: &Quark) -> Result<Self> {
-        let (layout, single, boundary) = (u.layout(), &u.lattice.single, &u.boundary);
+        let (layout, boundary) = (u.layout(), &u.boundary);
         let (site_term, log_odd_determinant) = SiteTerm::new(u, quark)?;
         let tables: [[Buffer<f64>; 2]; 4] = std::array::from_fn(|axis| {
             let factor = |t| link_factor(boundary, quark, axis, t);
@@ -61,31 +64,32 @@ impl Operators {
         rows.update(|range, out| {
             f64::quark_links(layout.level, &layout.stencil, &links, &factors, range.start, out)
         });
+        let double = Rc::new(Dirac::new(boundary, quark, rows, site_term));
         Ok(Self {
-            single: Dirac::new(
-                boundary,
-                quark,
-                rows.converted(single),
-                site_term.converted(single, boundary, quark),
-            ),
-            double: Dirac::new(boundary, quark, rows, site_term),
+            lattice: u.lattice.clone(),
+            single: double.on(&u.lattice.single),
+            double,
             log_odd_determinant,
         })
     }
 }
 
 /// A quark field with the density `exp(-|η|²)`.
-pub(crate) fn gaussian_spinor(u: &GaugeField, sites: Sites, random: Random) -> Field<f64> {
-    let (boundary, geometry) = (&u.boundary, u.lattice.geometry());
-    Field::from_sites(u.layout(), sites, SPINOR, |site, out| {
+pub(crate) fn gaussian_spinor<T: Real>(
+    layout: &Arc<Layout>,
+    boundary: &Boundary,
+    sites: Sites,
+    random: Random,
+) -> Field<T> {
+    Field::from_sites(layout, sites, SPINOR, |site, out| {
         if boundary.is_interior(site[0]) {
-            random.stream(geometry.global_number(site)).normal(0.5f64.sqrt(), out);
+            random.stream(layout.geometry.global_number(site)).normal(0.5f64.sqrt(), out);
         }
     })
 }
 
 /// `out = scale · H source`, for other fields to be set on.
-pub(super) fn bare<'a, T>(scale: f64) -> Finish<'a, T> {
+pub(crate) fn bare<'a, T>(scale: f64) -> Finish<'a, T> {
     Finish { scale, own: None, after: Diagonal::Unit, accumulate: None, norm: false }
 }
 
@@ -99,6 +103,7 @@ impl<T: Real> Dirac<T> {
         };
         Self {
             quark: *quark,
+            boundary: *boundary,
             rows,
             time_sign: layout.slice_table(|t| link_factor(boundary, quark, 0, t).re),
             site_term,
@@ -109,16 +114,22 @@ impl<T: Real> Dirac<T> {
         }
     }
 
+    /// The same operator in another precision or layout.
+    pub fn on<U: Real>(&self, layout: &Arc<Layout>) -> Dirac<U> {
+        let site_term = self.site_term.converted(layout, &self.boundary, &self.quark);
+        Dirac::new(&self.boundary, &self.quark, self.rows.converted(layout), site_term)
+    }
+
     pub fn spinor(&self, sites: Sites) -> Field<T> {
         Field::zeros(&self.layout, sites, SPINOR)
     }
 
-    pub(super) fn hopping<'a>(&'a self, source: &'a Field<T>, adjoint: bool) -> Hop<'a, T> {
+    pub fn hopping<'a>(&'a self, source: View<'a, T>, adjoint: bool) -> Hop<'a, T> {
         let (theta, size) = (self.quark.theta, self.layout.geometry.global);
         let cubed = |k: usize| C64::cis(3.0 * theta[k] / size[k + 1] as f64);
         let space_phase = (theta != [0.0; 3]).then(|| [0, 1, 2].map(cubed).map(|z| [z.re, z.im]));
         let links = QuarkLinks { rows: self.rows.view(), time_sign: &self.time_sign, space_phase };
-        Hop { stencil: &self.layout.stencil, links, source: source.view(), adjoint }
+        Hop { stencil: &self.layout.stencil, links, source, adjoint, lookahead: (0, 0) }
     }
 
     /// The hopping term onto some vector sites: the interior ones among them, or given the
@@ -143,7 +154,7 @@ impl<T: Real> Dirac<T> {
     }
 
     /// Fetches the ghosts for a hop onto the sites of one parity, doing `meanwhile`. Collective.
-    pub(super) fn fetch<R>(
+    pub fn fetch<R>(
         &self,
         hop: &Hop<T>,
         parity: Sites,
@@ -167,7 +178,7 @@ impl<T: Real> Dirac<T> {
 
     /// `out ← H source` on the even or odd sites that `out` has. Collective.
     pub fn hop(&self, out: &mut Field<T>, source: &Field<T>) {
-        self.hop_with(&self.hopping(source, false), &bare(1.0), out.sites, out);
+        self.hop_with(&self.hopping(source.view(), false), &bare(1.0), out.sites, out);
     }
 
     /// The odd part of the solution of `D ψ = η` from its even part, equation (3.8); with
@@ -181,7 +192,7 @@ impl<T: Real> Dirac<T> {
     ) {
         let own = eta.map(|eta| (Diagonal::Unit, eta.view()));
         let finish = Finish { own, after: self.site_term.inverse(), ..bare(-1.0) };
-        self.hop_with(&self.hopping(even, adjoint), &finish, Sites::Odd, out);
+        self.hop_with(&self.hopping(even.view(), adjoint), &finish, Sites::Odd, out);
     }
 
     /// The source `η_e - D_eo D_oo⁻¹ η_o` of the even-odd system (3.6). Collective.
@@ -192,7 +203,7 @@ impl<T: Real> Dirac<T> {
             T::diagonal(layout.level, &inverse, &layout.stencil, false, range.start, odd)
         });
         let finish = Finish { own: Some((Diagonal::Unit, eta.view())), ..bare(-1.0) };
-        self.hop_with(&self.hopping(&odd, false), &finish, Sites::Even, &mut even);
+        self.hop_with(&self.hopping(odd.view(), false), &finish, Sites::Even, &mut even);
         even
     }
 }
@@ -211,7 +222,7 @@ impl<T: Real> Operator for Dirac<T> {
             ..bare(1.0)
         };
         for parity in Sites::PARITIES {
-            self.hop_with(&self.hopping(x, false), &finish, parity, out);
+            self.hop_with(&self.hopping(x.view(), false), &finish, parity, out);
         }
     }
 }

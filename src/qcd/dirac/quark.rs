@@ -42,7 +42,7 @@ impl Quark {
     }
 
     /// `M₀` of (3.4) on an interior slice, and 1 on the others.
-    pub(super) fn mass(&self, boundary: &Boundary, t: usize) -> f64 {
+    pub fn mass(&self, boundary: &Boundary, t: usize) -> f64 {
         if !boundary.is_interior(t) {
             return 1.0;
         }

@@ -1,14 +1,35 @@
 //! The even-odd preconditioned operator `D̂ = D_ee - D_eo D_oo⁻¹ D_oe`, equation (3.7).
 
-use super::Dirac;
 use super::operator::bare;
 use super::site_term::TwistedMass;
+use super::{Dirac, Operators};
 use crate::lattice::{Field, Ghosts, Sites};
-use crate::linalg::{Operator, WithAdjoint};
+use crate::linalg::{Mixed, Operator, WithAdjoint};
 use halocline_kernels::{Finish, Real};
 use std::ops::Range;
 
 /// `D̂ + iμγ₅` or its adjoint, where this `μ` acts on the even sites alone.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct System {
+    pub mu: f64,
+    pub adjoint: bool,
+}
+
+impl System {
+    pub const PLAIN: Self = Self { mu: 0.0, adjoint: false };
+
+    pub fn adjoint(self) -> Self {
+        Self { adjoint: !self.adjoint, ..self }
+    }
+}
+
+impl Operators {
+    pub fn even_odd(&self, system: System) -> Mixed<Schur<'_, f64>, Schur<'_, f32>> {
+        Mixed { exact: Schur::new(&self.double, system), rough: Schur::new(&self.single, system) }
+    }
+}
+
+/// The operator of a [`System`].
 pub(crate) struct Schur<'a, T> {
     dirac: &'a Dirac<T>,
     /// The sum of `μ` and the quark's own.
@@ -17,7 +38,7 @@ pub(crate) struct Schur<'a, T> {
 }
 
 impl<'a, T: Real> Schur<'a, T> {
-    pub fn new(dirac: &'a Dirac<T>, mu: f64, adjoint: bool) -> Self {
+    pub fn new(dirac: &'a Dirac<T>, System { mu, adjoint }: System) -> Self {
         Self {
             dirac,
             twisted_mass: TwistedMass::new(&dirac.layout, dirac.quark.twisted_mass + mu),
@@ -29,7 +50,7 @@ impl<'a, T: Real> Schur<'a, T> {
         let (dirac, odd) = (self.dirac, &mut *self.dirac.scratch.borrow_mut());
         let (layout, front) = (&dirac.layout, &dirac.layout.wavefront);
         let there = (
-            &dirac.hopping(x, adjoint),
+            &dirac.hopping(x.view(), adjoint),
             &Finish { after: dirac.site_term.inverse(), ..bare(-1.0) },
         );
         let back =
@@ -37,7 +58,7 @@ impl<'a, T: Real> Schur<'a, T> {
         let mut norms = Vec::new();
         let mut return_from =
             |odd: &Field<T>, ghosts: Option<&[Ghosts<T>]>, ranges: &[Range<usize>]| {
-                let hop = dirac.hopping(odd, adjoint);
+                let hop = dirac.hopping(odd.view(), adjoint);
                 ranges
                     .iter()
                     .for_each(|range| norms.extend(dirac.sweep((&hop, &back), ghosts, range, out)));
@@ -49,7 +70,7 @@ impl<'a, T: Real> Schur<'a, T> {
             }
         });
         dirac.sweep(there, Some(&ghosts), &layout.range(Sites::Odd), odd);
-        let (ghosts, ()) = dirac.fetch(&dirac.hopping(odd, adjoint), Sites::Even, || {
+        let (ghosts, ()) = dirac.fetch(&dirac.hopping(odd.view(), adjoint), Sites::Even, || {
             return_from(odd, None, &front.late)
         });
         return_from(odd, Some(&ghosts), &[layout.range(Sites::Even)]);

@@ -11,7 +11,7 @@ use std::sync::Arc;
 /// The bound (B.17) on the condition number of a block.
 const LARGEST_CONDITION: f64 = 100.0;
 
-pub(super) enum SiteTerm<T> {
+pub(crate) enum SiteTerm<T> {
     /// Without a clover term: slice tables of the mass, and of the two parts of the inverse.
     Scalar { mass: Buffer<T>, inverse: Buffer<T>, inverse_twist: Option<Buffer<T>> },
     /// `B`, and on odd sites the `A` and `A'` of the inverse `A + iγ₅A'`.
@@ -19,7 +19,7 @@ pub(super) enum SiteTerm<T> {
 }
 
 /// A twisted mass in the forms that kernels read.
-pub(super) struct TwistedMass<T> {
+pub(crate) struct TwistedMass<T> {
     value: f64,
     table: Buffer<T>,
 }
@@ -107,22 +107,6 @@ impl SiteTerm<f64> {
         let term = Self::Clover { blocks, inverse, inverse_twist: (mu != 0.0).then_some(twist) };
         Ok((term, if quark.has_odd_determinant() { log_determinant } else { 0.0 }))
     }
-
-    pub fn converted<T: Real>(
-        &self,
-        layout: &Arc<Layout>,
-        boundary: &Boundary,
-        quark: &Quark,
-    ) -> SiteTerm<T> {
-        match self {
-            Self::Scalar { .. } => SiteTerm::scalar(layout, boundary, quark),
-            Self::Clover { blocks, inverse, inverse_twist } => SiteTerm::Clover {
-                blocks: blocks.converted(layout),
-                inverse: inverse.converted(layout),
-                inverse_twist: inverse_twist.as_ref().map(|twist| twist.converted(layout)),
-            },
-        }
-    }
 }
 
 impl Quark {
@@ -140,6 +124,22 @@ impl<T: Real> SiteTerm<T> {
             mass: layout.slice_table(mass),
             inverse: layout.slice_table(|t| mass(t) / size2(t)),
             inverse_twist: (mu != 0.0).then(|| layout.slice_table(|t| -mu / size2(t))),
+        }
+    }
+
+    pub fn converted<U: Real>(
+        &self,
+        layout: &Arc<Layout>,
+        boundary: &Boundary,
+        quark: &Quark,
+    ) -> SiteTerm<U> {
+        match self {
+            Self::Scalar { .. } => SiteTerm::scalar(layout, boundary, quark),
+            Self::Clover { blocks, inverse, inverse_twist } => SiteTerm::Clover {
+                blocks: blocks.converted(layout),
+                inverse: inverse.converted(layout),
+                inverse_twist: inverse_twist.as_ref().map(|twist| twist.converted(layout)),
+            },
         }
     }
 

@@ -1,29 +1,14 @@
 use super::oracle::{Oracle, spinor_at};
 use super::*;
-use crate::lattice::{Field, Random, Sites};
-use crate::linalg::{C64, Goal, Operator, Vector};
+use crate::lattice::{Field, Sites};
+use crate::linalg::{C64, Operator, Vector};
 use crate::qcd::gauge::{GaugeAction, GaugeField, plaquette, plaquette_sums};
 use crate::qcd::testing::{
-    BOUNDARIES, numbers, openqcd_fields, openqcd_quark, quarks, rough_field, rough_field_at,
+    BOUNDARIES, applied, noise, numbers, openqcd_fields, openqcd_quark, quarks, relative_distance,
+    rough_field, rough_field_at,
 };
 use halocline_kernels::Level;
 use serde_json::Value;
-
-fn applied<A: Operator>(operator: &A, x: &A::Vector) -> A::Vector {
-    let mut out = operator.zeros();
-    operator.apply(&mut out, x);
-    out
-}
-
-fn relative_distance(a: &Field<f64>, b: &Field<f64>) -> f64 {
-    let mut difference = a.clone();
-    difference.add(-1.0, b);
-    (difference.norm2() / b.norm2()).sqrt()
-}
-
-fn noise(u: &GaugeField, sites: Sites, seed: u64) -> Field<f64> {
-    gaussian_spinor(u, sites, Random::new(seed, 0))
-}
 
 #[test]
 fn the_operator_is_its_definition_at_every_level_and_precision() {
@@ -34,7 +19,7 @@ fn the_operator_is_its_definition_at_every_level_and_precision() {
             let psi = noise(&u, Sites::All, 1);
             for quark in quarks(&u.boundary) {
                 let operators = Operators::new(&u, &quark).unwrap();
-                let result = applied(&operators.double, &psi);
+                let result = applied(&*operators.double, &psi);
                 for slot in (0..u.lattice.geometry().local_volume()).step_by(7) {
                     let site = u.layout().site_at(slot);
                     let (ours, expected) =
@@ -61,11 +46,17 @@ fn the_even_odd_operator_is_the_schur_complement_and_has_its_adjoint() {
             let (mut whole, mut expected) = (dirac.zeros(), dirac.zeros());
             whole.insert(&x);
             dirac.odd_part(&x, None, false, &mut whole);
-            expected.insert(&applied(&Schur::new(&dirac, 0.0, false), &x));
-            assert!(relative_distance(&applied(&dirac, &whole), &expected) < 1e-14, "{quark:?}");
+            expected.insert(&applied(&Schur::new(&dirac, System::PLAIN), &x));
+            assert!(relative_distance(&applied(&*dirac, &whole), &expected) < 1e-14, "{quark:?}");
 
-            let direct = y.dot(&applied(&Schur::new(&dirac, 0.3, false), &x));
-            assert!((applied(&Schur::new(&dirac, 0.3, true), &y).dot(&x) - direct).norm() < 1e-11);
+            let direct =
+                y.dot(&applied(&Schur::new(&dirac, System { mu: 0.3, adjoint: false }), &x));
+            assert!(
+                (applied(&Schur::new(&dirac, System { mu: 0.3, adjoint: true }), &y).dot(&x)
+                    - direct)
+                    .norm()
+                    < 1e-11
+            );
         }
     }
 }
@@ -75,60 +66,6 @@ fn an_ill_conditioned_clover_term_is_refused() {
     let u = rough_field([4; 4], None);
     let error = Operators::new(&u, &Quark { csw: 9.0, ..Quark::wilson(0.25) }).err().unwrap();
     assert!(error.to_string().contains("condition number"), "{error}");
-}
-
-fn solver(method: Method, tolerance: f64, max_iterations: usize) -> Solver {
-    Solver { method, goal: Goal { tolerance, max_iterations } }
-}
-
-const METHODS: [Method; 2] = [Method::Cg, Method::BiCgStab];
-
-#[test]
-fn solvers_reach_the_true_residual() {
-    for ends in BOUNDARIES {
-        let u = rough_field([6, 4, 4, 4], ends);
-        let b = noise(&u, Sites::All, 1);
-        for (quark, method) in
-            quarks(&u.boundary).into_iter().flat_map(|quark| METHODS.map(|method| (quark, method)))
-        {
-            let (operators, mut x) = (Operators::new(&u, &quark).unwrap(), b.zero_like());
-            let report = solver(method, 1e-13, 2000).full(&operators, &mut x, &b).unwrap();
-            let residual = relative_distance(&applied(&operators.double, &x), &b);
-            assert!(
-                residual <= 1e-13 && (report.residual / residual - 1.0).abs() < 1e-6,
-                "{method:?} {quark:?}"
-            );
-        }
-    }
-}
-
-#[test]
-fn solvers_take_any_scale_and_say_why_they_fail() {
-    let u = rough_field([4; 4], None);
-    let (operators, b) =
-        (Operators::new(&u, &Quark::wilson(0.125)).unwrap(), noise(&u, Sites::All, 1));
-    for method in METHODS {
-        let solve = |scale: f64, tolerance, iterations| {
-            let (mut source, mut x) = (b.clone(), b.zero_like());
-            source.combine(scale.into(), &[]);
-            solver(method, tolerance, iterations).full(&operators, &mut x, &source).map(|_| x)
-        };
-        let unit = solve(1.0, 1e-12, 1000).unwrap();
-        assert_eq!(solve(0.0, 1e-12, 1000).unwrap().norm2(), 0.0);
-        for scale in [1e-250, 1e-60, 1e200] {
-            let mut x = solve(scale, 1e-12, 1000).unwrap();
-            x.combine(scale.recip().into(), &[]);
-            assert!(relative_distance(&x, &unit) < 1e-10);
-        }
-        for (outcome, cause) in [
-            (solve(f64::NAN, 1e-12, 1000), "NaN"),
-            (solve(1.0, 1e-12, 5), "used up"),
-            (solve(1.0, 1e-19, 5000), "stagnated"),
-        ] {
-            let error = outcome.err().unwrap().to_string();
-            assert!(error.contains(cause), "{method:?}: {error}");
-        }
-    }
 }
 
 fn assert_close(ours: f64, theirs: &Value, scale: f64, what: &str) -> f64 {
@@ -192,7 +129,7 @@ fn the_operators_are_those_of_openqcd() {
             let psi = test_field(&u);
             compare(
                 &psi,
-                applied(&Operators::new(&u, &quark).unwrap().double, &psi),
+                applied(&*Operators::new(&u, &quark).unwrap().double, &psi),
                 &values["D_psi"],
             );
             // openQCD's even-odd operator has the twisted mass on the even sites alone.
@@ -202,7 +139,10 @@ fn the_operators_are_those_of_openqcd() {
             );
             compare(
                 &even,
-                applied(&Schur::new(&dirac, quark.twisted_mass, false), &even),
+                applied(
+                    &Schur::new(&dirac, System { mu: quark.twisted_mass, adjoint: false }),
+                    &even,
+                ),
                 &values["Dhat_psi"],
             );
         }

@@ -6,7 +6,8 @@ use super::term::Term;
 use super::update::{Hmc, Recipe};
 use crate::error::Result;
 use crate::qcd::chain::{self, Chain, MOST_STEPS};
-use crate::qcd::dirac::{Quark, Solver};
+use crate::qcd::dirac::Quark;
+use crate::qcd::solver::Solver;
 use crate::run::Task;
 use crate::run::input::{Bound, Section};
 
@@ -64,7 +65,7 @@ fn read_levels(hmc: &Section, terms: &[Recipe]) -> Result<Vec<Level>> {
 
 pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&[&chain::KEYS[..], &["hmc"]].concat())?;
-    let chain = Chain::read(root, &["force_tolerance"])?;
+    let chain = Chain::read(root, true)?;
     chain.space.require_even(root, "HMC")?;
     let mut terms = vec![recipe("gauge", false, chain.action)];
     let mut bytes_per_site: f64 = if chain.action.has_rectangles() { 2400.0 } else { 1900.0 };
@@ -80,7 +81,10 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
             _ => return Err(section.error("flavours", "it must be 2, or 0 for a valence quark; for more flavours, add another [quark.NAME] table")),
         }
         let quark = Quark::read(section, &chain.space.boundary)?;
-        bytes_per_site = bytes_per_site.max(if quark.csw == 0.0 { 3000.0 } else { 6600.0 }) + 100.0;
+        bytes_per_site = bytes_per_site.max(
+            (if quark.csw == 0.0 { 3000.0 } else { 6600.0 })
+                + solver.preconditioner_bytes(&quark, 1),
+        ) + 100.0;
         terms.push(recipe(name, true, Pseudofermion::new(quark, solvers)));
     }
 

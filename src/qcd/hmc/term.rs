@@ -2,18 +2,19 @@
 
 use crate::error::Result;
 use crate::lattice::Random;
-use crate::qcd::dirac::{Operators, Quark};
+use crate::qcd::dirac::Quark;
 use crate::qcd::gauge::{AlgebraField, GaugeAction, GaugeField};
+use crate::qcd::solver::Inverter;
 
 /// The gauge field along a trajectory, with the Dirac operator that was last built on it.
 pub(super) struct Background {
     links: GaugeField,
-    operators: Option<Operators>,
+    inverter: Option<Inverter>,
 }
 
 impl Background {
     pub fn new(links: GaugeField) -> Self {
-        Self { links, operators: None }
+        Self { links, inverter: None }
     }
 
     pub fn links(&self) -> &GaugeField {
@@ -21,7 +22,7 @@ impl Background {
     }
 
     pub fn links_mut(&mut self) -> &mut GaugeField {
-        self.operators = None;
+        self.inverter = None;
         &mut self.links
     }
 
@@ -30,12 +31,13 @@ impl Background {
     }
 
     /// Collective.
-    pub fn with_quark(&mut self, quark: &Quark) -> Result<(&GaugeField, &Operators)> {
-        let operators = match self.operators.take().filter(|known| known.double.quark == *quark) {
-            Some(known) => known,
-            None => Operators::new(&self.links, quark)?,
-        };
-        Ok((&self.links, self.operators.insert(operators)))
+    pub fn with_quark(&mut self, quark: &Quark) -> Result<(&GaugeField, &mut Inverter)> {
+        let inverter =
+            match self.inverter.take().filter(|known| known.operators.double.quark == *quark) {
+                Some(known) => known,
+                None => Inverter::new(&self.links, quark)?,
+            };
+        Ok((&self.links, self.inverter.insert(inverter)))
     }
 }
 

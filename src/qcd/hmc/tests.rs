@@ -4,8 +4,9 @@ use super::term::{Background, Term};
 use super::trajectory::Trajectory;
 use crate::lattice::Random;
 use crate::linalg::{Goal, Vector};
-use crate::qcd::dirac::{Method, Quark, Solver};
+use crate::qcd::dirac::Quark;
 use crate::qcd::gauge::{AlgebraField, GaugeAction, GaugeField};
+use crate::qcd::solver::{Method, Solver};
 use crate::qcd::testing::{BOUNDARIES, direction, quarks, rough_field, rough_field_at};
 use crate::run::Stop;
 
@@ -52,9 +53,8 @@ fn the_gauge_force_is_the_derivative_of_its_action() {
 #[test]
 fn the_quark_force_is_the_derivative_of_its_action() {
     let mut worst: f64 = 0.0;
-    for (ends, level) in BOUNDARIES
-        .into_iter()
-        .zip(halocline_kernels::Level::available().rev().collect::<Vec<_>>().into_iter().cycle())
+    for (ends, level) in
+        BOUNDARIES.into_iter().zip(halocline_kernels::Level::available().rev().cycle())
     {
         let u = rough_field_at(level, [6, 4, 4, 4], ends);
         for (quark, method) in

@@ -2,17 +2,13 @@
 //! non-singlet bilinears `ū Γ d` of two degenerate quarks:
 //!
 //! `f_XY = -Σ_x tr[Γ_X S(x,y) γ₀ Γ_Y† γ₀ γ₅ S(x,y)† γ₅]`.
-//!
-//! Sources come in sets of four, one for each spin with the same colour field. A point is three
-//! such sets, and noise on a time slice one set for each sample.
 
-use super::gamma::Gamma;
 use crate::error::Result;
-use crate::lattice::{Field, Point, Random, Sites};
-use crate::linalg::{C64, Vector};
-use crate::qcd::dirac::{Operators, Quark, Solver};
+use crate::lattice::{Field, Random};
+use crate::linalg::{C64, Report};
+use crate::qcd::dirac::{Gamma, Quark};
 use crate::qcd::gauge::{Boundary, GaugeField};
-use crate::qcd::setup::read_point;
+use crate::qcd::solver::{Propagator, Solver, Source, read_source_point};
 use crate::run::Stop;
 use crate::run::input::Section;
 use halocline_kernels::components::SPINOR;
@@ -85,52 +81,6 @@ pub(super) fn contract(
     totals.iter_mut().flatten().zip(sums).for_each(|(total, sum)| *total += weight * sum);
 }
 
-#[derive(Clone, Copy)]
-pub(in crate::qcd) enum Source {
-    Point(Point),
-    /// This many samples of U(1) noise on a time slice.
-    Noise {
-        time: usize,
-        samples: usize,
-    },
-}
-
-/// The key `source`, which must lie on an interior slice.
-pub(in crate::qcd) fn read_source_point(table: &Section, boundary: &Boundary) -> Result<Point> {
-    let first = usize::from(!boundary.is_periodic());
-    let range = |axis: usize| {
-        if axis == 0 { first..=boundary.extent() - 1 } else { 0..=boundary.size[axis] - 1 }
-    };
-    read_point(table, "source", [first, 0, 0, 0].map(Some), range)
-}
-
-impl Source {
-    /// The number of sets, and the weight of each.
-    fn sets(self, boundary: &Boundary) -> (usize, f64) {
-        match self {
-            Self::Point(_) => (3, 1.0),
-            Self::Noise { samples, .. } => {
-                (samples, 1.0 / (samples * boundary.slice_volume()) as f64)
-            }
-        }
-    }
-
-    /// The source of one spin in one set.
-    pub fn column(self, u: &GaugeField, random: Random, set: usize, spin: usize) -> Field<f64> {
-        let (geometry, random) = (u.lattice.geometry(), random.purpose("noise", set));
-        Field::from_sites(u.layout(), Sites::All, SPINOR, |site, out| match self {
-            Self::Point(point) if point == site => out[6 * spin + 2 * set] = 1.0,
-            Self::Noise { time, .. } if time == site[0] => {
-                let mut stream = random.stream(geometry.global_number(site));
-                for entry in out[6 * spin..][..6].chunks_mut(2) {
-                    (entry[1], entry[0]) = (std::f64::consts::TAU * stream.uniform()).sin_cos();
-                }
-            }
-            _ => {}
-        })
-    }
-}
-
 pub(super) struct Correlators {
     pub source: Source,
     pub quarks: Vec<(String, Quark)>,
@@ -158,8 +108,16 @@ impl Correlators {
         Ok(Self { source, quarks: quarks.to_vec(), solver })
     }
 
+    /// Sets of sources that go to the solver together.
+    fn sets_at_once(&self) -> usize {
+        self.solver.gcr().map_or(1, |gcr| gcr.columns.div_ceil(4))
+    }
+
     pub fn bytes_per_site(&self) -> f64 {
-        if self.quarks.iter().any(|quark| quark.1.csw != 0.0) { 5000.0 } else { 3700.0 }
+        self.quarks
+            .iter()
+            .map(|(_, quark)| self.solver.bytes_per_site(quark, 4 * self.sets_at_once()))
+            .fold(0.0, f64::max)
     }
 
     /// The channels of each quark, and the solver iterations. Collective.
@@ -169,17 +127,21 @@ impl Correlators {
         for (name, quark) in &self.quarks {
             let mut totals = vec![vec![0.0; u.boundary.size[0]]; channels.len()];
             let mut measure = || -> Result<()> {
-                let operators = Operators::new(u, quark)?;
-                for set in 0..sets {
-                    let mut solutions = Vec::new();
-                    for spin in 0..4 {
-                        stop.check(u.lattice.machine().comm)?;
-                        let source = self.source.column(u, random, set, spin);
-                        solutions.push(source.zero_like());
-                        iterations +=
-                            self.solver.full(&operators, &mut solutions[spin], &source)?.iterations;
-                    }
-                    contract(&channels, &solutions, weight, &mut totals);
+                let mut propagator = Propagator::new(u, quark, self.solver)?;
+                for sets in (0..sets).collect::<Vec<_>>().chunks(self.sets_at_once()) {
+                    stop.check(u.lattice.machine().comm)?;
+                    let sources: Vec<_> = sets
+                        .iter()
+                        .flat_map(|&set| {
+                            (0..4).map(move |spin| self.source.column(u, random, set, spin))
+                        })
+                        .collect();
+                    let (solutions, reports): (Vec<_>, Vec<_>) =
+                        propagator.solve(&sources)?.into_iter().unzip();
+                    iterations += reports.iter().map(Report::iterations).sum::<usize>();
+                    solutions
+                        .chunks(4)
+                        .for_each(|set| contract(&channels, set, weight, &mut totals));
                 }
                 Ok(())
             };

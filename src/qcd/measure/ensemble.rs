@@ -5,10 +5,11 @@ use crate::error::{Error, Result};
 use crate::lattice::Random;
 use crate::parallel::{Comm, Machine};
 use crate::qcd::chain::read_seed;
-use crate::qcd::dirac::{Quark, Solver};
+use crate::qcd::dirac::Quark;
 use crate::qcd::formats::{self, Header};
 use crate::qcd::gauge::GaugeField;
 use crate::qcd::setup::{Space, read_gauge_table};
+use crate::qcd::solver::{Purpose, Solver};
 use crate::run::input::Section;
 use crate::run::{Job, Journal, Outline, Plan, Record, Step, Task};
 use serde_json::{Value, json};
@@ -69,11 +70,16 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     let patterns = gauge.patterns("files")?;
     let files =
         root.comm().on_root(|| expand(&patterns).map_err(|cause| gauge.error("files", cause)))?;
-    let space = Space::read(root, Some(&files[0]))?;
+    let mut space = Space::read(root, Some(&files[0]))?;
     let quarks = Quark::read_all(root, &space.boundary)?;
-    let solver = Solver::read(&root.table("solver", &Solver::KEYS)?)?;
     let table = root.table("measure", &Measurements::KEYS)?;
-    let measurements = Measurements::read(root, &table, &space, &quarks, solver)?;
+    let solver = Solver::read(
+        root,
+        &[],
+        &mut space,
+        (table.has("correlators").then_some(Purpose::Propagators), &quarks),
+    )?;
+    let measurements = Measurements::read(&table, &space.boundary, &quarks, solver)?;
     Ok(Box::new(Ensemble { space, files, measurements, seed }))
 }
 

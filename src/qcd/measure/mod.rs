@@ -3,16 +3,15 @@
 mod correlators;
 mod ensemble;
 mod flow;
-mod gamma;
 mod loops;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use ensemble::read_task;
 
-use super::dirac::{Quark, Solver};
-use super::gauge::{GaugeField, plaquette};
-use super::setup::Space;
+use super::dirac::Quark;
+use super::gauge::{Boundary, GaugeField, plaquette};
+use super::solver::Solver;
 use crate::error::Result;
 use crate::lattice::Random;
 use crate::run::Stop;
@@ -33,16 +32,12 @@ impl Measurements {
     pub const KEYS: [&str; 3] = ["wilson_loops", "flow", "correlators"];
 
     pub fn read(
-        root: &Section,
         measure: &Section,
-        space: &Space,
+        boundary: &Boundary,
         quarks: &[(String, Quark)],
         solver: Solver,
     ) -> Result<Self> {
-        let (wanted, boundary) = (|key| measure.has(key), &space.boundary);
-        if wanted("correlators") {
-            space.require_even(root, "the Dirac operator")?;
-        }
+        let wanted = |key| measure.has(key);
         Ok(Self {
             wilson_loops: wanted("wilson_loops")
                 .then(|| WilsonLoops::read(measure, boundary))

@@ -1,12 +1,12 @@
-use super::correlators::{Correlators, Source};
+use super::correlators::Correlators;
 use super::flow::Flow;
-use super::gamma::Gamma;
 use super::loops::{WilsonLoops, polyakov};
 use crate::lattice::{Point, Random, Sites};
-use crate::linalg::{C64, Goal, ONE, Vector, ZERO};
+use crate::linalg::{C64, Goal, ONE, ZERO};
 use crate::qcd::dirac::oracle::{gamma, spinor_at};
-use crate::qcd::dirac::{Method, Operators, Quark, Solver};
+use crate::qcd::dirac::{Gamma, Quark};
 use crate::qcd::gauge::{GaugeField, Su3};
+use crate::qcd::solver::{Method, Propagator, Solver, Source};
 use crate::qcd::testing::{BOUNDARIES, numbers, openqcd_fields, openqcd_quark, rough_field};
 use crate::run::Stop;
 use nalgebra::{Matrix4, SMatrix};
@@ -14,7 +14,7 @@ use serde_json::Value;
 use std::f64::consts::TAU;
 
 fn solver() -> Solver {
-    Solver::new(Method::BiCgStab, Goal { tolerance: 1e-13, max_iterations: 5000 })
+    Solver { method: Method::BiCgStab, goal: Goal { tolerance: 1e-13, max_iterations: 5000 } }
 }
 
 fn correlators(u: &GaugeField, quark: Quark, source: Source) -> Value {
@@ -85,16 +85,10 @@ fn the_flow_leaves_a_constant_field_with_its_known_charge() {
 fn every_channel_is_its_trace_with_dense_matrices() {
     let (u, point) = (rough_field([4; 4], None), [1, 0, 3, 2]);
     let quark = Quark { csw: 1.0, ..Quark::wilson(0.12) };
-    let (measured, operators) =
-        (correlators(&u, quark, Source::Point(point)), Operators::new(&u, &quark).unwrap());
-    let columns: Vec<_> = (0..12)
-        .map(|k| {
-            let source = Source::Point(point).column(&u, Random::new(0, 0), k % 3, k / 3);
-            let mut x = source.zero_like();
-            solver().full(&operators, &mut x, &source).unwrap();
-            x
-        })
-        .collect();
+    let measured = correlators(&u, quark, Source::Point(point));
+    let sources: Vec<_> =
+        (0..12).map(|k| Source::Point(point).column(&u, Random::new(0, 0), k % 3, k / 3)).collect();
+    let columns = Propagator::new(&u, &quark, solver()).unwrap().solve(&sources).unwrap();
     let g = [0, 1, 2, 3].map(|mu| Matrix4::from_fn(|i, j| gamma(mu)[i][j]));
     let five = g[0] * g[1] * g[2] * g[3];
     assert!((0..4).all(|mu| {
@@ -121,7 +115,7 @@ fn every_channel_is_its_trace_with_dense_matrices() {
     for (name, pairs) in channels {
         let mut sum = 0.0;
         for site in (0..64).map(|n| [3, n / 16, n / 4 % 4, n % 4]) {
-            let s = SMatrix::<C64, 12, 12>::from_fn(|i, j| spinor_at(&columns[j], site)[i]);
+            let s = SMatrix::<C64, 12, 12>::from_fn(|i, j| spinor_at(&columns[j].0, site)[i]);
             for &(x, y) in &pairs {
                 sum -= (wide(x)
                     * s

@@ -184,20 +184,42 @@ impl<'a> Section<'a> {
         self.read((key, "a number"), default, |value| to_number(value, bound))
     }
 
+    pub fn list(
+        &self,
+        key: &str,
+        default: Option<Vec<f64>>,
+        lengths: RangeInclusive<usize>,
+        bound: Bound,
+    ) -> Result<Vec<f64>> {
+        let (least, most) = (lengths.start(), lengths.end());
+        let what = if least == most {
+            format!("a list of {most} numbers")
+        } else {
+            format!("a list of {least} to {most} numbers")
+        };
+        self.read((key, &what), default, |value| {
+            let items = value
+                .as_array()
+                .filter(|items| lengths.contains(&items.len()))
+                .ok_or_else(|| mismatch(&what, value))?;
+            items.iter().map(|item| to_number(item, bound)).collect()
+        })
+    }
+
     pub fn numbers<const N: usize>(
         &self,
         key: &str,
         default: Option<[f64; N]>,
     ) -> Result<[f64; N]> {
-        let what = format!("a list of {N} numbers");
-        let list = self.read((key, &what), default.map(Vec::from), |value| {
-            let items = value
-                .as_array()
-                .filter(|items| items.len() == N)
-                .ok_or_else(|| mismatch(&what, value))?;
-            items.iter().map(|item| to_number(item, Bound::Any)).collect()
-        })?;
+        let list = self.list(key, default.map(Vec::from), N..=N, Bound::Any)?;
         Ok(std::array::from_fn(|k| list[k]))
+    }
+
+    pub fn flag(&self, key: &str, default: bool) -> Result<bool> {
+        let what = "true or false";
+        self.read((key, what), Some(default), |value| {
+            value.as_bool().ok_or_else(|| mismatch(what, value))
+        })
     }
 
     pub fn count(

@@ -1,0 +1,325 @@
+//! The Dirac operator restricted to the deflation subspace, `P† D P`, and its rough inversion.
+//!
+//! It couples a block to itself and to its neighbours, by dense matrices. Since `P` keeps the
+//! chiralities apart, it is `γ₅`-Hermitian like `D`, with `γ₅ = ±1` on the two halves of a site.
+
+use super::schwarz::{BlockDirac, BlockWork};
+use super::subspace::Subspace;
+use crate::lattice::{Field, Ghosts, Sites, exchange};
+use crate::linalg::{Goal, Vector, gcr};
+use halocline_kernels::components::{HALF_SPINOR, SPINOR};
+use halocline_kernels::{
+    BlockKernels, Buffer, CoarseProduct, CoarseSource, Direction, FaceSite, Kernels, Step, View,
+};
+use nalgebra::DMatrix;
+use num_complex::Complex32;
+
+pub(super) struct CoarseDirac {
+    /// By direction, without twisted mass like `diagonal`.
+    links: Vec<Field<f32>>,
+    diagonal: Field<f32>,
+}
+
+/// The diagonal with a twisted mass: itself on the even sites, and its inverse on the odd ones.
+pub(super) struct CoarseDiagonal {
+    pub twisted_mass: f64,
+    matrices: Field<f32>,
+}
+
+fn gamma5(subspace: &Subspace, component: usize) -> f32 {
+    if component < subspace.modes { 1.0 } else { -1.0 }
+}
+
+/// The elements of a matrix, as the places of the real and the imaginary part.
+fn entry(subspace: &Subspace, row: usize, column: usize) -> [usize; 2] {
+    let place = column * 4 * subspace.modes + subspace.position(row);
+    [place, place + subspace.blocks.coarse.lanes]
+}
+
+/// `A_-μ(x) = γ₅ A_+μ(x - μ)† γ₅`. Collective.
+fn backward_links(subspace: &Subspace, axis: usize, forward: &Field<f32>) -> Field<f32> {
+    let (layout, direction, size) =
+        (&subspace.blocks.coarse, Direction::backward(axis), 2 * subspace.modes);
+    let step = |site: usize| layout.stencil.steps[site][direction.index()];
+    let (matrix, length) =
+        (|site: u32| forward.part(&(site as usize..site as usize + 1)), 2 * size * size);
+    let mut backward = forward.zero_like();
+    for colour in Sites::PARITIES {
+        let mut ghosts = [Ghosts::new(layout, direction, colour, forward.components)];
+        exchange(
+            layout,
+            &mut ghosts,
+            |_, face, out| {
+                face.iter().zip(out.chunks_exact_mut(length)).for_each(|(entry, out)| {
+                    out.copy_from_slice(matrix(step(entry.site as usize).site))
+                });
+            },
+            || (),
+        );
+        let ghosts = ghosts[0].view();
+        Field::update_together(&mut [&mut backward], (colour, 1), |site, out| {
+            let source = match step(site.start) {
+                Step { ghost: Step::ABSENT, .. } => return,
+                Step { ghost: Step::LOCAL, site, .. } => matrix(site),
+                Step { ghost, .. } => {
+                    &ghosts.data[(ghost as usize - ghosts.first) * length..][..length]
+                }
+            };
+            for (row, column) in
+                (0..size).flat_map(|column| (0..size).map(move |row| (row, column)))
+            {
+                let (to, from, sign) = (
+                    entry(subspace, row, column),
+                    entry(subspace, column, row),
+                    gamma5(subspace, row) * gamma5(subspace, column),
+                );
+                (out[0][to[0]], out[0][to[1]]) = (sign * source[from[0]], -sign * source[from[1]]);
+            }
+        });
+    }
+    backward
+}
+
+/// For each coarse component, the ghosts of its basis vector in a forward direction. Collective.
+fn basis_ghosts(
+    subspace: &Subspace,
+    work: &BlockWork,
+    direction: Direction,
+    colour: Sites,
+) -> Vec<Ghosts<f32>> {
+    let layout = &subspace.blocks.layout;
+    let mut ghosts: Vec<_> = (0..2 * subspace.modes)
+        .map(|_| Ghosts::new(layout, direction, colour, HALF_SPINOR))
+        .collect();
+    let fill = |component: usize, face: &[FaceSite], mut out: &mut [f32]| {
+        let source = |entry: &FaceSite| {
+            layout.stencil.steps[entry.site as usize][direction.index()].site as usize
+                / layout.granule
+        };
+        let mut vector = Buffer::zeroed(layout.granule * SPINOR * layout.lanes);
+        for entries in face.chunk_by(|a, b| source(a) == source(b)) {
+            subspace.vector(source(&entries[0]), component, &mut vector);
+            let out =
+                out.split_off_mut(..entries.len() * HALF_SPINOR * layout.lanes).unwrap_or_default();
+            f32::hop_ghosts(
+                layout.level,
+                &work.outer_from(source(&entries[0]), &vector),
+                direction,
+                entries,
+                out,
+            );
+        }
+    };
+    exchange(layout, &mut ghosts, fill, || ());
+    ghosts
+}
+
+impl CoarseDirac {
+    /// Collective.
+    pub fn new(subspace: &Subspace, dirac: &BlockDirac) -> Self {
+        let (blocks, operator) = (&*subspace.blocks, dirac.system(None));
+        let (layout, work) = (&blocks.layout, operator.work(View::default()));
+        // The forward links, and then the diagonal.
+        let mut matrices = [(); 5].map(|()| subspace.coarse_field(Sites::All, 2 * subspace.modes));
+        for colour in Sites::PARITIES {
+            let ghosts = [0, 1, 2, 3]
+                .map(|axis| basis_ghosts(subspace, &work, Direction::forward(axis), colour));
+            Field::update_together(&mut matrices.each_mut(), (colour, 1), |site, matrices| {
+                let block = site.start;
+                let [mut vector, mut image] =
+                    [(); 2].map(|()| Buffer::zeroed(layout.granule * SPINOR * layout.lanes));
+                for (axis, matrix) in matrices.iter_mut().enumerate() {
+                    for (component, column) in
+                        matrix.chunks_exact_mut(4 * subspace.modes).enumerate()
+                    {
+                        let sites = if axis == 4 {
+                            subspace.vector(block, component, &mut vector);
+                            work.apply_inner(block, &vector, &mut image);
+                            &subspace.sites
+                        } else {
+                            let next = blocks.coarse.stencil.steps[block][2 * axis].site as usize;
+                            subspace.vector(next, component, &mut vector);
+                            let (along, face) =
+                                ((axis, ghosts[axis][component].view()), &blocks.faces[2 * axis]);
+                            f32::hop_along(
+                                layout.level,
+                                &work.outer_from(next, &vector),
+                                along,
+                                (blocks.range(block).start, face),
+                                &mut image,
+                            );
+                            face
+                        };
+                        subspace.restrict_block(block, &image, sites, column);
+                    }
+                }
+            });
+        }
+        let [forward @ .., diagonal] = matrices;
+        let both = |(axis, forward): (usize, Field<f32>)| {
+            let backward = backward_links(subspace, axis, &forward);
+            [forward, backward]
+        };
+        Self { links: forward.into_iter().enumerate().flat_map(both).collect(), diagonal }
+    }
+
+    pub fn twisted(&self, subspace: &Subspace, twisted_mass: f64) -> CoarseDiagonal {
+        let (mut matrices, size) = (self.diagonal.clone(), 2 * subspace.modes);
+        let odd = matrices.layout.range(Sites::Odd);
+        Field::update_together(&mut [&mut matrices], (Sites::All, 1), |site, out| {
+            let out = &mut *out[0];
+            (0..size).for_each(|k| {
+                out[entry(subspace, k, k)[1]] += gamma5(subspace, k) * twisted_mass as f32
+            });
+            if odd.contains(&site.start) {
+                let matrix = DMatrix::from_fn(size, size, |row, column| {
+                    entry(subspace, row, column).map(|k| out[k])
+                })
+                .map(|[re, im]| Complex32::new(re, im));
+                // A singular block is left out of the coarse correction.
+                let inverse = matrix.try_inverse().unwrap_or_else(|| DMatrix::zeros(size, size));
+                for (k, z) in inverse.iter().enumerate() {
+                    let [re, im] = entry(subspace, k % size, k / size);
+                    (out[re], out[im]) = (z.re, z.im);
+                }
+            }
+        });
+        CoarseDiagonal { twisted_mass, matrices }
+    }
+}
+
+/// The coarse operator with a twisted mass. All methods are collective.
+pub(super) struct CoarseSystem<'a> {
+    pub subspace: &'a Subspace,
+    pub dirac: &'a CoarseDirac,
+    pub diagonal: &'a CoarseDiagonal,
+}
+
+impl CoarseSystem<'_> {
+    fn multiply(
+        &self,
+        terms: &[(&Field<f32>, Option<usize>)],
+        sources: &[CoarseSource<f32>],
+        [keep, scale]: [f64; 2],
+        outs: &mut [Field<f32>],
+    ) {
+        let (layout, sites) = (&self.subspace.blocks.coarse, outs[0].sites);
+        let terms: Vec<_> =
+            terms.iter().map(|(matrices, direction)| (matrices.view(), *direction)).collect();
+        let product = CoarseProduct {
+            stencil: &layout.stencil,
+            size: 2 * self.subspace.modes,
+            terms: &terms,
+            sources,
+            keep,
+            scale,
+        };
+        Field::update_together(
+            &mut outs.iter_mut().collect::<Vec<_>>(),
+            (sites, usize::MAX),
+            |range, outs| {
+                f32::coarse_multiply(layout.level, &product, range.start, outs);
+            },
+        );
+    }
+
+    /// The diagonal on even sites, or its inverse on odd ones.
+    fn times_diagonal(&self, sites: Sites, sources: &[&Field<f32>]) -> Vec<Field<f32>> {
+        let sources: Vec<_> = sources
+            .iter()
+            .map(|field| CoarseSource { field: field.view(), ghosts: Default::default() })
+            .collect();
+        let mut outs = vec![self.subspace.coarse_field(sites, 1); sources.len()];
+        self.multiply(&[(&self.diagonal.matrices, None)], &sources, [0.0, 1.0], &mut outs);
+        outs
+    }
+
+    /// `out += scale · H source`.
+    fn add_hops(&self, scale: f64, sources: &[&Field<f32>], outs: &mut [Field<f32>]) {
+        let (layout, sites, components) =
+            (&self.subspace.blocks.coarse, outs[0].sites, outs[0].components);
+        // One message in each direction carries all sources: a ghost site has them in turn.
+        let (count, length) = (sources.len(), components * layout.lanes);
+        let mut ghosts: Vec<_> = Direction::all()
+            .map(|direction| Ghosts::new(layout, direction, sites, count * components))
+            .collect();
+        exchange(
+            layout,
+            &mut ghosts,
+            |direction, face, out| {
+                for (k, out) in out.chunks_exact_mut(length).enumerate() {
+                    let site = layout.stencil.steps[face[k / count].site as usize][direction].site
+                        as usize;
+                    out.copy_from_slice(sources[k % count].part(&(site..site + 1)));
+                }
+            },
+            || (),
+        );
+        let source = |k: usize| {
+            let ghosts = std::array::from_fn(|direction| {
+                let all = ghosts[direction].view();
+                View { data: all.data.get(k * length..).unwrap_or_default(), ..all }
+            });
+            CoarseSource { field: sources[k].view(), ghosts }
+        };
+        let terms: Vec<_> = self
+            .dirac
+            .links
+            .iter()
+            .enumerate()
+            .map(|(direction, links)| (links, Some(direction)))
+            .collect();
+        self.multiply(&terms, &(0..count).map(source).collect::<Vec<_>>(), [1.0, scale], outs);
+    }
+
+    /// `A_oo⁻¹ (odd - H even)`.
+    fn odd_parts(&self, even: &[&Field<f32>], mut odd: Vec<Field<f32>>) -> Vec<Field<f32>> {
+        self.add_hops(-1.0, even, &mut odd);
+        self.times_diagonal(Sites::Odd, &odd.iter().collect::<Vec<_>>())
+    }
+
+    /// Replaces each source by a rough solution, through the even-odd preconditioned system.
+    pub fn solve(&self, goal: Goal, fields: &mut [Field<f32>]) {
+        let part = |sites| fields.iter().map(|field| field.restricted(sites)).collect::<Vec<_>>();
+        let (mut even, odd) = (part(Sites::Even), part(Sites::Odd));
+        self.add_hops(
+            -1.0,
+            &self
+                .times_diagonal(Sites::Odd, &odd.iter().collect::<Vec<_>>())
+                .iter()
+                .collect::<Vec<_>>(),
+            &mut even,
+        );
+        let solved = gcr(even.into_iter().map(|source| (source, goal)), |residuals| {
+            let between = self.odd_parts(residuals, vec![odd[0].zero_like(); residuals.len()]);
+            let mut images = self.times_diagonal(Sites::Even, residuals);
+            self.add_hops(1.0, &between.iter().collect::<Vec<_>>(), &mut images);
+            residuals
+                .iter()
+                .zip(images)
+                .map(|(&residual, image)| [residual.clone(), image])
+                .collect()
+        });
+        let odd = self.odd_parts(&solved.iter().map(|solved| &solved.0).collect::<Vec<_>>(), odd);
+        for ((field, (even, _)), odd) in fields.iter_mut().zip(&solved).zip(&odd) {
+            field.insert(even);
+            field.insert(odd);
+        }
+    }
+
+    /// Multiplies by `γ₅`.
+    pub fn reflect(&self, fields: &mut [Field<f32>]) {
+        let (subspace, lanes) = (self.subspace, self.subspace.blocks.coarse.lanes);
+        for field in fields {
+            field.update(|_, data| {
+                for site in data.chunks_exact_mut(4 * subspace.modes) {
+                    let lower = (subspace.modes..2 * subspace.modes)
+                        .map(|component| subspace.position(component));
+                    lower
+                        .flat_map(|place| [place, place + lanes])
+                        .for_each(|place| site[place] = -site[place]);
+                }
+            });
+        }
+    }
+}

@@ -1,0 +1,12 @@
+//! Preconditioners for the Dirac equation on all sites, in single precision and on a chessboard of
+//! blocks: the Schwarz alternating procedure, and a two-level multigrid that smooths with it.
+
+mod coarse;
+mod multigrid;
+mod schwarz;
+mod subspace;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use multigrid::{Multigrid, MultigridSettings};
+pub(crate) use schwarz::{BlockDirac, Smoothing};

@@ -1,0 +1,307 @@
+//! The `[solver]` table. Keys of other methods than the chosen one are ignored, so that changing
+//! `method` is enough to compare them.
+
+use crate::error::Result;
+use crate::lattice::{AXES, Point, tiles};
+use crate::linalg::Goal;
+use crate::qcd::dirac::Quark;
+use crate::qcd::ilu::Descent;
+use crate::qcd::precondition::{MultigridSettings, Smoothing};
+use crate::qcd::setup::{Space, read_point};
+use crate::run::input::{Bound, Section};
+
+/// Below this many sites, or with an extent under 8, the set-up of multigrid does not pay.
+const MULTIGRID_VOLUME: usize = 16 * 12 * 12 * 12;
+
+/// Flexible GCR, preconditioned by the Schwarz procedure alone or by multigrid.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Gcr {
+    pub block: Point,
+    pub restart: usize,
+    pub smoothing: Smoothing,
+    pub multigrid: Option<MultigridSettings>,
+    /// Sources that are solved for side by side.
+    pub columns: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Method {
+    /// BiCGStab; this multigrid if that is slow, and CG if they fail.
+    Auto(Option<Gcr>),
+    Cg,
+    BiCgStab,
+    Gcr(Gcr),
+    MultiShift,
+    Descent(Descent),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    Dynamics,
+    Propagators,
+    /// `task = "solve"`.
+    Study,
+    /// The same, for staggered quarks or a Wilson parameter other than 1.
+    OtherFermions,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Solver {
+    pub method: Method,
+    pub goal: Goal,
+}
+
+/// The smallest block of 4 to 10 sites that tiles an extent, or else the nearest that does.
+fn default_block(size: usize) -> usize {
+    [4, 6, 8, 10, 2].into_iter().find(|&block| tiles(size, block)).unwrap_or(size)
+}
+
+impl Gcr {
+    /// The defaults for a lattice.
+    pub fn standard(size: Point, multigrid: bool) -> Self {
+        let smoothing = Smoothing { cycles: if multigrid { 3 } else { 5 }, steps: 4 };
+        Self {
+            block: size.map(default_block),
+            restart: if multigrid { 8 } else { 16 },
+            smoothing,
+            multigrid: multigrid.then_some(MultigridSettings {
+                modes: 24,
+                setup_iterations: 3,
+                coarse_tolerance: 0.1,
+                smoothing,
+            }),
+            columns: if multigrid { 12 } else { 1 },
+        }
+    }
+
+    fn read(table: &Section, size: Point, multigrid: bool) -> Result<Self> {
+        let standard = Self::standard(size, multigrid);
+        let block = read_point(table, "block", standard.block.map(Some), |axis| 2..=size[axis])?;
+        if let Some(axis) = (0..4).find(|&axis| !tiles(size[axis], block[axis])) {
+            let legal: Vec<String> = (2..=size[axis])
+                .filter(|&block| tiles(size[axis], block))
+                .map(|block| block.to_string())
+                .collect();
+            return Err(table.error(&format!("block.{}", AXES[axis]), format_args!(
+                "blocks must be even, and fit an even number of times into the extent {} or span it; take one of {}",
+                size[axis], legal.join(", ")
+            )));
+        }
+        let smoothing = Smoothing {
+            cycles: table.count("cycles", Some(standard.smoothing.cycles), 1..=100)?,
+            steps: table.count("block_steps", Some(standard.smoothing.steps), 1..=100)?,
+        };
+        let settings = |standard: MultigridSettings| {
+            let modes = table.count("modes", Some(standard.modes), 8..=48)?;
+            if modes % 8 != 0 {
+                return Err(table.error("modes", "it must be a multiple of 8"));
+            }
+            Ok(MultigridSettings {
+                modes,
+                setup_iterations: table.count(
+                    "setup_iterations",
+                    Some(standard.setup_iterations),
+                    0..=100,
+                )?,
+                coarse_tolerance: table.number(
+                    "coarse_tolerance",
+                    Some(standard.coarse_tolerance),
+                    Bound::Within(1e-5, 0.9),
+                )?,
+                smoothing,
+            })
+        };
+        Ok(Self {
+            block,
+            smoothing,
+            restart: table.count("restart", Some(standard.restart), 1..=200)?,
+            multigrid: standard.multigrid.map(settings).transpose()?,
+            columns: if multigrid {
+                table.count("columns", Some(standard.columns), 1..=12)?
+            } else {
+                1
+            },
+        })
+    }
+}
+
+impl Solver {
+    const KEYS: [&str; 13] = [
+        "method",
+        "tolerance",
+        "max_iterations",
+        "block",
+        "cycles",
+        "block_steps",
+        "restart",
+        "modes",
+        "setup_iterations",
+        "coarse_tolerance",
+        "columns",
+        "directions",
+        "acceleration",
+    ];
+    pub const TOLERANCES: Bound = Bound::Within(1e-16, 0.1);
+
+    /// Reads `[solver]`, which may have `extra` keys, and tells `space` of its blocks. The method
+    /// must suit the purpose, if there is one, and the quarks.
+    pub fn read(
+        root: &Section,
+        extra: &[&str],
+        space: &mut Space,
+        (purpose, quarks): (Option<Purpose>, &[(String, Quark)]),
+    ) -> Result<Self> {
+        let (table, size) =
+            (root.table("solver", &[&Self::KEYS, extra].concat())?, space.boundary.size);
+        let names = [
+            "auto",
+            "cg",
+            "bicgstab",
+            "sap-gcr",
+            "multigrid",
+            "multi-shift-cg",
+            "cr",
+            "mr",
+            "ilucr",
+            "ilumr",
+            "cg-least-squares",
+            "cg-least-norm",
+        ];
+        let name = table.choice("method", Some("auto"), &names.map(|name| (name, name)))?;
+        let has_parity = size.iter().all(|&n| n % 2 == 0 && n >= 4);
+        let is_large = size.iter().product::<usize>() >= MULTIGRID_VOLUME
+            && size.iter().all(|&n| n >= 8 && n % 4 == 0);
+        let method = match name {
+            "auto" if !has_parity || purpose == Some(Purpose::OtherFermions) => {
+                Method::Descent(Descent::LeastSquares)
+            }
+            "auto" if is_large && purpose.is_some_and(|purpose| purpose != Purpose::Dynamics) => {
+                Method::Auto(Some(Gcr::read(&table, size, true)?))
+            }
+            "auto" => Method::Auto(None),
+            "cg" => Method::Cg,
+            "bicgstab" => Method::BiCgStab,
+            "sap-gcr" | "multigrid" => {
+                space.require_even(root, &format!("{name:?}"))?;
+                Method::Gcr(Gcr::read(&table, size, name == "multigrid")?)
+            }
+            "multi-shift-cg" => Method::MultiShift,
+            "cg-least-squares" => Method::Descent(Descent::LeastSquares),
+            "cg-least-norm" => Method::Descent(Descent::LeastNorm),
+            _ => Method::Descent(Descent::Residual {
+                directions: if name.ends_with("mr") {
+                    0
+                } else {
+                    table.count("directions", Some(1), 0..=100)?
+                },
+                acceleration: name
+                    .starts_with("ilu")
+                    .then(|| table.number("acceleration", Some(1.0), Bound::Within(0.0, 2.0)))
+                    .transpose()?,
+            }),
+        };
+        let tolerance = table.number("tolerance", Some(1e-11), Self::TOLERANCES)?;
+        let max_iterations = table.count("max_iterations", Some(20_000), 1..=10_000_000)?;
+        table.adjustable(&["max_iterations", "columns"]);
+        let solver = Self { method, goal: Goal { tolerance, max_iterations } };
+        if let Some(purpose) = purpose {
+            solver.check(root, space, name, (purpose, quarks))?;
+            space.block = solver.gcr().map(|gcr| gcr.block);
+        }
+        Ok(solver)
+    }
+
+    fn check(
+        &self,
+        root: &Section,
+        space: &Space,
+        name: &str,
+        (purpose, quarks): (Purpose, &[(String, Quark)]),
+    ) -> Result<()> {
+        let refuse =
+            |cause: &str| Err(root.error("solver.method", format_args!("{name:?} {cause}")));
+        let with = |has: fn(&Quark) -> bool| {
+            quarks.iter().find(|quark| has(&quark.1)).map(|quark| &quark.0)
+        };
+        match self.method {
+            Method::Descent(_)
+                if purpose == Purpose::OtherFermions
+                    && (with(|quark| quark.csw != 0.0 || quark.twisted_mass != 0.0)).is_some() =>
+            {
+                Err(root.error("quark", "a clover term or twisted mass needs wilson_r = 1"))
+            }
+            Method::Auto(_)
+            | Method::Cg
+            | Method::BiCgStab
+            | Method::Gcr(_)
+            | Method::MultiShift
+                if purpose == Purpose::OtherFermions =>
+            {
+                refuse(
+                    "takes only Wilson quarks with wilson_r = 1; take \"ilucr\", \"cr\" or \"cg-least-squares\"",
+                )
+            }
+            Method::MultiShift if purpose != Purpose::Study => {
+                refuse("is only for task = \"solve\"")
+            }
+            Method::Descent(_) if purpose == Purpose::Dynamics => {
+                space.require_even(root, "HMC")?;
+                refuse("cannot drive HMC; take \"cg\", \"bicgstab\", \"sap-gcr\" or \"multigrid\"")
+            }
+            Method::Descent(_) => {
+                match (with(|quark| quark.csw != 0.0), with(|quark| quark.twisted_mass != 0.0)) {
+                    (Some(_), _) | (_, Some(_)) if name == "auto" => {
+                        space.require_even(root, "a clover term or twisted mass")
+                    }
+                    (Some(quark), _) => {
+                        refuse(&format!("takes no clover term, but quark.{quark}.csw is not 0"))
+                    }
+                    (_, Some(quark)) => refuse(&format!(
+                        "takes no twisted mass, but quark.{quark}.twisted_mass is not 0"
+                    )),
+                    _ if space.boundary.size.contains(&2) => refuse("needs extents of at least 3"),
+                    _ => Ok(()),
+                }
+            }
+            _ => space.require_even(root, &format!("the solver {name:?}")),
+        }
+    }
+
+    pub fn to(&self, tolerance: f64) -> Self {
+        Self { goal: Goal { tolerance, ..self.goal }, ..*self }
+    }
+
+    /// The settings of GCR, if it may be used.
+    pub fn gcr(&self) -> Option<Gcr> {
+        match self.method {
+            Method::Auto(gcr) => gcr,
+            Method::Gcr(gcr) => Some(gcr),
+            _ => None,
+        }
+    }
+
+    /// The memory of a gauge field, a quark's operator and the solution for this many sources.
+    pub fn bytes_per_site(&self, quark: &Quark, sources: usize) -> f64 {
+        let operator = match self.method {
+            Method::Descent(Descent::Residual { directions, .. }) => {
+                3000.0 + 400.0 * directions as f64
+            }
+            _ if quark.csw != 0.0 => 4200.0,
+            _ => 2800.0,
+        };
+        operator + 400.0 * sources as f64 + self.preconditioner_bytes(quark, sources)
+    }
+
+    /// What GCR adds to the memory of a site.
+    pub fn preconditioner_bytes(&self, quark: &Quark, sources: usize) -> f64 {
+        self.gcr().map_or(0.0, |gcr| {
+            let (modes, columns) = (
+                gcr.multigrid.map_or(0, |multigrid| multigrid.modes) as f64,
+                gcr.columns.min(sources) as f64,
+            );
+            let coarse = 10.0 * 32.0 * modes * modes / gcr.block.iter().product::<usize>() as f64;
+            let vectors = (columns * (2 * gcr.restart + 4) as f64).max(1.5 * modes);
+            (if quark.csw != 0.0 { 900.0 } else { 300.0 }) + coarse + 96.0 * (2.0 * modes + vectors)
+        })
+    }
+}

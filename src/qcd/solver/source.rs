@@ -1,0 +1,73 @@
+//! Sources of quark propagators. They come in sets of four, one for each spin with the same colour
+//! field: a point is three sets, and noise on a time slice one set for each sample.
+
+use crate::error::Result;
+use crate::lattice::{Field, Point, Random, Sites};
+use crate::qcd::gauge::{Boundary, GaugeField};
+use crate::qcd::setup::read_point;
+use crate::run::input::Section;
+use halocline_kernels::components::SPINOR;
+
+#[derive(Clone, Copy)]
+pub(crate) enum Source {
+    Point(Point),
+    /// This many samples of U(1) noise on a time slice.
+    Noise {
+        time: usize,
+        samples: usize,
+    },
+}
+
+/// The key `source`, which must lie on an interior slice.
+pub(crate) fn read_source_point(table: &Section, boundary: &Boundary) -> Result<Point> {
+    let first = usize::from(!boundary.is_periodic());
+    let range = |axis: usize| {
+        if axis == 0 { first..=boundary.extent() - 1 } else { 0..=boundary.size[axis] - 1 }
+    };
+    read_point(table, "source", [first, 0, 0, 0].map(Some), range)
+}
+
+impl Source {
+    /// The number of sets, and the weight of each in a correlator.
+    pub fn sets(self, boundary: &Boundary) -> (usize, f64) {
+        match self {
+            Self::Point(_) => (3, 1.0),
+            Self::Noise { samples, .. } => {
+                (samples, 1.0 / (samples * boundary.slice_volume()) as f64)
+            }
+        }
+    }
+
+    /// The source of one spin in one set.
+    pub fn column(self, u: &GaugeField, random: Random, set: usize, spin: usize) -> Field<f64> {
+        let (geometry, random) = (u.lattice.geometry(), random.purpose("noise", set));
+        match self {
+            Self::Point(point) => unit_source(u, point, SPINOR, 3 * spin + set),
+            Self::Noise { time, .. } => {
+                Field::from_sites(u.layout(), Sites::All, SPINOR, |site, out| {
+                    if site[0] == time {
+                        let mut stream = random.stream(geometry.global_number(site));
+                        for entry in out[6 * spin..][..6].chunks_mut(2) {
+                            (entry[1], entry[0]) =
+                                (std::f64::consts::TAU * stream.uniform()).sin_cos();
+                        }
+                    }
+                })
+            }
+        }
+    }
+}
+
+/// 1 in one complex entry of one site.
+pub(super) fn unit_source(
+    u: &GaugeField,
+    point: Point,
+    components: usize,
+    entry: usize,
+) -> Field<f64> {
+    let (mut source, mut site) =
+        (Field::zeros(u.layout(), Sites::All, components), vec![0.0; components]);
+    site[2 * entry] = 1.0;
+    u.layout().slot_of(point).into_iter().for_each(|slot| source.set(slot, &site));
+    source
+}

@@ -1,0 +1,169 @@
+use super::{Gcr, Inverter, Method, Solver};
+use crate::lattice::{Field, Point, Sites};
+use crate::linalg::{Goal, Vector, WithAdjoint, multi_shift_cg};
+use crate::qcd::dirac::{Operators, Quark, Schur, System};
+use crate::qcd::precondition::{MultigridSettings, Smoothing};
+use crate::qcd::testing::{BOUNDARIES, applied, noise, quarks, relative_distance, rough_field};
+
+fn gcr(block: Point, multigrid: bool, columns: usize) -> Gcr {
+    let smoothing = Smoothing { cycles: 2, steps: 3 };
+    let multigrid = multigrid.then_some(MultigridSettings {
+        modes: 8,
+        setup_iterations: 1,
+        coarse_tolerance: 0.1,
+        smoothing,
+    });
+    Gcr { block, restart: 8, smoothing, multigrid, columns }
+}
+
+fn methods(block: Point) -> [Method; 5] {
+    [
+        Method::Auto(None),
+        Method::Cg,
+        Method::BiCgStab,
+        Method::Gcr(gcr(block, false, 1)),
+        Method::Gcr(gcr(block, true, 12)),
+    ]
+}
+
+fn solver(method: Method, tolerance: f64, max_iterations: usize) -> Solver {
+    Solver { method, goal: Goal { tolerance, max_iterations } }
+}
+
+#[test]
+fn solvers_reach_the_true_residual_of_every_system() {
+    for (ends, block) in
+        BOUNDARIES.into_iter().zip([[4, 2, 2, 4], [2, 2, 4, 2], [4, 4, 2, 2], [8, 2, 2, 4]])
+    {
+        let u = rough_field([8, 4, 4, 4], ends);
+        let (b, even) = ([noise(&u, Sites::All, 1)], noise(&u, Sites::Even, 2));
+        for (quark, method) in quarks(&u.boundary)
+            .into_iter()
+            .flat_map(|quark| methods(block).map(|method| (quark, method)))
+        {
+            let (mut inverter, solver, mut x) = (
+                Inverter::new(&u, &quark).unwrap(),
+                solver(method, 1e-13, 2000),
+                [b[0].zero_like()],
+            );
+            let report = inverter.full(&solver, &mut x, &b).unwrap().remove(0);
+            let residual = relative_distance(&applied(&*inverter.operators.double, &x[0]), &b[0]);
+            assert!(
+                residual <= 1e-13 && (report.residual / residual - 1.0).abs() < 1e-6,
+                "{method:?} {quark:?}"
+            );
+
+            let (system, mut x) = (System { mu: 0.1, adjoint: true }, even.zero_like());
+            let iterations =
+                inverter.even_odd(&solver, system, &mut x, &even).unwrap().iterations();
+            assert!(
+                relative_distance(
+                    &applied(&Schur::new(&inverter.operators.double, system), &x),
+                    &even
+                ) <= 1e-13
+            );
+            assert!(iterations <= 2 * report.iterations(), "{method:?} {quark:?}");
+        }
+    }
+}
+
+#[test]
+fn solvers_take_any_scale_and_say_why_they_fail() {
+    let u = rough_field([4; 4], None);
+    let b = noise(&u, Sites::All, 1);
+    for method in methods([2; 4]) {
+        let solve = |scale: f64, tolerance, iterations| {
+            let (mut source, mut x) = ([b.clone()], [b.zero_like()]);
+            source[0].combine(scale.into(), &[]);
+            let outcome = Inverter::new(&u, &Quark::wilson(0.125)).unwrap().full(
+                &solver(method, tolerance, iterations),
+                &mut x,
+                &source,
+            );
+            outcome.map(|_| x[0].clone())
+        };
+        let unit = solve(1.0, 1e-12, 1000).unwrap();
+        assert_eq!(solve(0.0, 1e-12, 1000).unwrap().norm2(), 0.0);
+        for scale in [1e-250, 1e-60, 1e200] {
+            let mut x = solve(scale, 1e-12, 1000).unwrap();
+            x.combine(scale.recip().into(), &[]);
+            assert!(relative_distance(&x, &unit) < 1e-10);
+        }
+        for (outcome, cause) in [
+            (solve(f64::NAN, 1e-12, 1000), "NaN"),
+            (solve(1.0, 1e-12, 3), "used up"),
+            (solve(1.0, 1e-19, 5000), "stagnated"),
+        ] {
+            let error = outcome.err().unwrap().to_string();
+            assert!(error.contains(cause), "{method:?}: {error}");
+        }
+    }
+}
+
+#[test]
+fn the_automatic_choice_falls_back_on_cg() {
+    let u = rough_field([4; 4], None);
+    let (b, mut inverter) =
+        ([noise(&u, Sites::All, 1)], Inverter::new(&u, &Quark::wilson(0.3)).unwrap());
+    assert!(
+        inverter
+            .full(&solver(Method::BiCgStab, 1e-8, 20_000), &mut [b[0].zero_like()], &b)
+            .is_err()
+    );
+    inverter
+        .full(
+            &solver(Method::Auto(Some(gcr([2; 4], true, 12))), 1e-8, 20_000),
+            &mut [b[0].zero_like()],
+            &b,
+        )
+        .unwrap();
+    assert_eq!(inverter.last_method, "cg");
+}
+
+#[test]
+fn sources_solved_together_get_the_bits_that_they_get_alone() {
+    let u = rough_field([8, 4, 4, 4], None);
+    let mut bs: Vec<Field<f64>> = (0..5).map(|seed| noise(&u, Sites::All, seed)).collect();
+    bs[1] = bs[1].zero_like();
+    let [together, alone] = [12, 1].map(|columns| {
+        let mut xs: Vec<_> = bs.iter().map(Vector::zero_like).collect();
+        let solver = solver(Method::Gcr(gcr([2; 4], true, columns)), 1e-10, 1000);
+        Inverter::new(&u, &Quark::wilson(0.14)).unwrap().full(&solver, &mut xs, &bs).unwrap();
+        xs
+    });
+    assert!(together.iter().zip(&alone).all(|(a, b)| a.view().data == b.view().data));
+}
+
+#[test]
+fn all_shifts_are_solved_in_the_iterations_of_the_smallest() {
+    for (ends, scale) in BOUNDARIES.into_iter().zip([1.0, 1e-200, 1.0, 1.0]) {
+        let u = rough_field([4; 4], ends);
+        let (b, goal) =
+            (noise(&u, Sites::Even, 1), Goal { tolerance: 1e-12, max_iterations: 1000 });
+        for quark in quarks(&u.boundary) {
+            let (operators, mut source, shifts) =
+                (Operators::new(&u, &quark).unwrap(), b.clone(), [0.3, 0.01, 1e4, 2.0]);
+            source.combine(scale.into(), &[]);
+            let schur = Schur::new(&operators.double, System::PLAIN);
+            let (xs, report) = multi_shift_cg(&schur, &shifts, goal, &source).unwrap();
+            assert!(
+                report.iterations()
+                    <= multi_shift_cg(&schur, &[0.01], goal, &b).unwrap().1.iterations() + 1
+            );
+            for (mut x, shift) in xs.into_iter().zip(shifts) {
+                x.combine(scale.recip().into(), &[]);
+                let image = applied(&schur, &x);
+                x.combine(shift.into(), &[]);
+                schur.add_adjoint(&mut x, 1.0, &image);
+                assert!(relative_distance(&x, &b) <= 1e-12);
+            }
+            assert!(
+                multi_shift_cg(&schur, &shifts, goal, &b.zero_like())
+                    .unwrap()
+                    .0
+                    .iter()
+                    .all(|x| x.norm2() == 0.0)
+            );
+        }
+    }
+}
