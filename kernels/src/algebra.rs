@@ -127,3 +127,39 @@ pub(crate) fn advance<V: Vector>(step: f64, algebra: &[V::Scalar], links: &mut [
         *link = su3::times(&exponential(a, step), link);
     }
 }
+
+/// Multiplies two rows from the left by `(1 + Y)(1 - Y)⁻¹`, where `Y = [[i a, z], [-z*, -i a]]`.
+#[inline(always)]
+fn rotate<V: Vector>(link: &mut Matrix<V>, (i, j): (usize, usize), a: V, z: Complex<V>) {
+    // Y² is -size, so the matrix is (1 - size + 2Y) / (1 + size).
+    let (one, size) = (V::of(1.0), z.norm2().plus(a, a));
+    let scale = one / (one + size);
+    let (diagonal, off) = (Complex::new(one - size, a + a).scale(scale), z.scale(scale + scale));
+    let (upper, lower) = (link[i], link[j]);
+    for (k, (x, y)) in upper.into_iter().zip(lower).enumerate() {
+        link[i][k] = (diagonal * x).plus(off, y);
+        link[j][k] = diagonal.conj_times(y).minus(off.conj(), x);
+    }
+}
+
+/// With `E(X)` of Lüscher, *Schwarz-preconditioned HMC* (2005), appendix A, for the exponential.
+#[inline(always)]
+pub(crate) fn advance_by_rotations<V: Vector>(
+    step: f64,
+    algebra: &[V::Scalar],
+    links: &mut [V::Scalar],
+) {
+    let algebra: &[Algebra<V>] = cast_slice(algebra);
+    for (link, a) in cast_slice_mut::<_, Matrix<V>>(links).iter_mut().zip(algebra) {
+        let x = matrix(a, V::of(step));
+        for (i, j, weight) in [(0, 1, 0.25), (0, 2, 0.25), (1, 2, 0.5), (0, 2, 0.25), (0, 1, 0.25)]
+        {
+            rotate(
+                link,
+                (i, j),
+                (x[i][i].im - x[j][j].im) * V::of(weight / 3.0),
+                x[i][j].scale(V::of(weight)),
+            );
+        }
+    }
+}

@@ -153,6 +153,9 @@ kernels! {
             face: &[FaceSite], out: &mut [T]) = products::fill_ghosts;
         /// `U ← exp(step X) U`.
         fn advance_links(step: f64, algebra: &[T], links: &mut [T]) = algebra::advance;
+        /// The same with a product of SU(2) rotations that agrees to second order.
+        fn advance_links_by_rotations(step: f64, algebra: &[T], links: &mut [T])
+            = algebra::advance_by_rotations;
         /// Projects the links whose weight in `active` is 1 to SU(3).
         fn project_links(active: &[T], links: &mut [T]) = su3::project;
         /// Two rows of `z U` for each axis, with slice tables of `Re z` and `Im z`.

@@ -65,6 +65,28 @@ fn status(data: &RunData) -> String {
     text
 }
 
+fn is_force(column: &str) -> bool {
+    column.starts_with("force_") || column.starts_with("distance")
+}
+
+/// The forces of Schwarz-preconditioned HMC.
+fn forces_by_distance(analysis: &Analysis) -> Plot {
+    let curve = |term: &str| {
+        let point = |distance: u32| {
+            Some((
+                f64::from(distance),
+                analysis.observables.get(&format!("distance{distance}_{term}"))?.mean.log10(),
+            ))
+        };
+        Layer::Line((1..).map_while(point).collect())
+    };
+    let terms = analysis.observables.keys().filter_map(|name| name.strip_prefix("distance1_"));
+    terms.fold(
+        Plot { logarithmic: true, ..Plot::new("force norms", "distance from the block boundary") },
+        |plot, term| plot.with(term, curve(term)),
+    )
+}
+
 fn histories(data: &RunData, analysis: &Analysis) -> Vec<Plot> {
     let (unit, steps) = data.steps();
     // The first steps from a cold start would flatten all the rest.
@@ -79,13 +101,9 @@ fn histories(data: &RunData, analysis: &Analysis) -> Vec<Plot> {
         }
     };
     let mut plots = Vec::new();
-    for (name, values) in data
-        .history
-        .columns
-        .iter()
-        .skip(1)
-        .filter(|column| !column.0.starts_with("force_") && column.0 != "accepted")
-    {
+    for (name, values) in data.history.columns.iter().skip(1).filter(|column| {
+        !is_force(&column.0) && !["accepted", "replayed"].contains(&column.0.as_str())
+    }) {
         plots.push(history(name, steps, values));
     }
     for (name, scalar) in
@@ -106,6 +124,7 @@ fn histories(data: &RunData, analysis: &Analysis) -> Vec<Plot> {
     plots.push(forces.fold(Plot::new("force norms", unit), |plot, (term, values)| {
         plot.with(term, line(steps, values))
     }));
+    plots.push(forces_by_distance(analysis));
     plots
 }
 
@@ -129,7 +148,7 @@ fn convergence(data: &RunData) -> Option<Plot> {
 
 fn autocorrelations(analysis: &Analysis) -> impl Iterator<Item = Plot> {
     let slow = |name: &str| {
-        !name.starts_with("force_")
+        !is_force(name)
             && !["accepted", "q_squared", "polyakov_loop_abs"].contains(&name)
             && !name.contains("delta_h")
     };

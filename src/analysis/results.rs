@@ -104,7 +104,7 @@ impl Analysis {
                 analysis.observe("exp_minus_delta_h", kept().map(|delta_h| (-delta_h).exp()));
             }
         }
-        analysis.cost = analysis.cost_figure(&data.input);
+        analysis.cost = analysis.cost_figure(data);
         let kept: Vec<&Value> = data
             .measurements
             .iter()
@@ -148,16 +148,17 @@ impl Analysis {
     }
 
     /// The paper's `N₂` leap-frog steps become the forces of the outermost level.
-    fn cost_figure(&self, input: &Value) -> Option<Estimate> {
+    fn cost_figure(&self, data: &RunData) -> Option<Estimate> {
+        let input = &data.input;
+        let steps =
+            data.history.column("steps").last().copied().or(input["hmc"]["steps"].as_f64())?;
         input.get("quark")?;
         let per_step = [("leapfrog", 1.0), ("omelyan2", 2.0), ("omelyan4", 5.0)]
             .into_iter()
             .find(|scheme| input["hmc"]["integrator"] == scheme.0)?
             .1;
-        let (factor, plaquette) = (
-            1e-3 * (2.0 * per_step * input["hmc"]["steps"].as_f64()? + 3.0),
-            self.observables.get("plaquette")?,
-        );
+        let (factor, plaquette) =
+            (1e-3 * (2.0 * per_step * steps + 3.0), self.observables.get("plaquette")?);
         Some(Estimate {
             value: factor * plaquette.tau_int,
             error: factor * plaquette.tau_int_error,

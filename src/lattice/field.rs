@@ -335,22 +335,25 @@ impl<T: Real> Vector for Field<T> {
     }
 }
 
-/// Sites that the other field does not have become zero.
-impl<T: Real, U: Real> Convert<Field<U>> for Field<T> {
-    fn assign(&mut self, scale: f64, other: &Field<U>) {
-        let (layout, stride) = (self.layout.clone(), self.stride());
-        let (lanes, other_lanes, present) =
-            (layout.lanes, other.layout.lanes, other.layout.range(other.sites));
+impl<T: Real> Field<T> {
+    /// Sets each slot to `scale` times a slot of another field, or to zero if that has not got it.
+    fn copy_slots<U: Real>(
+        &mut self,
+        scale: f64,
+        other: &Field<U>,
+        slot: impl Fn(usize) -> usize + Sync,
+    ) {
+        let (lanes, stride) = (self.layout.lanes, self.stride());
+        let (other_lanes, present) = (other.layout.lanes, other.layout.range(other.sites));
         self.update(|range, out| {
             let (source, mut starts) = (&other.data[..], [0; 16]);
             for (vector, out) in range.zip(out.chunks_exact_mut(stride)) {
-                if !present.contains(&(layout.slot_in(&other.layout, vector * lanes) / other_lanes))
-                {
+                if !present.contains(&(slot(vector * lanes) / other_lanes)) {
                     out.fill(T::from_f64(0.0));
                     continue;
                 }
                 for (lane, start) in starts[..lanes].iter_mut().enumerate() {
-                    *start = other.start(layout.slot_in(&other.layout, vector * lanes + lane));
+                    *start = other.start(slot(vector * lanes + lane));
                 }
                 for (component, out) in out.chunks_exact_mut(lanes).enumerate() {
                     let source = &source[component * other_lanes..];
@@ -360,5 +363,18 @@ impl<T: Real, U: Real> Convert<Field<U>> for Field<T> {
                 }
             }
         });
+    }
+
+    /// Takes each slot from a field on another lattice.
+    pub fn gather(&mut self, other: &Self, slot: impl Fn(usize) -> usize + Sync) {
+        self.copy_slots(1.0, other, slot);
+    }
+}
+
+/// Sites that the other field does not have become zero.
+impl<T: Real, U: Real> Convert<Field<U>> for Field<T> {
+    fn assign(&mut self, scale: f64, other: &Field<U>) {
+        let layout = self.layout.clone();
+        self.copy_slots(scale, other, |slot| layout.slot_in(&other.layout, slot));
     }
 }

@@ -1,21 +1,27 @@
-//! Iterative solvers. They know an operator and a vector, and no physics.
+//! Iterative solvers, spectral estimates and approximations. They know an operator and a vector, and no physics.
 //!
 //! A solver succeeds only if the true residual, recomputed in full precision, meets the tolerance.
 //! All operations on vectors are collective, and give the same numbers on every rank.
 
 mod bicgstab;
 mod cg;
+mod chronology;
 mod descent;
 mod gcr;
+mod lanczos;
 mod multishift;
 mod refine;
+mod zolotarev;
 
 pub(crate) use bicgstab::bicgstab;
 pub(crate) use cg::cg;
+pub(crate) use chronology::Chronology;
 pub(crate) use descent::{conjugate_residual, normal_cg};
 pub(crate) use gcr::gcr;
+pub(crate) use lanczos::singular_range;
 pub(crate) use multishift::multi_shift_cg;
 pub(crate) use refine::{Correction, Goal, Report, refine, refine_all};
+pub(crate) use zolotarev::{Zolotarev, residues};
 
 pub(crate) type C64 = num_complex::Complex64;
 

@@ -12,7 +12,7 @@ use crate::lattice::Random;
 use crate::parallel::{Comm, Machine};
 use crate::run::input::Section;
 use crate::run::{Job, Journal, Outline, Plan, Record, Step, Task};
-use crate::storage::{Array, Container, Table};
+use crate::storage::{Container, Contents, Table};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -22,13 +22,24 @@ pub(super) const MOST_STEPS: usize = 1_000_000_000;
 pub(super) const KEYS: [&str; 8] =
     ["task", "seed", "lattice", "gauge", "quark", "solver", "measure", "save"];
 
-/// An algorithm that takes a field to the next. It keeps nothing from one step to another.
+/// What an algorithm may carry from one step to the next, in checkpoints too. It starts as zeros.
+pub(super) type Memory = [f64; 2];
+
+const MEMORY_COUNTERS: [&str; 2] = ["memory_0", "memory_1"];
+
+/// An algorithm that takes a field to the next.
 pub(super) trait Update {
     fn plan(&self) -> Plan;
     /// The peak memory of the chain.
     fn bytes_per_site(&self) -> f64;
     /// The field that follows `u`. Collective.
-    fn update(&self, u: &GaugeField, step: &Step, random: Random) -> Result<(GaugeField, Record)>;
+    fn update(
+        &self,
+        u: &GaugeField,
+        memory: &mut Memory,
+        step: &Step,
+        random: Random,
+    ) -> Result<(GaugeField, Record)>;
     fn results(&self, history: &Table) -> serde_json::Value;
 }
 
@@ -104,7 +115,7 @@ impl Chain {
             if dynamics && !quarks.is_empty() { Some(Purpose::Dynamics) } else { propagators };
         let solver = Solver::read(
             root,
-            if dynamics { &["force_tolerance"] } else { &[] },
+            if dynamics { &["force_tolerance", "chronology"] } else { &[] },
             &mut space,
             (purpose, &quarks),
         )?;
@@ -155,7 +166,12 @@ impl Task for ChainTask {
     fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>> {
         let space = &self.chain.space;
         let u = GaugeField::blank(&space.lattice(machine)?, space.boundary);
-        Ok(Box::new(ChainJob { chain: self.chain, update: self.update, u }))
+        Ok(Box::new(ChainJob {
+            chain: self.chain,
+            update: self.update,
+            u,
+            memory: Memory::default(),
+        }))
     }
 }
 
@@ -163,6 +179,7 @@ struct ChainJob {
     chain: Chain,
     update: Box<dyn Update>,
     u: GaugeField,
+    memory: Memory,
 }
 
 impl ChainJob {
@@ -187,17 +204,28 @@ impl Job for ChainJob {
         self.chain.start.fill(&mut self.u, self.chain.seed)
     }
 
-    fn arrays(&self) -> Vec<Array<'_>> {
-        vec![formats::links_array(&self.u)]
+    fn state(&self) -> Contents<'_> {
+        let counters = MEMORY_COUNTERS
+            .into_iter()
+            .zip(self.memory.map(f64::to_bits))
+            .filter(|counter| counter.1 != 0);
+        Contents {
+            arrays: vec![formats::links_array(&self.u)],
+            counters: counters.collect(),
+            texts: Vec::new(),
+        }
     }
 
     fn restore(&mut self, checkpoint: &Container) -> Result<()> {
+        self.memory =
+            MEMORY_COUNTERS.map(|name| checkpoint.counter(name).map_or(0.0, f64::from_bits));
         formats::restore(&mut self.u, checkpoint)
     }
 
     fn step(&mut self, step: &Step) -> Result<Record> {
         let random = Random::new(self.chain.seed, step.number);
-        let (next, mut record) = self.update.update(&self.u, step, random)?;
+        let mut memory = self.memory;
+        let (next, mut record) = self.update.update(&self.u, &mut memory, step, random)?;
         if let Some((measurements, every)) = &self.chain.measurements {
             let (started, due) = (std::time::Instant::now(), step.number.is_multiple_of(*every));
             record.measurement = due
@@ -209,7 +237,7 @@ impl Job for ChainJob {
         if step.number.is_multiple_of(self.chain.save_every) {
             self.save(&next, step)?;
         }
-        self.u = next;
+        (self.u, self.memory) = (next, memory);
         Ok(record)
     }
 

@@ -1,7 +1,7 @@
 //! Quenched ensembles: the heat bath of Cabibbo and Marinari (1982) in three SU(2) subgroups,
 //! each sweep followed by sweeps of overrelaxation.
 
-use super::chain::{self, Chain, MOST_STEPS, Update, mean_from};
+use super::chain::{self, Chain, MOST_STEPS, Memory, Update, mean_from};
 use super::dirac::Quark;
 use super::gauge::paths::{self, Factor, Path, Sum, Target};
 use super::gauge::{End, GaugeAction, GaugeField, Su3, plaquette};
@@ -25,7 +25,7 @@ pub(super) struct HeatBath {
 pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&[&chain::KEYS[..], &["heat_bath"]].concat())?;
     let chain = Chain::read(root, false)?;
-    for (_, quark) in Quark::sections(root, &["flavours"])? {
+    for (_, quark) in Quark::sections(root, &Quark::SEA_KEYS)? {
         if quark.count("flavours", None, 0..=100)? > 0 {
             return Err(quark.error(
                 "flavours",
@@ -208,7 +208,13 @@ impl Update for HeatBath {
         if self.action.has_rectangles() { 2300.0 } else { 1600.0 }
     }
 
-    fn update(&self, u: &GaugeField, step: &Step, random: Random) -> Result<(GaugeField, Record)> {
+    fn update(
+        &self,
+        u: &GaugeField,
+        _: &mut Memory,
+        step: &Step,
+        random: Random,
+    ) -> Result<(GaugeField, Record)> {
         let mut next = u.clone();
         self.sweep(&mut next, Some(random.purpose("heat bath", 0)));
         for _ in 0..self.overrelaxation {

@@ -3,7 +3,9 @@
 use super::formats::Header;
 use super::gauge::{Boundary, End, GaugeAction};
 use crate::error::{Error, Result};
-use crate::lattice::{AXES, Geometry, LARGEST_EXTENT, Lattice, Point, describe, process_grids};
+use crate::lattice::{
+    AXES, Geometry, LARGEST_EXTENT, Lattice, Point, describe, process_grids, tiles,
+};
 use crate::parallel::Machine;
 use crate::run::Outline;
 use crate::run::input::{Bound, Section};
@@ -20,8 +22,8 @@ pub(crate) struct Space {
     pub boundary: Boundary,
     /// The process grid that the input asks for.
     grid: Option<Point>,
-    /// Ranks must have whole blocks of these extents.
-    pub block: Option<Point>,
+    /// Ranks must have whole blocks of these extents, which these keys give.
+    pub blocks: Vec<(&'static str, Point)>,
 }
 
 /// A table with the keys `t`, `x`, `y` and `z`.
@@ -37,6 +39,24 @@ pub(super) fn read_point(
         point[axis] = table.count(AXES[axis], default[axis], range(axis))?;
     }
     Ok(point)
+}
+
+/// The key `block`, which must tile the lattice as a chessboard.
+pub(super) fn read_block(
+    table: &Section,
+    default: [Option<usize>; 4],
+    size: Point,
+) -> Result<Point> {
+    let block = read_point(table, "block", default, |axis| 2..=size[axis])?;
+    let Some(axis) = (0..4).find(|&axis| !tiles(size[axis], block[axis])) else { return Ok(block) };
+    let legal: Vec<String> = (2..=size[axis])
+        .filter(|&block| tiles(size[axis], block))
+        .map(|block| block.to_string())
+        .collect();
+    Err(table.error(&format!("block.{}", AXES[axis]), format_args!(
+        "blocks must be even, and fit an even number of times into the extent {} or span it; take one of {}",
+        size[axis], legal.join(", ")
+    )))
 }
 
 fn read_size(lattice: &Section, file: Option<&Path>) -> Result<Point> {
@@ -59,7 +79,7 @@ fn read_size(lattice: &Section, file: Option<&Path>) -> Result<Point> {
 
 impl Space {
     pub fn periodic(size: Point) -> Self {
-        Self { boundary: Boundary::periodic(size), grid: None, block: None }
+        Self { boundary: Boundary::periodic(size), grid: None, blocks: Vec::new() }
     }
 
     /// Reads `[lattice]`. The size may come from a gauge file. Collective.
@@ -97,7 +117,7 @@ impl Space {
         Ok(Self {
             boundary: Boundary { ends: fixed.map(|_| ends), size },
             grid: grid.transpose()?,
-            block: None,
+            blocks: Vec::new(),
         })
     }
 
@@ -115,19 +135,18 @@ impl Space {
     fn grids(&self, ranks: usize) -> Result<Vec<Point>> {
         let size = self.boundary.size;
         let whole_blocks = |grid: &Point| {
-            self.block.is_none_or(|block| {
+            self.blocks.iter().all(|(_, block)| {
                 (0..4).all(|axis| (size[axis] / grid[axis]).is_multiple_of(block[axis]))
             })
         };
         let possible = |ranks: usize| {
             process_grids(size, ranks).into_iter().filter(whole_blocks).collect::<Vec<_>>()
         };
-        let blocks = self
-            .block
-            .map(|block| {
-                format!(" and whole blocks of the solver, {} (see solver.block)", describe(block))
-            })
-            .unwrap_or_default();
+        let blocks: String = self
+            .blocks
+            .iter()
+            .map(|&(key, block)| format!(" and whole blocks of {key}, {}", describe(block)))
+            .collect();
         let mut grids = possible(ranks);
         if grids.is_empty() {
             let fits = |&ranks: &usize| !possible(ranks).is_empty();

@@ -4,7 +4,7 @@ use super::dirac::{CloverKind, Quark, gaussian_spinor};
 use super::formats;
 use super::gauge::{AlgebraField, Boundary, End, GaugeField};
 use crate::lattice::{Field, Lattice, Point, Random, Sites};
-use crate::linalg::{Operator, Vector};
+use crate::linalg::{C64, Operator, Vector};
 use crate::parallel::widest_level;
 use halocline_kernels::Level;
 use serde_json::Value;
@@ -106,4 +106,28 @@ pub(super) fn relative_distance(a: &Field<f64>, b: &Field<f64>) -> f64 {
 
 pub(super) fn noise(u: &GaugeField, sites: Sites, seed: u64) -> Field<f64> {
     gaussian_spinor(u.layout(), &u.boundary, sites, Random::new(seed, 0))
+}
+
+/// The matrix of a linear map on fields like `template`.
+pub(super) fn dense(
+    template: &Field<f64>,
+    mut map: impl FnMut(&Field<f64>) -> Field<f64>,
+) -> nalgebra::DMatrix<C64> {
+    let (range, lanes, entries) =
+        (template.layout.range(template.sites), template.layout.lanes, template.components / 2);
+    let (first, size) = (range.start * lanes, range.len() * lanes * entries);
+    let (mut matrix, mut site) = (nalgebra::DMatrix::zeros(size, size), vec![0.0; 2 * entries]);
+    for column in 0..size {
+        let mut unit = template.zero_like();
+        site.fill(0.0);
+        site[2 * (column % entries)] = 1.0;
+        unit.set(first + column / entries, &site);
+        let image = map(&unit);
+        for row in (0..size).step_by(entries) {
+            image.get(first + row / entries, &mut site);
+            (0..entries)
+                .for_each(|k| matrix[(row + k, column)] = C64::new(site[2 * k], site[2 * k + 1]));
+        }
+    }
+    matrix
 }

@@ -5,7 +5,7 @@ use super::journal::{HISTORY, MEASUREMENTS};
 use super::{Job, Journal};
 use crate::error::{Error, Result};
 use crate::parallel::Comm;
-use crate::storage::{Container, Contents, json_lines, replace};
+use crate::storage::{Container, json_lines, replace};
 use std::collections::BTreeMap;
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
@@ -142,9 +142,9 @@ impl RunDirectory {
         input: &str,
         journal: Option<&Journal>,
     ) -> Result<()> {
-        let texts = journal.into_iter().flat_map(Journal::texts).chain([(INPUT, input)]).collect();
-        let contents =
-            Contents { arrays: job.arrays(), texts, counters: vec![(STEP_COUNTER, step)] };
+        let mut contents = job.state();
+        contents.texts.extend(journal.into_iter().flat_map(Journal::texts).chain([(INPUT, input)]));
+        contents.counters.push((STEP_COUNTER, step));
         contents.write(self.comm, &self.checkpoint_path(step))?;
         if self.comm.is_root() {
             // Later ones are damaged, or the run would have resumed from them.

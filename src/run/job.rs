@@ -3,7 +3,7 @@
 use super::{Journal, Stop};
 use crate::error::Result;
 use crate::parallel::{Comm, Machine};
-use crate::storage::{Array, Container};
+use crate::storage::{Container, Contents};
 use serde_json::Value;
 use std::path::Path;
 use std::sync::Arc;
@@ -57,7 +57,7 @@ pub(crate) struct Step<'a> {
     pub stop: &'a Stop,
 }
 
-/// Work in numbered steps. A step may depend only on its number, the input and [`Job::arrays`],
+/// Work in numbered steps. A step may depend only on its number, the input and [`Job::state`],
 /// so that a resumed run repeats an uninterrupted one. All methods but `plan`, `continues` and
 /// `results` are collective.
 pub(crate) trait Job {
@@ -73,8 +73,8 @@ pub(crate) trait Job {
     }
 
     /// The state, for a checkpoint.
-    fn arrays(&self) -> Vec<Array<'_>> {
-        Vec::new()
+    fn state(&self) -> Contents<'_> {
+        Contents::default()
     }
 
     /// Refuses to go on after these measurements, for a reason that the input's keys do not show.

@@ -106,7 +106,16 @@ fn every_shipped_input_is_built_in_and_runs() {
             "\"measure\"" => "--set measure.flow.end=0.2 --set solver.tolerance=1e-4",
             _ => "",
         };
-        sandbox.alone(&format!("run {name} {shorter}")).exits(0);
+        let smaller = match name.as_str() {
+            "hmc-schwarz.toml" | "hmc-schwarz-large.toml" => {
+                "--set lattice.size={t=8,x=8,y=4,z=4} --set hmc.schwarz.block={t=4,x=4,y=4,z=4} --set gauge.start=hot"
+            }
+            "hmc-2+1.toml" => {
+                "--set lattice.size={t=8,x=4,y=4,z=4} --set solver.block={t=4,x=4,y=4,z=4} --set gauge.start=hot"
+            }
+            _ => "",
+        };
+        sandbox.alone(&format!("run {name} {shorter} {smaller}")).exits(0);
         sandbox.alone(&format!("report {}", name.replace(".toml", ".run"))).exits(0);
     }
     sandbox.alone("example nothing").fails(2, &["halocline example"]);

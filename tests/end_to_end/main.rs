@@ -6,5 +6,6 @@ mod gauge_files;
 mod inputs;
 mod layouts;
 mod measurements;
+mod preconditioned;
 mod solvers;
 mod support;

@@ -17,7 +17,7 @@ mod tests;
 
 pub(crate) use force::QuarkForce;
 pub(crate) use gamma::Gamma;
-pub(crate) use operator::{Dirac, Operators, bare, gaussian_spinor, link_factor};
+pub(crate) use operator::{Dirac, Operators, Whole, bare, gaussian_spinor, link_factor};
 pub(crate) use quark::{CloverKind, Quark};
 pub(crate) use schur::{Schur, System};
-pub(crate) use site_term::TwistedMass;
+pub(crate) use site_term::{TwistedMass, pauli_term};

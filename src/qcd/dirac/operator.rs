@@ -195,16 +195,38 @@ impl<T: Real> Dirac<T> {
         self.hop_with(&self.hopping(even.view(), adjoint), &finish, Sites::Odd, out);
     }
 
-    /// The source `η_e - D_eo D_oo⁻¹ η_o` of the even-odd system (3.6). Collective.
-    pub fn even_source(&self, eta: &Field<T>) -> Field<T> {
+    /// The source `η_e - D_eo D_oo⁻¹ η_o` of the even-odd system (3.6), or that of `D†`. Collective.
+    pub fn even_source(&self, eta: &Field<T>, adjoint: bool) -> Field<T> {
         let (layout, inverse) = (&*self.layout, self.site_term.inverse());
         let (mut odd, mut even) = (eta.restricted(Sites::Odd), self.spinor(Sites::Even));
         odd.update(|range, odd| {
-            T::diagonal(layout.level, &inverse, &layout.stencil, false, range.start, odd)
+            T::diagonal(layout.level, &inverse, &layout.stencil, adjoint, range.start, odd)
         });
         let finish = Finish { own: Some((Diagonal::Unit, eta.view())), ..bare(-1.0) };
-        self.hop_with(&self.hopping(odd.view(), false), &finish, Sites::Even, &mut even);
+        self.hop_with(&self.hopping(odd.view(), adjoint), &finish, Sites::Even, &mut even);
         even
+    }
+}
+
+/// `D`, or with `true` `D†`, on all sites.
+pub(crate) struct Whole<'a, T>(pub &'a Dirac<T>, pub bool);
+
+impl<T: Real> Operator for Whole<'_, T> {
+    type Vector = Field<T>;
+
+    fn zeros(&self) -> Field<T> {
+        self.0.spinor(Sites::All)
+    }
+
+    fn apply(&self, out: &mut Field<T>, x: &Field<T>) {
+        let Self(dirac, adjoint) = *self;
+        let finish = Finish {
+            own: Some((dirac.site_term.direct(&dirac.twisted_mass), x.view())),
+            ..bare(1.0)
+        };
+        for parity in Sites::PARITIES {
+            dirac.hop_with(&dirac.hopping(x.view(), adjoint), &finish, parity, out);
+        }
     }
 }
 
@@ -217,12 +239,6 @@ impl<T: Real> Operator for Dirac<T> {
     }
 
     fn apply(&self, out: &mut Field<T>, x: &Field<T>) {
-        let finish = Finish {
-            own: Some((self.site_term.direct(&self.twisted_mass), x.view())),
-            ..bare(1.0)
-        };
-        for parity in Sites::PARITIES {
-            self.hop_with(&self.hopping(x.view(), false), &finish, parity, out);
-        }
+        Whole(self, false).apply(out, x);
     }
 }

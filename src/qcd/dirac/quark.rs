@@ -29,6 +29,10 @@ impl Quark {
     pub const KEYS: [&str; 7] =
         ["kappa", "csw", "clover", "cf", "cf_prime", "theta", "twisted_mass"];
 
+    /// The keys that say how a quark enters the sea, which other tasks ignore.
+    pub const SEA_KEYS: [&str; 5] =
+        ["flavours", "splitting", "spectrum", "rational_error", "rational_force_error"];
+
     /// With all else switched off.
     pub fn wilson(kappa: f64) -> Self {
         Self {
@@ -87,7 +91,7 @@ impl Quark {
         let read = |(name, section): (&str, Section)| {
             Ok((name.to_owned(), Self::read(&section, boundary)?))
         };
-        Self::sections(root, &["flavours"])?.into_iter().map(read).collect()
+        Self::sections(root, &Self::SEA_KEYS)?.into_iter().map(read).collect()
     }
 
     pub fn read(section: &Section, boundary: &Boundary) -> Result<Self> {

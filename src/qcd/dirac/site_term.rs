@@ -3,6 +3,7 @@
 use super::{CloverKind, Quark};
 use crate::error::{Error, Result};
 use crate::lattice::{Field, Layout, Sites};
+use crate::linalg::Vector;
 use crate::qcd::gauge::{Boundary, GaugeField, leaves};
 use halocline_kernels::components::CLOVER;
 use halocline_kernels::{Buffer, CloverForm, Diagonal, GaugeKernels, PLANES, Real, Twist};
@@ -31,12 +32,13 @@ impl<T: Real> TwistedMass<T> {
 }
 
 /// The Pauli term `(i/4) Σ σ_μν F_μν`. Collective.
-pub(super) fn pauli_term(u: &GaugeField) -> Field<f64> {
+pub(crate) fn pauli_term(u: &GaugeField) -> Field<f64> {
     let (layout, leaves) = (u.layout(), PLANES.map(|plane| leaves(u, plane)));
     let mut pauli = Field::zeros(layout, Sites::All, CLOVER);
     pauli.update(|range, out| {
         f64::pauli_term(layout.level, &leaves.each_ref().map(Field::view), range.start, out)
     });
+    u.lost_pauli.iter().for_each(|lost| pauli.add(1.0, lost));
     pauli
 }
 

@@ -44,8 +44,8 @@ fn try_damage(path: &Path, mut u: GaugeField, tolerance: f64, trials: u64) -> us
                 u.distance(&expected)
             ),
             Err(Error::Input(message)) => {
-                return message.starts_with(scratch.path().to_str().unwrap())
-                    || panic!("{message}");
+                assert!(message.starts_with(scratch.path().to_str().unwrap()), "{message}");
+                return true;
             }
             Err(other) => panic!("{path:?} {trial}: {other}"),
         }

@@ -7,19 +7,29 @@ use halocline_kernels::GaugeKernels;
 use halocline_kernels::components::MATRIX;
 use std::sync::Arc;
 
+/// The map from su(3) to SU(3) that moves links.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum LinkUpdate {
+    Exponential,
+    /// Appendix A of Lüscher, *Schwarz-preconditioned HMC* (2005); exact to second order.
+    Su2Product,
+}
+
 #[derive(Clone)]
 pub(crate) struct GaugeField {
     pub lattice: Arc<Lattice>,
     pub boundary: Boundary,
     /// `U(x, μ)` by μ.
     pub links: [Field<f64>; 4],
+    /// If links have been cut out: the part of the Pauli term that went with them.
+    pub lost_pauli: Option<Arc<Field<f64>>>,
 }
 
 impl GaugeField {
     /// Zero matrices, to be filled in.
     pub fn blank(lattice: &Arc<Lattice>, boundary: Boundary) -> Self {
         let links = [(); 4].map(|()| Field::zeros(&lattice.double, Sites::All, MATRIX));
-        Self { lattice: lattice.clone(), boundary, links }
+        Self { lattice: lattice.clone(), boundary, links, lost_pauli: None }
     }
 
     /// Sets each dynamical link from its number on the whole lattice, and the others to their
@@ -101,13 +111,22 @@ impl GaugeField {
 
     /// `U ← exp(step X) U`.
     pub fn advance(&mut self, step: f64, x: &AlgebraField) {
+        self.advance_by(LinkUpdate::Exponential, step, x);
+    }
+
+    pub fn advance_by(&mut self, update: LinkUpdate, step: f64, x: &AlgebraField) {
+        let kernel = if update == LinkUpdate::Exponential {
+            f64::advance_links
+        } else {
+            f64::advance_links_by_rotations
+        };
         let level = self.layout().level;
         Field::update_together(
             &mut self.links.each_mut(),
             (Sites::All, usize::MAX),
             |range, links| {
                 for (links, x) in links.iter_mut().zip(&x.0) {
-                    f64::advance_links(level, step, x.part(&range), links);
+                    kernel(level, step, x.part(&range), links);
                 }
             },
         );

@@ -11,6 +11,6 @@ mod su3;
 pub(crate) use action::{GaugeAction, link_trace, plain_plaquette, plaquette, plaquette_sums};
 pub(crate) use algebra::AlgebraField;
 pub(crate) use boundary::{Boundary, End};
-pub(crate) use field::GaugeField;
+pub(crate) use field::{GaugeField, LinkUpdate};
 pub(crate) use leaves::{add_leaf_force, leaves};
 pub(crate) use su3::Su3;

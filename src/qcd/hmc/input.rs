@@ -1,112 +1,221 @@
 //! The input of `task = "hmc"`.
 
-use super::integrator::{Level, SCHEMES, drifts};
-use super::pseudofermion::Pseudofermion;
-use super::term::Term;
-use super::update::{Hmc, Recipe};
+use super::integrator::{Integrator, Level, SCHEMES};
+use super::pseudofermion::Solvers;
+use super::schwarz::Chessboard;
+use super::terms::{Recipe, Settings, read_quark};
+use super::tuning::Tuning;
+use super::update::{Hmc, Replay};
 use crate::error::Result;
+use crate::lattice::AXES;
 use crate::qcd::chain::{self, Chain, MOST_STEPS};
 use crate::qcd::dirac::Quark;
-use crate::qcd::solver::Solver;
+use crate::qcd::gauge::LinkUpdate;
+use crate::qcd::setup::read_block;
+use crate::qcd::solver::{Method, Solver};
 use crate::run::Task;
 use crate::run::input::{Bound, Section};
 
 const MOST_LEVELS: usize = 8;
 const MOST_DRIFTS: usize = 1_000_000;
 
-fn recipe<T: Term + Clone + 'static>(name: &str, has_solver: bool, term: T) -> Recipe {
-    Recipe { name: name.to_owned(), has_solver, make: Box::new(move || Box::new(term.clone())) }
+const KEYS: [&str; 12] = [
+    "trajectories",
+    "length",
+    "steps",
+    "integrator",
+    "inner",
+    "link_update",
+    "thermalisation",
+    "target_acceptance",
+    "replay",
+    "schwarz",
+    "reversibility_every",
+    "checkpoint_every",
+];
+
+/// The terms, integrator and steps of a level.
+type Defaults<'a> = (Vec<&'a str>, &'static str, usize);
+
+/// The levels that an input need not spell out, from the outermost in.
+fn default_levels(terms: &[Recipe], schwarz: bool) -> Vec<Defaults<'_>> {
+    let blocks =
+        terms[1..].iter().filter(|term| term.is_local).map(|term| term.name.as_str()).collect();
+    match (schwarz, terms.len() > 1) {
+        (true, _) => vec![
+            (Vec::new(), "leapfrog", 4),
+            (blocks, "leapfrog", 5),
+            (vec!["gauge"], "leapfrog", 4),
+        ],
+        (false, true) => vec![(Vec::new(), "omelyan2", 10), (vec!["gauge"], "omelyan4", 1)],
+        (false, false) => vec![(Vec::new(), "omelyan4", 10)],
+    }
 }
 
-/// The outermost level takes the terms that no inner one names.
-fn read_levels(hmc: &Section, terms: &[Recipe]) -> Result<Vec<Level>> {
-    let has_quarks = terms.len() > 1;
-    let level = |table: &Section, scheme: &str, steps: usize, terms: Vec<usize>| -> Result<Level> {
-        let steps = table.count("steps", Some(steps), 1..=MOST_DRIFTS)?;
-        Ok(Level { scheme: table.choice("integrator", Some(scheme), &SCHEMES)?, steps, terms })
-    };
-    let mut levels = vec![level(
-        hmc,
-        if has_quarks { "omelyan2" } else { "omelyan4" },
-        10,
-        (0..terms.len()).collect(),
-    )?];
-    let inner = hmc.tables("inner", &["terms", "integrator", "steps"], usize::from(has_quarks))?;
+/// The outermost level takes the terms that no inner one names. A quark's name stands for all of
+/// its terms that are left.
+fn read_levels(hmc: &Section, terms: &[Recipe], schwarz: bool) -> Result<Vec<Level>> {
+    let level =
+        |table: &Section, (_, scheme, steps): &Defaults, terms: Vec<usize>| -> Result<Level> {
+            let steps = table.count("steps", Some(*steps), 1..=MOST_DRIFTS)?;
+            Ok(Level { scheme: table.choice("integrator", Some(scheme), &SCHEMES)?, steps, terms })
+        };
+    let defaults = default_levels(terms, schwarz);
+    let mut levels = vec![level(hmc, &defaults[0], (0..terms.len()).collect())?];
+    let inner = hmc.tables("inner", &["terms", "integrator", "steps"], defaults.len() - 1)?;
     if inner.len() >= MOST_LEVELS {
         return Err(
             hmc.error("inner", format_args!("there may be at most {MOST_LEVELS} levels in all"))
         );
     }
-    for table in &inner {
+    let other = (vec!["gauge"], "omelyan4", 1);
+    for (k, table) in (1..).zip(&inner) {
+        let default = defaults.get(k).filter(|_| inner.len() + 1 == defaults.len());
+        let names = default.or((k == inner.len()).then_some(&other)).map(|default| &default.0[..]);
         let mut own = Vec::new();
-        for name in table.strings("terms", (inner.len() == 1).then_some(&["gauge"]))? {
-            let Some(place) = levels[0].terms.iter().position(|&term| terms[term].name == name)
-            else {
-                let left: Vec<&str> =
-                    levels[0].terms.iter().map(|&term| terms[term].name.as_str()).collect();
-                let cause = format!(
-                    "{name:?} is not among the terms that are left to place: {}",
-                    left.join(", ")
-                );
-                return Err(table.error("terms", cause));
+        for name in table.strings("terms", names)? {
+            let is_named = |&term: &usize| {
+                terms[term].name == name || terms[term].name.split(':').next() == Some(&name)
             };
-            own.push(levels[0].terms.remove(place));
+            let (named, left): (Vec<usize>, Vec<usize>) =
+                levels[0].terms.iter().copied().partition(is_named);
+            if named.is_empty() {
+                let left: Vec<&str> = left.iter().map(|&term| terms[term].name.as_str()).collect();
+                return Err(table.error(
+                    "terms",
+                    format_args!(
+                        "{name:?} is not among the terms that are left to place: {}",
+                        left.join(", ")
+                    ),
+                ));
+            } else if let Some(&term) = named.iter().find(|&&term| schwarz && !terms[term].is_local)
+            {
+                return Err(table.error("terms", format_args!("inner levels run within the Schwarz blocks, so {} must stay on the outermost", terms[term].name)));
+            }
+            levels[0].terms = left;
+            own.extend(named);
         }
-        levels.push(level(table, "omelyan4", 1, own)?);
-    }
-    if drifts(&levels) > MOST_DRIFTS as f64 {
-        let cause = format!(
-            "the levels multiply to more than {MOST_DRIFTS} link updates a trajectory; take fewer steps"
-        );
-        return Err(hmc.error("steps", cause));
+        levels.push(level(table, default.unwrap_or(&other), own)?);
     }
     Ok(levels)
 }
 
+/// The blocks and the solvers within them.
+fn read_schwarz(hmc: &Section, chain: &mut Chain) -> Result<(Chessboard, Solvers)> {
+    let (table, size) = (
+        hmc.table("schwarz", &["block", "tolerance", "force_tolerance"])?,
+        chain.space.boundary.size,
+    );
+    if !chain.space.boundary.is_periodic() {
+        return Err(hmc.error(
+            "schwarz",
+            "the algorithm translates the field, so it needs lattice.boundary = \"periodic\"",
+        ));
+    } else if chain.action.has_rectangles() {
+        return Err(hmc.error(
+            "schwarz",
+            "rectangles would couple the blocks; it needs gauge.action = \"wilson\"",
+        ));
+    }
+    let block = read_block(&table, [None; 4], size)?;
+    if let Some(axis) = block.iter().position(|&extent| extent < 4) {
+        return Err(table.error(
+            &format!("block.{}", AXES[axis]),
+            "it must be at least 4, or no link would move",
+        ));
+    } else if block == size {
+        return Err(table.error("block", "it must be smaller than the lattice"));
+    }
+    chain.space.blocks.push(("hmc.schwarz.block", block));
+    let solver = |key, default| {
+        Ok(Solver { method: Method::Cg, ..chain.solver }.to(table.number(
+            key,
+            Some(default),
+            Solver::TOLERANCES,
+        )?))
+    };
+    let (action, force): (Result<Solver>, _) =
+        (solver("tolerance", 1e-11), solver("force_tolerance", 1e-8));
+    Ok((Chessboard { size, block }, Solvers { action: action?, force: force?, chronology: 0 }))
+}
+
+fn read_replay(hmc: &Section) -> Result<Replay> {
+    let table = hmc.table("replay", &["threshold", "refinement"])?;
+    Ok(Replay {
+        threshold: table.number("threshold", None, Bound::Positive)?,
+        refinement: table.count("refinement", Some(2), 2..=16)?,
+    })
+}
+
 pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&[&chain::KEYS[..], &["hmc"]].concat())?;
-    let chain = Chain::read(root, true)?;
+    let (mut chain, hmc) = (Chain::read(root, true)?, root.table("hmc", &KEYS)?);
     chain.space.require_even(root, "HMC")?;
-    let mut terms = vec![recipe("gauge", false, chain.action)];
-    let mut bytes_per_site: f64 = if chain.action.has_rectangles() { 2400.0 } else { 1900.0 };
-
-    let quarks = Quark::sections(root, &["flavours"])?;
-    let (table, solver) = (root.open_table("solver")?, chain.solver);
+    let (table, action, boundary) =
+        (root.open_table("solver")?, chain.solver, chain.space.boundary);
+    let force = action.to(table.number("force_tolerance", Some(1e-9), Solver::TOLERANCES)?);
     let solvers =
-        [solver, solver.to(table.number("force_tolerance", Some(1e-9), Solver::TOLERANCES)?)];
-    for (name, section) in &quarks {
-        match section.count("flavours", Some(2), 0..=100)? {
-            0 => continue,
-            2 => {}
-            _ => return Err(section.error("flavours", "it must be 2, or 0 for a valence quark; for more flavours, add another [quark.NAME] table")),
-        }
-        let quark = Quark::read(section, &chain.space.boundary)?;
-        bytes_per_site = bytes_per_site.max(
-            (if quark.csw == 0.0 { 3000.0 } else { 6600.0 })
-                + solver.preconditioner_bytes(&quark, 1),
-        ) + 100.0;
-        terms.push(recipe(name, true, Pseudofermion::new(quark, solvers)));
-    }
+        Solvers { action, force, chronology: table.count("chronology", Some(0), 0..=16)? };
+    let schwarz = hmc.has("schwarz").then(|| read_schwarz(&hmc, &mut chain)).transpose()?;
+    let settings = Settings { solvers, block_solvers: schwarz.map(|schwarz| schwarz.1) };
 
-    let keys = [
-        "trajectories",
-        "length",
-        "steps",
-        "integrator",
-        "inner",
-        "thermalisation",
-        "reversibility_every",
-        "checkpoint_every",
-    ];
-    let hmc = root.table("hmc", &keys)?;
+    let mut terms = vec![Recipe { is_local: true, ..Recipe::of("gauge".to_owned(), chain.action) }];
+    let (mut operator_bytes, mut has_clover): (f64, _) =
+        (if chain.action.has_rectangles() { 2400.0 } else { 1900.0 }, false);
+    for (name, section) in Quark::sections(root, &Quark::SEA_KEYS)? {
+        let quark = Quark::read(&section, &boundary)?;
+        let own = read_quark(name, &section, (quark, &boundary), &settings)?;
+        if !own.is_empty() {
+            has_clover |= quark.csw != 0.0;
+            operator_bytes = operator_bytes.max(
+                action.preconditioner_bytes(&quark, 1)
+                    + if quark.csw == 0.0 { 3000.0 } else { 6600.0 },
+            );
+        }
+        terms.extend(own);
+    }
+    let fields = terms.iter().map(|term| term.fields[0]).sum::<usize>()
+        + terms.iter().map(|term| term.fields[1]).max().unwrap_or(0);
+    // Schwarz runs have a second operator at the refresh, and copies of the links in the blocks.
+    let bytes_per_site =
+        96.0 * fields as f64 + 600.0 + operator_bytes * if schwarz.is_some() { 1.6 } else { 1.0 };
+
     hmc.adjustable(&["trajectories", "checkpoint_every"]);
+    let updates =
+        [("exponential", LinkUpdate::Exponential), ("su2-product", LinkUpdate::Su2Product)];
+    let integrator = Integrator {
+        link_update: hmc.choice("link_update", Some("exponential"), &updates)?,
+        ..Integrator::new(read_levels(&hmc, &terms, schwarz.is_some())?)
+    };
+    let most_steps = (MOST_DRIFTS as f64 / integrator.with_steps(1).drifts()) as usize;
+    if integrator.steps() > most_steps {
+        return Err(hmc.error("steps", format_args!("the levels multiply to more than {MOST_DRIFTS} link updates a trajectory; take fewer steps")));
+    }
+    let thermalisation = hmc.count("thermalisation", Some(0), 0..=MOST_STEPS)? as u64;
+    if thermalisation == 0 {
+        hmc.forbid(
+            "target_acceptance",
+            "steps are tuned only during hmc.thermalisation, which is 0",
+        )?;
+    }
+    let target = hmc
+        .has("target_acceptance")
+        .then(|| hmc.number("target_acceptance", None, Bound::Within(0.1, 0.999)))
+        .transpose()?;
     Ok(chain.driven_by(Hmc {
         trajectories: hmc.count("trajectories", None, 1..=MOST_STEPS)? as u64,
-        length: hmc.number("length", Some(1.0), Bound::Within(1e-9, 1e3))?,
-        thermalisation: hmc.count("thermalisation", Some(0), 0..=MOST_STEPS)? as u64,
+        length: hmc.number(
+            "length",
+            Some(if schwarz.is_some() { 0.5 } else { 1.0 }),
+            Bound::Within(1e-9, 1e3),
+        )?,
         reversibility_every: hmc.count("reversibility_every", Some(0), 0..=MOST_STEPS)? as u64,
         checkpoint_every: hmc.count("checkpoint_every", Some(10), 1..=MOST_STEPS)? as u64,
-        levels: read_levels(&hmc, &terms)?,
+        replay: hmc.has("replay").then(|| read_replay(&hmc)).transpose()?,
+        tuning: target.map(|target| Tuning::new(target, integrator.order(), most_steps)),
+        schwarz: schwarz.map(|(board, _)| (board, has_clover)),
+        thermalisation,
+        integrator,
         terms,
         bytes_per_site,
         rejections: 0.into(),

@@ -1,18 +1,21 @@
 //! Nested symplectic integrators (Sexton and Weingarten, 1992), unrolled into a list of moves.
 
+use crate::qcd::gauge::LinkUpdate;
+
 /// One step of a symmetric scheme: kicks and drifts in turn, as fractions of the step.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Scheme {
+    order: i32,
     kicks: &'static [f64],
     drifts: &'static [f64],
 }
 
-pub(super) const LEAPFROG: Scheme = Scheme { kicks: &[0.5, 0.5], drifts: &[1.0] };
+pub(super) const LEAPFROG: Scheme = Scheme { order: 2, kicks: &[0.5, 0.5], drifts: &[1.0] };
 
 /// The second-order scheme of least error of Omelyan, Mryglod and Folk (2003).
 pub(super) const OMELYAN_2: Scheme = {
     const LAMBDA: f64 = 0.193_183_327_503_783_6;
-    Scheme { kicks: &[LAMBDA, 1.0 - 2.0 * LAMBDA, LAMBDA], drifts: &[0.5, 0.5] }
+    Scheme { order: 2, kicks: &[LAMBDA, 1.0 - 2.0 * LAMBDA, LAMBDA], drifts: &[0.5, 0.5] }
 };
 
 /// Their fourth-order scheme with five forces.
@@ -23,6 +26,7 @@ pub(super) const OMELYAN_4: Scheme = {
     const MU: f64 = -0.032_302_867_652_699_67;
     const MIDDLE: f64 = 0.5 - THETA - LAMBDA;
     Scheme {
+        order: 4,
         kicks: &[THETA, LAMBDA, MIDDLE, MIDDLE, LAMBDA, THETA],
         drifts: &[RHO, MU, 1.0 - 2.0 * (RHO + MU), MU, RHO],
     }
@@ -48,17 +52,45 @@ pub(super) enum Move {
     Drift(f64),
 }
 
-/// The number of link updates in a trajectory.
-pub(super) fn drifts(levels: &[Level]) -> f64 {
-    levels.iter().map(|level| (level.steps * level.scheme.drifts.len()) as f64).product()
+#[derive(Clone, Debug)]
+pub(super) struct Integrator {
+    /// From the outermost in.
+    pub levels: Vec<Level>,
+    pub link_update: LinkUpdate,
 }
 
-/// The moves of a trajectory, for levels from the outermost in. Kicks of one level with no drift
-/// between them are merged.
-pub(super) fn moves(levels: &[Level], length: f64) -> Vec<Move> {
-    let mut moves = Vec::new();
-    unroll(levels, 0, length, &mut moves);
-    moves
+impl Integrator {
+    pub fn new(levels: Vec<Level>) -> Self {
+        Self { levels, link_update: LinkUpdate::Exponential }
+    }
+
+    /// Of the outermost level.
+    pub fn steps(&self) -> usize {
+        self.levels[0].steps
+    }
+
+    pub fn with_steps(&self, steps: usize) -> Self {
+        let mut other = self.clone();
+        other.levels[0].steps = steps;
+        other
+    }
+
+    /// Of the outermost level.
+    pub fn order(&self) -> i32 {
+        self.levels[0].scheme.order
+    }
+
+    /// The number of link updates in a trajectory.
+    pub fn drifts(&self) -> f64 {
+        self.levels.iter().map(|level| (level.steps * level.scheme.drifts.len()) as f64).product()
+    }
+
+    /// The moves of a trajectory. Kicks of one level with no drift between them are merged.
+    pub fn moves(&self, length: f64) -> Vec<Move> {
+        let mut moves = Vec::new();
+        unroll(&self.levels, 0, length, &mut moves);
+        moves
+    }
 }
 
 fn unroll(levels: &[Level], depth: usize, length: f64, moves: &mut Vec<Move>) {

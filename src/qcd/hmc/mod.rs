@@ -3,10 +3,14 @@
 mod input;
 mod integrator;
 mod pseudofermion;
+mod rational;
+mod schwarz;
 mod term;
+mod terms;
 #[cfg(test)]
 mod tests;
 mod trajectory;
+mod tuning;
 mod update;
 
 pub(crate) use input::read_task;

@@ -1,39 +1,91 @@
-//! Two flavours with even-odd preconditioning: `det D†D = |det D_oo|² det D̂†D̂` gives
+//! Two flavours with even-odd preconditioning and mass splitting (Hasenbusch, 2001).
 //!
-//! `S = φ† (D̂†D̂)⁻¹ φ - 2 ln |det D_oo|`.
+//! With `A_k = D̂ + iμ_k γ₅` and `0 = μ_0 < ... < μ_n`, the weight `det D†D` is
+//! `|det D_oo|² det A_n†A_n · Π det (A_k†A_k / A_k+1†A_k+1)`, and each factor is a term:
+//!
+//! `S = φ† (A_n†A_n)⁻¹ φ - 2 ln |det D_oo|`, and `S = φ† A_k+1 (A_k†A_k)⁻¹ A_k+1† φ`.
 
 use super::term::{Background, Term};
 use crate::error::Result;
 use crate::lattice::{Field, Random, Sites};
-use crate::linalg::{Operator, Vector};
+use crate::linalg::{Chronology, Operator, Vector};
 use crate::qcd::dirac::{Quark, QuarkForce, Schur, System, gaussian_spinor};
 use crate::qcd::gauge::AlgebraField;
 use crate::qcd::solver::{Inverter, Solver};
 
+/// How a term solves its equations.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Solvers {
+    pub action: Solver,
+    pub force: Solver,
+    /// Earlier solutions that make the initial guess.
+    pub chronology: usize,
+}
+
 #[derive(Clone)]
 pub(super) struct Pseudofermion {
     quark: Quark,
-    /// For the action and for the force.
-    solvers: [Solver; 2],
+    mu: f64,
+    /// The next twisted mass, if this is a ratio.
+    next: Option<f64>,
+    solvers: Solvers,
     phi: Option<Field<f64>>,
+    chronology: Chronology<Field<f64>>,
     iterations: usize,
 }
 
+fn applied(inverter: &Inverter, (mu, adjoint): (f64, bool), x: &Field<f64>) -> Field<f64> {
+    let mut out = x.zero_like();
+    Schur::new(&inverter.operators.double, System { mu, adjoint }).apply(&mut out, x);
+    out
+}
+
 impl Pseudofermion {
-    pub fn new(quark: Quark, solvers: [Solver; 2]) -> Self {
-        Self { quark, solvers, phi: None, iterations: 0 }
+    pub fn new(quark: Quark, (mu, next): (f64, Option<f64>), solvers: Solvers) -> Self {
+        Self {
+            quark,
+            mu,
+            next,
+            solvers,
+            phi: None,
+            chronology: Chronology::new(solvers.chronology),
+            iterations: 0,
+        }
     }
 
     fn phi(&self) -> &Field<f64> {
         self.phi.as_ref().expect("a term is refreshed before it is used")
     }
 
-    /// `X = (D̂†D̂)⁻¹ φ` and `Y = D̂ X`.
-    fn solve(&mut self, inverter: &mut Inverter, solver: Solver) -> Result<[Field<f64>; 2]> {
-        let [mut x, mut y] = [(); 2].map(|()| self.phi().zero_like());
-        self.iterations += inverter.normal(&solver, 0.0, &mut x, self.phi())?.iterations();
-        Schur::new(&inverter.operators.double, System::PLAIN).apply(&mut y, &x);
-        Ok([x, y])
+    /// The iterations since the last call.
+    pub fn take_iterations(&mut self) -> usize {
+        std::mem::take(&mut self.iterations)
+    }
+
+    fn odd_action(&self, inverter: &Inverter) -> f64 {
+        if self.next.is_some() { 0.0 } else { -2.0 * inverter.operators.log_odd_determinant }
+    }
+
+    /// The source `χ` of `S = χ† (A†A)⁻¹ χ`, the solution `X = (A†A)⁻¹ χ` and `Y = A X`.
+    fn solve(&mut self, inverter: &mut Inverter, solver: Solver) -> Result<[Field<f64>; 3]> {
+        let source = self
+            .next
+            .map_or_else(|| self.phi().clone(), |next| applied(inverter, (next, true), self.phi()));
+        let mut x = self.chronology.guess(
+            &Schur::new(&inverter.operators.double, System { mu: self.mu, adjoint: false }),
+            &source,
+        );
+        self.iterations += inverter
+            .normal(
+                &solver.for_twisted_mass(self.quark.twisted_mass + self.mu),
+                self.mu,
+                &mut x,
+                &source,
+            )?
+            .iterations();
+        self.chronology.record(&x);
+        let y = applied(inverter, (self.mu, false), &x);
+        Ok([source, x, y])
     }
 }
 
@@ -41,16 +93,25 @@ impl Term for Pseudofermion {
     fn refresh(&mut self, background: &mut Background, random: Random) -> Result<f64> {
         let (u, inverter) = background.with_quark(&self.quark)?;
         let eta: Field<f64> = gaussian_spinor(u.layout(), &u.boundary, Sites::Even, random);
-        Schur::new(&inverter.operators.double, System::PLAIN.adjoint())
-            .apply(self.phi.insert(eta.zero_like()), &eta);
-        Ok(eta.norm2() - 2.0 * inverter.operators.log_odd_determinant)
+        let mut phi = applied(inverter, (self.mu, true), &eta);
+        if let Some(next) = self.next {
+            let (source, solver) = (
+                std::mem::replace(&mut phi, eta.clone()),
+                self.solvers.action.for_twisted_mass(self.quark.twisted_mass + next),
+            );
+            self.iterations += inverter
+                .even_odd(&solver, System { mu: next, adjoint: true }, &mut phi, &source)?
+                .iterations();
+        }
+        self.phi = Some(phi);
+        Ok(eta.norm2() + self.odd_action(inverter))
     }
 
     fn action(&mut self, background: &mut Background) -> Result<f64> {
         let inverter = background.with_quark(&self.quark)?.1;
-        let [x, y] = self.solve(inverter, self.solvers[0])?;
-        // This form of φ†X is stationary at the solution, so the solver's error enters squared.
-        Ok(2.0 * self.phi().dot(&x).re - y.norm2() - 2.0 * inverter.operators.log_odd_determinant)
+        let [source, x, y] = self.solve(inverter, self.solvers.action)?;
+        // This form of χ†X is stationary at the solution, so the solver's error enters squared.
+        Ok(2.0 * source.dot(&x).re - y.norm2() + self.odd_action(inverter))
     }
 
     fn add_force(
@@ -60,15 +121,23 @@ impl Term for Pseudofermion {
         force: &mut AlgebraField,
     ) -> Result<()> {
         let (u, inverter) = background.with_quark(&self.quark)?;
-        let [x, y] = self.solve(inverter, self.solvers[1])?;
+        let [_, x, mut y] = self.solve(inverter, self.solvers.force)?;
         let mut force = QuarkForce::new(u, &inverter.operators.double, force);
+        if self.next.is_some() {
+            y.add(-1.0, self.phi());
+        } else {
+            force.add_odd_determinant(-2.0 * scale);
+        }
         force.add_even_odd(-2.0 * scale, &y, &x);
-        force.add_odd_determinant(-2.0 * scale);
         force.finish();
         Ok(())
     }
 
     fn iterations(&self) -> usize {
         self.iterations
+    }
+
+    fn forget(&mut self) {
+        self.chronology.clear();
     }
 }

@@ -4,25 +4,34 @@ use crate::error::Result;
 use crate::lattice::Random;
 use crate::qcd::dirac::Quark;
 use crate::qcd::gauge::{AlgebraField, GaugeAction, GaugeField};
-use crate::qcd::solver::Inverter;
+use crate::qcd::solver::{Heritage, Inverter};
 
 /// The gauge field along a trajectory, with the Dirac operator that was last built on it.
 pub(super) struct Background {
     links: GaugeField,
     inverter: Option<Inverter>,
+    /// What the last operator left to the next.
+    heritage: Heritage,
 }
 
 impl Background {
     pub fn new(links: GaugeField) -> Self {
-        Self { links, inverter: None }
+        Self { links, inverter: None, heritage: Heritage::default() }
     }
 
     pub fn links(&self) -> &GaugeField {
         &self.links
     }
 
+    fn retire(&mut self) {
+        if let Some(inverter) = self.inverter.take() {
+            self.heritage = inverter.into_heritage();
+        }
+    }
+
+    /// For a small change of the links.
     pub fn links_mut(&mut self) -> &mut GaugeField {
-        self.inverter = None;
+        self.retire();
         &mut self.links
     }
 
@@ -32,21 +41,25 @@ impl Background {
 
     /// Collective.
     pub fn with_quark(&mut self, quark: &Quark) -> Result<(&GaugeField, &mut Inverter)> {
-        let inverter =
-            match self.inverter.take().filter(|known| known.operators.double.quark == *quark) {
-                Some(known) => known,
-                None => Inverter::new(&self.links, quark)?,
-            };
+        if self.inverter.as_ref().is_some_and(|known| known.operators.double.quark != *quark) {
+            self.retire();
+        }
+        let inverter = match self.inverter.take() {
+            Some(known) => known,
+            None => {
+                Inverter::new(&self.links, quark)?.inheriting(std::mem::take(&mut self.heritage))
+            }
+        };
         Ok((&self.links, self.inverter.insert(inverter)))
     }
 }
 
-/// A term of the action during one trajectory. All methods but the last are collective.
-pub(super) trait Term {
+/// A term of the action during one trajectory. Methods that take a background are collective.
+pub(super) trait Term: Send {
     /// Draws the term's auxiliary fields, and returns its action.
     fn refresh(&mut self, background: &mut Background, random: Random) -> Result<f64>;
     fn action(&mut self, background: &mut Background) -> Result<f64>;
-    /// Adds `scale` times the force. What lands on links that are not dynamical is dropped.
+    /// Adds `scale` times the force. What lands on links that do not move is dropped.
     fn add_force(
         &mut self,
         background: &mut Background,
@@ -57,6 +70,20 @@ pub(super) trait Term {
     /// Solver iterations so far.
     fn iterations(&self) -> usize {
         0
+    }
+
+    /// Forgets earlier solutions, since the links have jumped or the integration has turned.
+    fn forget(&mut self) {}
+
+    /// If the term's force on the links in a Schwarz block depends on that block alone: the term
+    /// of a block, by its number on this rank.
+    fn in_block(&self, _block: usize) -> Option<Box<dyn Term>> {
+        None
+    }
+
+    /// Values for the history that were found on the way; see `Recipe::columns`.
+    fn notes(&self) -> Vec<f64> {
+        Vec::new()
     }
 }
 
@@ -77,5 +104,9 @@ impl Term for GaugeAction {
     ) -> Result<()> {
         GaugeAction::add_force(self, background.links(), scale, force);
         Ok(())
+    }
+
+    fn in_block(&self, _: usize) -> Option<Box<dyn Term>> {
+        (!self.has_rectangles()).then(|| Box::new(*self) as _)
     }
 }

@@ -1,25 +1,30 @@
-use super::integrator::{LEAPFROG, Level, Move, OMELYAN_2, OMELYAN_4, Scheme, moves};
-use super::pseudofermion::Pseudofermion;
+use super::integrator::{Integrator, LEAPFROG, Level, Move, OMELYAN_2, OMELYAN_4, Scheme};
+use super::pseudofermion::{Pseudofermion, Solvers};
+use super::rational::Rational;
 use super::term::{Background, Term};
 use super::trajectory::Trajectory;
-use crate::lattice::Random;
+use crate::lattice::{Field, Random, Sites};
 use crate::linalg::{Goal, Vector};
-use crate::qcd::dirac::Quark;
-use crate::qcd::gauge::{AlgebraField, GaugeAction, GaugeField};
+use crate::qcd::dirac::{Operators, Quark, Schur, System};
+use crate::qcd::gauge::{AlgebraField, GaugeAction, GaugeField, LinkUpdate};
 use crate::qcd::solver::{Method, Solver};
-use crate::qcd::testing::{BOUNDARIES, direction, quarks, rough_field, rough_field_at};
+use crate::qcd::testing::{
+    BOUNDARIES, applied, dense, direction, quarks, rough_field, rough_field_at,
+};
 use crate::run::Stop;
 
-const TIGHT: Solver =
+pub(super) const SOLVERS: Solvers = Solvers { action: TIGHT, force: TIGHT, chronology: 0 };
+pub(super) const TIGHT: Solver =
     Solver { method: Method::Cg, goal: Goal { tolerance: 1e-13, max_iterations: 5000 } };
 
 /// The relative difference between the force along a random direction and the action's
 /// fourth-order difference quotient. The action right after the refresh is checked too.
-fn force_error(u: &GaugeField, term: &mut dyn Term) -> f64 {
+pub(super) fn force_error_on(u: &GaugeField, term: &mut dyn Term, active: &[Field<f64>; 4]) -> f64 {
     let mut background = Background::new(u.clone());
     let refreshed = term.refresh(&mut background, Random::new(5, 0)).unwrap();
     assert!((term.action(&mut background).unwrap() - refreshed).abs() < 1e-9);
-    let (omega, mut force) = (direction(u, 7), AlgebraField::zeros(u.layout()));
+    let (mut omega, mut force) = (direction(u, 7), AlgebraField::zeros(u.layout()));
+    omega.mask(active);
     term.add_force(&mut background, 0.5, &mut force).unwrap();
     let analytic: f64 = (0..4).map(|axis| 2.0 * force.0[axis].dot(&omega.0[axis]).re).sum();
     let mut difference = |step: f64| {
@@ -32,6 +37,10 @@ fn force_error(u: &GaugeField, term: &mut dyn Term) -> f64 {
     };
     let numeric = (4.0 * difference(5e-4) - difference(1e-3)) / 3.0;
     (numeric - analytic).abs() / force.norm2().sqrt()
+}
+
+fn force_error(u: &GaugeField, term: &mut dyn Term) -> f64 {
+    force_error_on(u, term, &u.dynamical_links())
 }
 
 #[test]
@@ -60,8 +69,14 @@ fn the_quark_force_is_the_derivative_of_its_action() {
         for (quark, method) in
             quarks(&u.boundary).into_iter().zip([Method::Cg, Method::BiCgStab].into_iter().cycle())
         {
-            let error =
-                force_error(&u, &mut Pseudofermion::new(quark, [Solver { method, ..TIGHT }; 2]));
+            let error = force_error(
+                &u,
+                &mut Pseudofermion::new(
+                    quark,
+                    (0.0, None),
+                    Solvers { force: Solver { method, ..TIGHT }, ..SOLVERS },
+                ),
+            );
             assert!(error < 1e-8, "{level:?} {ends:?} {quark:?}: {error}");
             worst = worst.max(error);
         }
@@ -69,18 +84,21 @@ fn the_quark_force_is_the_derivative_of_its_action() {
     println!("largest relative deviation {worst:.1e}");
 }
 
-fn nested(scheme: Scheme, steps: usize) -> [Level; 2] {
-    [Level { scheme, steps, terms: vec![1] }, Level { scheme, steps: 2, terms: vec![0] }]
+fn nested(scheme: Scheme, steps: usize) -> Integrator {
+    Integrator::new(vec![
+        Level { scheme, steps, terms: vec![1] },
+        Level { scheme, steps: 2, terms: vec![0] },
+    ])
 }
 
 fn started(u: &GaugeField, quark: Quark) -> Trajectory {
     let action = GaugeAction { beta: 4.0, c0: 5.0 / 3.0, cg: [1.1; 2] };
     let terms: Vec<(String, Box<dyn Term>)> = vec![
         ("gauge".into(), Box::new(action)),
-        ("quark".into(), Box::new(Pseudofermion::new(quark, [TIGHT; 2]))),
+        ("quark".into(), Box::new(Pseudofermion::new(quark, (0.0, None), SOLVERS))),
     ];
-    let mut trajectory = Trajectory::new(u.clone(), terms, Random::new(1, 1));
-    trajectory.refresh(Random::new(1, 1)).unwrap();
+    let mut trajectory = Trajectory::new(u.clone(), terms, None, Random::new(1, 1));
+    trajectory.refresh().unwrap();
     trajectory
 }
 
@@ -106,9 +124,9 @@ fn links_return_on_reversal() {
         let (mut trajectory, levels) =
             (started(&u, quarks(&u.boundary)[k + 1]), nested(OMELYAN_2, 6));
         trajectory.integrate(&levels, 1.0, &Stop::new(None)).unwrap();
-        assert!(trajectory.background.links().distance(&u) > 0.1);
+        assert!(trajectory.links().distance(&u) > 0.1);
         trajectory.integrate(&levels, -1.0, &Stop::new(None)).unwrap();
-        let distance = trajectory.background.links().distance(&u);
+        let distance = trajectory.links().distance(&u);
         println!("links return to {distance:.1e}");
         assert!(distance < 1e-9 && trajectory.delta_h().unwrap().abs() < 1e-8);
     }
@@ -127,7 +145,7 @@ fn neighbouring_kicks_merge() {
         kick(0, 0.5),
         drift,
     ];
-    assert_eq!(moves(&nested(LEAPFROG, 2), 1.0)[..8], expected);
+    assert_eq!(nested(LEAPFROG, 2).moves(1.0)[..8], expected);
 }
 
 #[test]
@@ -140,4 +158,96 @@ fn a_long_link_update_is_many_short_ones() {
         once.distance(&often) < 1e-13
             && once.max_links(|_, _, link| link.distance(&link.projected())) < 1e-13
     );
+}
+
+#[test]
+fn split_and_rational_forces_are_the_derivatives_of_their_actions() {
+    let mut worst: f64 = 0.0;
+    for (k, ends) in BOUNDARIES.into_iter().enumerate() {
+        let (u, solvers) = (rough_field([6, 4, 4, 4], ends), Solvers { chronology: 2, ..SOLVERS });
+        let quarks = quarks(&u.boundary);
+        let terms: [Box<dyn Term>; 3] = [
+            Box::new(Pseudofermion::new(quarks[k + 1], (0.3, None), solvers)),
+            Box::new(Pseudofermion::new(quarks[k + 2], (0.05 * k as f64, Some(0.3)), solvers)),
+            Box::new(Rational::new(quarks[k % 3], [0.2, 10.0], [1e-12; 2], solvers).unwrap()),
+        ];
+        for (number, mut term) in terms.into_iter().enumerate() {
+            worst = worst.max(force_error(&u, &mut *term));
+            assert!(worst < 1e-8, "{ends:?} {number}: {worst}");
+        }
+    }
+    println!("largest relative deviation of split and rational forces {worst:.1e}");
+}
+
+#[test]
+fn a_single_flavour_measures_its_spectrum_and_stops_outside_it() {
+    let u = rough_field([4, 4, 2, 2], None);
+    let quark = quarks(&u.boundary)[1];
+    let dirac = Operators::new(&u, &quark).unwrap().double;
+    let values =
+        dense(&dirac.spinor(Sites::Even), |x| applied(&Schur::new(&dirac, System::PLAIN), x))
+            .singular_values();
+    let refreshed = |spectrum| {
+        let mut term = Rational::new(quark, spectrum, [1e-10, 1e-4], SOLVERS).unwrap();
+        term.refresh(&mut Background::new(u.clone()), Random::new(1, 1)).map(|_| term)
+    };
+    let mut term = refreshed([0.1, 10.0]).unwrap();
+    assert!(
+        (term.notes()[0] / values.min() - 1.0).abs() < 1e-3
+            && (term.notes()[1] / values.max() - 1.0).abs() < 1e-3
+    );
+    // The rough approximation of the force is as close as it claims, within a factor.
+    assert!(force_error(&u, &mut term) < 3e-3);
+    for spectrum in [[1.05 * values.min(), 10.0], [0.1, 0.95 * values.max()]] {
+        assert!(refreshed(spectrum).err().unwrap().to_string().contains("outside"));
+    }
+}
+
+#[test]
+fn the_chronological_guess_saves_iterations() {
+    let u = rough_field([4; 4], None);
+    let [plain, guessing] = [0, 4].map(|chronology| {
+        let term = Pseudofermion::new(
+            Quark::wilson(0.14),
+            (0.0, None),
+            Solvers { chronology, action: TIGHT, force: TIGHT.to(1e-8) },
+        );
+        let mut trajectory = Trajectory::new(
+            u.clone(),
+            vec![("quark".into(), Box::new(term))],
+            None,
+            Random::new(1, 1),
+        );
+        trajectory.refresh().unwrap();
+        trajectory
+            .integrate(
+                &Integrator::new(vec![Level { scheme: LEAPFROG, steps: 20, terms: vec![0] }]),
+                0.5,
+                &Stop::new(None),
+            )
+            .unwrap();
+        (trajectory.members[0].term.iterations(), trajectory.delta_h().unwrap())
+    });
+    assert!(
+        3 * guessing.0 < 2 * plain.0 && (guessing.1 - plain.1).abs() < 1e-5,
+        "{plain:?} {guessing:?}"
+    );
+}
+
+#[test]
+fn the_product_of_rotations_is_reversible_and_of_second_order() {
+    let u = rough_field([4; 4], None);
+    let (omega, moved) = (direction(&u, 3), |u: &GaugeField, update, step| {
+        let mut moved = u.clone();
+        moved.advance_by(update, step, &direction(u, 3));
+        moved
+    });
+    let mut far = moved(&u, LinkUpdate::Su2Product, 2.0);
+    assert!(far.max_links(|_, _, link| link.distance(&link.projected())) < 1e-14);
+    far.advance_by(LinkUpdate::Su2Product, -2.0, &omega);
+    assert!(far.distance(&u) < 1e-14);
+    let [coarse, fine] = [0.02, 0.01].map(|step| {
+        moved(&u, LinkUpdate::Su2Product, step).distance(&moved(&u, LinkUpdate::Exponential, step))
+    });
+    assert!(((coarse / fine).log2() - 3.0).abs() < 0.05);
 }

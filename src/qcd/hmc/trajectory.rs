@@ -1,7 +1,8 @@
 //! Molecular dynamics for `H = |Π|²/2 + Σ S`: `dU/dτ = Π U`, `dΠ/dτ = -Σ F`. All methods are
 //! collective.
 
-use super::integrator::{Level, Move, moves};
+use super::integrator::{Integrator, Move};
+use super::schwarz::Domains;
 use super::term::{Background, Term};
 use crate::error::Result;
 use crate::lattice::{Field, Random};
@@ -14,117 +15,183 @@ pub(super) struct Member {
     name: String,
     pub term: Box<dyn Term>,
     pub seconds: f64,
-    /// The root mean square of its first force, over the links that move.
-    pub force: Option<f64>,
+    /// The root mean square of its first force over the links that move, and with Schwarz blocks
+    /// over those at each distance from a block's boundary.
+    pub forces: Option<Vec<f64>>,
+    /// Of its parts in the blocks, added over all blocks.
+    pub block_iterations: usize,
     initial_action: f64,
 }
 
 impl Member {
-    fn timed<R>(&mut self, work: impl FnOnce(&mut dyn Term) -> Result<R>) -> Result<R> {
+    pub fn timed<R>(&mut self, work: impl FnOnce(&mut dyn Term) -> Result<R>) -> Result<R> {
         let started = Instant::now();
         let result =
             work(&mut *self.term).map_err(|error| error.within(format_args!("term {}", self.name)));
         self.seconds += started.elapsed().as_secs_f64();
         result
     }
+
+    fn new(name: String, term: Box<dyn Term>) -> Self {
+        Self { name, term, seconds: 0.0, forces: None, block_iterations: 0, initial_action: 0.0 }
+    }
+
+    pub fn in_block(&self, block: usize) -> Option<Self> {
+        Some(Self::new(self.name.clone(), self.term.in_block(block)?))
+    }
+}
+
+/// Links and momenta.
+pub(super) struct PhasePoint {
+    pub background: Background,
+    pub momenta: AlgebraField,
+}
+
+impl PhasePoint {
+    /// `active` is 1 on the links that move and 0 on the others, or `None` if all do.
+    pub fn drift(&mut self, integrator: &Integrator, time: f64, active: Option<&[Field<f64>; 4]>) {
+        active.into_iter().for_each(|active| self.momenta.mask(active));
+        self.background.links_mut().advance_by(integrator.link_update, time, &self.momenta);
+    }
+
+    pub fn kick(&mut self, member: &mut Member, time: f64) -> Result<()> {
+        member.timed(|term| term.add_force(&mut self.background, -time, &mut self.momenta))
+    }
 }
 
 pub(super) struct Trajectory {
-    pub background: Background,
+    pub point: PhasePoint,
     pub members: Vec<Member>,
-    momenta: AlgebraField,
+    domains: Option<Domains>,
+    random: Random,
     initial_kinetic: f64,
     /// 1 on the links that move, and 0 on the others.
     active: [Field<f64>; 4],
     active_links: f64,
 }
 
+fn momenta(active: &[Field<f64>; 4], random: Random) -> AlgebraField {
+    let mut momenta = AlgebraField::gaussian(&active[0].layout, random.purpose("momenta", 0));
+    momenta.mask(active);
+    momenta
+}
+
 impl Trajectory {
     /// Draws the momenta. The terms are yet to be refreshed.
-    pub fn new(u: GaugeField, terms: Vec<(String, Box<dyn Term>)>, random: Random) -> Self {
-        let active = u.dynamical_links();
+    pub fn new(
+        u: GaugeField,
+        terms: Vec<(String, Box<dyn Term>)>,
+        domains: Option<Domains>,
+        random: Random,
+    ) -> Self {
+        let active = domains
+            .as_ref()
+            .map_or_else(|| u.dynamical_links(), |domains| domains.active_links(u.layout()));
         let active_links = active
             .iter()
             .map(|field| field.sum_sites(1, |sums, _, weight| sums[0].add(weight[0]))[0])
             .sum();
-        let mut momenta = AlgebraField::gaussian(u.layout(), random.purpose("momenta", 0));
-        momenta.mask(&active);
-        let member =
-            |(name, term)| Member { name, term, seconds: 0.0, force: None, initial_action: 0.0 };
+        let momenta = momenta(&active, random);
         Self {
-            background: Background::new(u),
-            members: terms.into_iter().map(member).collect(),
+            members: terms.into_iter().map(|(name, term)| Member::new(name, term)).collect(),
             initial_kinetic: 0.5 * momenta.norm2(),
-            momenta,
+            point: PhasePoint { background: Background::new(u), momenta },
+            domains,
+            random,
             active,
             active_links,
         }
     }
 
-    pub fn refresh(&mut self, random: Random) -> Result<()> {
+    pub fn links(&self) -> &GaugeField {
+        self.point.background.links()
+    }
+
+    pub fn refresh(&mut self) -> Result<()> {
         for member in &mut self.members {
-            let random = random.purpose(&member.name, 1);
+            let random = self.random.purpose(&member.name, 1);
             member.initial_action =
-                member.timed(|term| term.refresh(&mut self.background, random))?;
+                member.timed(|term| term.refresh(&mut self.point.background, random))?;
         }
         Ok(())
+    }
+
+    /// Goes back to the start, which had these links.
+    pub fn rewind(&mut self, start: &GaugeField) {
+        self.point = PhasePoint {
+            background: Background::new(start.clone()),
+            momenta: momenta(&self.active, self.random),
+        };
+    }
+
+    /// A term's force on the links that move, whose norms are recorded.
+    fn measured_force(&mut self, number: usize) -> Result<AlgebraField> {
+        let (mut force, member) =
+            (AlgebraField::zeros(self.links().layout()), &mut self.members[number]);
+        member.timed(|term| term.add_force(&mut self.point.background, 1.0, &mut force))?;
+        force.mask(&self.active);
+        let by_distance = self.domains.iter().flat_map(|domains| domains.norms_by_distance(&force));
+        member.forces = Some(
+            [(force.norm2() / self.active_links).sqrt()].into_iter().chain(by_distance).collect(),
+        );
+        Ok(force)
     }
 
     fn kick(&mut self, number: usize, time: f64) -> Result<()> {
-        let Self { background, momenta, .. } = self;
-        let member = &mut self.members[number];
-        if member.force.is_some() {
-            return member.timed(|term| term.add_force(background, -time, momenta));
+        if self.members[number].forces.is_some() {
+            return self.point.kick(&mut self.members[number], time);
         }
-        let mut force = AlgebraField::zeros(background.links().layout());
-        member.timed(|term| term.add_force(background, 1.0, &mut force))?;
-        force.mask(&self.active);
-        member.force = Some((force.norm2() / self.active_links).sqrt());
-        momenta.add(-time, &force);
+        let force = self.measured_force(number)?;
+        self.point.momenta.add(-time, &force);
         Ok(())
     }
 
-    /// Clears what forces have left on the links that do not move.
-    fn confine(&mut self) {
-        if self.active_links < 4.0 * self.background.links().lattice.geometry().volume() as f64 {
-            self.momenta.mask(&self.active);
+    /// A negative length runs the trajectory backwards. With Schwarz blocks, all but the outermost
+    /// level run within the blocks.
+    pub fn integrate(&mut self, integrator: &Integrator, length: f64, stop: &Stop) -> Result<()> {
+        let (comm, levels) = (self.links().lattice.machine().comm, &integrator.levels);
+        let all_move = self.active_links == 4.0 * self.links().lattice.geometry().volume() as f64;
+        self.members.iter_mut().for_each(|member| member.term.forget());
+        for &term in levels[1..].iter().flat_map(|level| &level.terms) {
+            if self.domains.is_some() && self.members[term].forces.is_none() {
+                self.measured_force(term)?;
+            }
         }
-    }
-
-    /// A negative length runs the trajectory backwards.
-    pub fn integrate(&mut self, levels: &[Level], length: f64, stop: &Stop) -> Result<()> {
-        for next in moves(levels, length) {
-            match next {
-                Move::Kick(level, time) => {
-                    if level == 0 {
-                        stop.check(self.background.links().lattice.machine().comm)?;
+        let is_outermost = |next: &Move| matches!(next, Move::Kick(0, _));
+        for moves in integrator.moves(length).chunk_by(|a, b| is_outermost(a) == is_outermost(b)) {
+            if is_outermost(&moves[0]) {
+                stop.check(comm)?;
+            } else if let Some(domains) = &self.domains {
+                domains.integrate(&mut self.point, &mut self.members, integrator, moves)?;
+                continue;
+            }
+            for &next in moves {
+                match next {
+                    Move::Kick(level, time) => {
+                        levels[level].terms.iter().try_for_each(|&term| self.kick(term, time))?
                     }
-                    levels[level].terms.iter().try_for_each(|&term| self.kick(term, time))?;
-                }
-                Move::Drift(time) => {
-                    self.confine();
-                    self.background.links_mut().advance(time, &self.momenta);
+                    Move::Drift(time) => {
+                        self.point.drift(integrator, time, (!all_move).then_some(&self.active))
+                    }
                 }
             }
         }
-        self.confine();
+        self.point.momenta.mask(&self.active);
         Ok(())
     }
 
     /// The change of `H` since the refresh, term by term to keep its digits.
     pub fn delta_h(&mut self) -> Result<f64> {
-        let mut change = 0.5 * self.momenta.norm2() - self.initial_kinetic;
+        let mut change = 0.5 * self.point.momenta.norm2() - self.initial_kinetic;
         for member in &mut self.members {
-            change +=
-                member.timed(|term| term.action(&mut self.background))? - member.initial_action;
+            change += member.timed(|term| term.action(&mut self.point.background))?
+                - member.initial_action;
         }
         Ok(change)
     }
 
-    /// The present field, with its rounding errors projected away.
-    pub fn proposal(self) -> GaugeField {
-        let mut u = self.background.into_links();
+    /// Removes the rounding errors of a field that this trajectory has reached.
+    pub fn project(&self, u: &mut GaugeField) {
         u.project(&self.active);
-        u
     }
 }

@@ -1,32 +1,37 @@
 //! One update of the Markov chain: a trajectory and the accept-reject step.
 
-use super::integrator::Level;
-use super::term::Term;
+use super::integrator::Integrator;
+use super::schwarz::{Chessboard, Domains};
+use super::terms::Recipe;
 use super::trajectory::Trajectory;
+use super::tuning::Tuning;
 use crate::error::{Error, Result};
 use crate::lattice::Random;
-use crate::qcd::chain::{Update, mean_from};
+use crate::qcd::chain::{Memory, Update, mean_from};
 use crate::qcd::formats::{self, Format};
 use crate::qcd::gauge::{GaugeField, plaquette};
 use crate::run::{Plan, Record, Step};
 use crate::storage::Table;
-use serde_json::json;
+use serde_json::{Value, json};
 use std::cell::Cell;
 
 /// Rejections in a row that earn a warning.
 const STUCK: usize = 20;
 
-/// A term of the action as the input describes it.
-pub(super) struct Recipe {
-    pub name: String,
-    pub make: Box<dyn Fn() -> Box<dyn Term>>,
-    pub has_solver: bool,
+/// A trajectory with `|ΔH|` above the threshold is done again with more outermost steps.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Replay {
+    pub threshold: f64,
+    pub refinement: usize,
 }
 
 pub(super) struct Hmc {
     pub terms: Vec<Recipe>,
-    /// From the outermost in.
-    pub levels: Vec<Level>,
+    pub integrator: Integrator,
+    /// With whether a quark has a clover term.
+    pub schwarz: Option<(Chessboard, bool)>,
+    pub replay: Option<Replay>,
+    pub tuning: Option<Tuning>,
     pub length: f64,
     pub trajectories: u64,
     /// Trajectories at the start that are accepted untested, and left out of averages.
@@ -39,50 +44,98 @@ pub(super) struct Hmc {
     pub rejections: Cell<usize>,
 }
 
+/// Where a trajectory has led.
+struct Proposal {
+    links: GaugeField,
+    delta_h: f64,
+    /// The `ΔH` of the first attempt, if it was replayed.
+    replayed: Option<f64>,
+    /// Whether the reverse move would be proposed too.
+    reversible: bool,
+    /// The history's columns for the reversibility check.
+    reversal: Vec<f64>,
+}
+
 impl Hmc {
-    /// Integrates back, and returns the largest change of a link and `|ΔH|` at the start.
-    fn reverse(
+    /// Integrates, and returns `H` there less `H` at the start.
+    fn run(
         &self,
         trajectory: &mut Trajectory,
-        start: &GaugeField,
+        integrator: &Integrator,
+        sign: f64,
         step: &Step,
-    ) -> Result<[f64; 2]> {
-        let end = trajectory.background.links().clone();
-        trajectory.integrate(&self.levels, -self.length, step.stop)?;
-        let deviations =
-            [trajectory.background.links().distance(start), trajectory.delta_h()?.abs()];
-        *trajectory.background.links_mut() = end;
-        Ok(deviations)
+    ) -> Result<f64> {
+        trajectory.integrate(integrator, sign * self.length, step.stop)?;
+        let delta_h = Some(trajectory.delta_h()?).filter(|delta_h| delta_h.is_finite());
+        delta_h.ok_or_else(|| {
+            Error::Failed("the energy is no longer finite; take more hmc.steps".to_owned())
+        })
     }
 
-    /// Returns `ΔH`, and the history's columns for reversibility.
-    fn evolve(
+    /// The paper only cites the replay trick. Here a replayed move from `z` to `z'` is the reverse
+    /// of one from `z'` to `z` only if the coarse trajectory back from `z'` would be replayed too.
+    /// So that trajectory is run, and the move is refused unless it would. A coarse move that is not
+    /// replayed has the same `|ΔH|` as its reverse. Either kind then keeps detailed balance alone.
+    fn propose(
         &self,
         trajectory: &mut Trajectory,
         start: &GaugeField,
+        coarse: &Integrator,
         step: &Step,
-        random: Random,
-    ) -> Result<(f64, Vec<f64>)> {
-        trajectory.refresh(random)?;
-        trajectory.integrate(&self.levels, self.length, step.stop)?;
-        let delta_h = trajectory.delta_h()?;
-        if !delta_h.is_finite() {
-            return Err(Error::Failed(
-                "the energy is no longer finite; take more hmc.steps".to_owned(),
-            ));
-        }
-        let reversal = match self.reversibility_every {
+    ) -> Result<Proposal> {
+        trajectory.refresh()?;
+        let first = self.run(trajectory, coarse, 1.0, step)?;
+        let mut proposal = Proposal {
+            links: trajectory.links().clone(),
+            delta_h: first,
+            replayed: None,
+            reversible: true,
+            reversal: Vec::new(),
+        };
+        proposal.reversal = match self.reversibility_every {
             0 => Vec::new(),
             every if step.number.is_multiple_of(every) => {
-                self.reverse(trajectory, start, step)?.into()
+                let delta_h = self.run(trajectory, coarse, -1.0, step)?;
+                vec![trajectory.links().distance(start), delta_h.abs()]
             }
             _ => vec![f64::NAN; 2],
         };
-        Ok((delta_h, reversal))
+        if let Some(replay) = self.replay.filter(|replay| first.abs() > replay.threshold) {
+            trajectory.rewind(start);
+            proposal.delta_h = self.run(
+                trajectory,
+                &coarse.with_steps(coarse.steps() * replay.refinement),
+                1.0,
+                step,
+            )?;
+            (proposal.links, proposal.replayed) = (trajectory.links().clone(), Some(first));
+            proposal.reversible = step.number <= self.thermalisation
+                || (self.run(trajectory, coarse, -1.0, step)? - proposal.delta_h).abs()
+                    > replay.threshold;
+        }
+        trajectory.project(&mut proposal.links);
+        Ok(proposal)
+    }
+
+    fn decide(&self, proposal: &Proposal, step: &Step, random: Random) -> bool {
+        let passes = proposal.reversible
+            && random.purpose("acceptance", 0).stream(0).uniform() <= (-proposal.delta_h).exp();
+        let accepted = passes || step.number <= self.thermalisation;
+        self.rejections.set(if accepted { 0 } else { self.rejections.get() + 1 });
+        if self.rejections.get() == STUCK {
+            proposal.links.lattice.machine().comm.warn(format_args!(
+                "{STUCK} trajectories in a row were rejected; take more hmc.steps, or set hmc.thermalisation to leave a cold start"
+            ));
+        }
+        accepted
     }
 
     fn named<'a>(&'a self, prefix: &'a str) -> impl Iterator<Item = String> {
         self.terms.iter().map(move |term| format!("{prefix}_{}", term.name))
+    }
+
+    fn distances(&self) -> std::ops::RangeInclusive<usize> {
+        1..=self.schwarz.map_or(0, |(board, _)| board.distances())
     }
 }
 
@@ -99,23 +152,35 @@ fn keep_offender(error: Error, u: &GaugeField, step: &Step) -> Error {
 
 impl Update for Hmc {
     fn plan(&self) -> Plan {
-        let reversal = ["reversal_links", "reversal_delta_h"]
-            .into_iter()
-            .filter(|_| self.reversibility_every > 0);
-        let history = ["plaquette", "delta_h", "accepted"]
+        let mut history: Vec<String> = ["plaquette", "delta_h", "accepted"]
             .map(String::from)
             .into_iter()
-            .chain(self.named("force"));
-        let iterations = self
-            .named("iterations")
-            .zip(&self.terms)
-            .filter(|(_, term)| term.has_solver)
-            .map(|named| named.0);
+            .chain(self.named("force"))
+            .collect();
+        history.extend(
+            ["reversal_links", "reversal_delta_h"]
+                .into_iter()
+                .filter(|_| self.reversibility_every > 0)
+                .map(String::from),
+        );
+        history.extend(
+            self.replay
+                .map(|_| "replayed".to_owned())
+                .into_iter()
+                .chain(self.tuning.map(|_| "steps".to_owned())),
+        );
+        for term in &self.terms {
+            history.extend(
+                self.distances().map(|distance| format!("distance{distance}_{}", term.name)),
+            );
+            history.extend(term.columns.iter().map(|column| format!("{column}_{}", term.name)));
+        }
+        let iterations = self.named("iterations").skip(1);
         Plan {
             unit: "trajectory",
             steps: self.trajectories,
             checkpoint_every: self.checkpoint_every,
-            history: history.chain(reversal.map(String::from)).collect(),
+            history,
             timing: self.named("seconds").chain(iterations).collect(),
         }
     }
@@ -124,46 +189,100 @@ impl Update for Hmc {
         self.bytes_per_site
     }
 
-    fn update(&self, u: &GaugeField, step: &Step, random: Random) -> Result<(GaugeField, Record)> {
-        let terms = self.terms.iter().map(|term| (term.name.clone(), (term.make)())).collect();
-        let mut trajectory = Trajectory::new(u.clone(), terms, random);
-        let (delta_h, reversal) = self
-            .evolve(&mut trajectory, u, step, random)
-            .map_err(|error| keep_offender(error, trajectory.background.links(), step))?;
-        let accepted = step.number <= self.thermalisation
-            || random.purpose("acceptance", 0).stream(0).uniform() <= (-delta_h).exp();
-        self.rejections.set(if accepted { 0 } else { self.rejections.get() + 1 });
-        if self.rejections.get() == STUCK {
-            u.lattice.machine().comm.warn(format_args!(
-                "{STUCK} trajectories in a row were rejected; take more hmc.steps, or set hmc.thermalisation to leave a cold start"
-            ));
+    /// The memory is the tuned step number, or zero, and the estimate that it came from.
+    fn update(
+        &self,
+        u: &GaugeField,
+        memory: &mut Memory,
+        step: &Step,
+        random: Random,
+    ) -> Result<(GaugeField, Record)> {
+        let integrator = self.integrator.with_steps(if memory[0] > 0.0 {
+            memory[0] as usize
+        } else {
+            self.integrator.steps()
+        });
+        let domains = self.schwarz.map(|(board, clover)| Domains::new(board, u, clover));
+        let terms = self
+            .terms
+            .iter()
+            .map(|term| (term.name.clone(), (term.make)(domains.as_ref())))
+            .collect();
+        let mut trajectory = Trajectory::new(u.clone(), terms, domains, random);
+        let proposal = self
+            .propose(&mut trajectory, u, &integrator, step)
+            .map_err(|error| keep_offender(error, trajectory.links(), step))?;
+        let (accepted, members) = (self.decide(&proposal, step, random), &trajectory.members);
+        if let Some(tuning) = self.tuning.filter(|_| step.number <= self.thermalisation) {
+            let (steps, estimate) = tuning.next(
+                step.number,
+                (integrator.steps(), memory[1]),
+                proposal.replayed.unwrap_or(proposal.delta_h),
+            );
+            *memory = [steps as f64, estimate];
         }
-
-        let members = &trajectory.members;
-        let forces: Vec<f64> =
-            members.iter().map(|member| member.force.unwrap_or(f64::NAN)).collect();
-        let solvers = members.iter().zip(&self.terms).filter(|(_, term)| term.has_solver);
-        let iterations = solvers.map(|(member, _)| member.term.iterations() as f64);
+        let mut next = if accepted { proposal.links } else { u.clone() };
+        let forces = || {
+            members.iter().map(|member| member.forces.as_deref().expect("every term is on a level"))
+        };
+        let mut history: Vec<f64> = [plaquette(&next), proposal.delta_h, accepted.into()]
+            .into_iter()
+            .chain(forces().map(|forces| forces[0]))
+            .collect();
+        history.extend(proposal.reversal);
+        history.extend(
+            self.replay
+                .map(|_| f64::from(proposal.replayed.is_some()))
+                .into_iter()
+                .chain(self.tuning.map(|_| integrator.steps() as f64)),
+        );
+        members.iter().zip(forces()).for_each(|(member, forces)| {
+            history.extend([&forces[1..], &member.term.notes()].concat())
+        });
+        let iterations = members[1..]
+            .iter()
+            .map(|member| (member.term.iterations() + member.block_iterations) as f64);
         let timing = members.iter().map(|member| member.seconds).chain(iterations).collect();
-        let next = Some(trajectory.proposal()).filter(|_| accepted).unwrap_or_else(|| u.clone());
-        let history = [vec![plaquette(&next), delta_h, accepted.into()], forces, reversal].concat();
+        if let Some((board, _)) = self.schwarz {
+            board.translate(&mut next, step.number, random);
+        }
         Ok((next, Record { history, timing, measurement: None }))
     }
 
-    fn results(&self, history: &Table) -> serde_json::Value {
+    fn results(&self, history: &Table) -> Value {
         let first = self.thermalisation as usize;
         let mean = |name: &str| mean_from(first, history.column(name).iter().copied());
-        let forces = self
-            .terms
-            .iter()
-            .zip(self.named("force"))
-            .map(|(term, column)| (term.name.clone(), json!(mean(&column))));
-        json!({
+        let by_term = |value: &dyn Fn(&Recipe) -> Option<Value>| {
+            self.terms
+                .iter()
+                .filter_map(|term| Some((term.name.clone(), value(term)?)))
+                .collect::<Value>()
+        };
+        let mut results = json!({
             "trajectories": history.column("trajectory").len(),
             "plaquette": mean("plaquette"),
             "acceptance": mean("accepted"),
             "exp_minus_delta_h": mean_from(first, history.column("delta_h").iter().map(|delta_h| (-delta_h).exp())),
-            "force": forces.collect::<serde_json::Map<_, _>>(),
-        })
+            "force": by_term(&|term| Some(mean(&format!("force_{}", term.name)).into())),
+        });
+        if self.schwarz.is_some() {
+            results["force_by_distance"] = by_term(&|term| {
+                Some(
+                    self.distances()
+                        .map(|distance| mean(&format!("distance{distance}_{}", term.name)))
+                        .collect(),
+                )
+            });
+        }
+        if self.replay.is_some() {
+            results["replayed"] = mean("replayed").into();
+        }
+        if self.tuning.is_some() {
+            results["steps"] = json!(history.column("steps").last().map(|&steps| steps as u64));
+        }
+        if self.terms.iter().any(|term| term.approximation.is_some()) {
+            results["rational"] = by_term(&|term| term.approximation.clone());
+        }
+        results
     }
 }

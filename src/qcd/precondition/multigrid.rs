@@ -24,6 +24,8 @@ pub(crate) struct MultigridSettings {
     /// A multiple of 8.
     pub modes: usize,
     pub setup_iterations: usize,
+    /// In HMC, the operators that the subspace serves before it is improved.
+    pub refresh_every: usize,
     pub coarse_tolerance: f64,
     pub smoothing: Smoothing,
 }

@@ -2,16 +2,18 @@
 //! `method` is enough to compare them.
 
 use crate::error::Result;
-use crate::lattice::{AXES, Point, tiles};
+use crate::lattice::{Point, tiles};
 use crate::linalg::Goal;
 use crate::qcd::dirac::Quark;
 use crate::qcd::ilu::Descent;
 use crate::qcd::precondition::{MultigridSettings, Smoothing};
-use crate::qcd::setup::{Space, read_point};
+use crate::qcd::setup::{Space, read_block};
 use crate::run::input::{Bound, Section};
 
 /// Below this many sites, or with an extent under 8, the set-up of multigrid does not pay.
 const MULTIGRID_VOLUME: usize = 16 * 12 * 12 * 12;
+
+const HEAVY_TWISTED_MASS: f64 = 0.1;
 
 /// Flexible GCR, preconditioned by the Schwarz procedure alone or by multigrid.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -67,6 +69,7 @@ impl Gcr {
             multigrid: multigrid.then_some(MultigridSettings {
                 modes: 24,
                 setup_iterations: 3,
+                refresh_every: 6,
                 coarse_tolerance: 0.1,
                 smoothing,
             }),
@@ -76,17 +79,7 @@ impl Gcr {
 
     fn read(table: &Section, size: Point, multigrid: bool) -> Result<Self> {
         let standard = Self::standard(size, multigrid);
-        let block = read_point(table, "block", standard.block.map(Some), |axis| 2..=size[axis])?;
-        if let Some(axis) = (0..4).find(|&axis| !tiles(size[axis], block[axis])) {
-            let legal: Vec<String> = (2..=size[axis])
-                .filter(|&block| tiles(size[axis], block))
-                .map(|block| block.to_string())
-                .collect();
-            return Err(table.error(&format!("block.{}", AXES[axis]), format_args!(
-                "blocks must be even, and fit an even number of times into the extent {} or span it; take one of {}",
-                size[axis], legal.join(", ")
-            )));
-        }
+        let block = read_block(table, standard.block.map(Some), size)?;
         let smoothing = Smoothing {
             cycles: table.count("cycles", Some(standard.smoothing.cycles), 1..=100)?,
             steps: table.count("block_steps", Some(standard.smoothing.steps), 1..=100)?,
@@ -102,6 +95,11 @@ impl Gcr {
                     "setup_iterations",
                     Some(standard.setup_iterations),
                     0..=100,
+                )?,
+                refresh_every: table.count(
+                    "refresh_every",
+                    Some(standard.refresh_every),
+                    1..=1_000_000,
                 )?,
                 coarse_tolerance: table.number(
                     "coarse_tolerance",
@@ -126,7 +124,7 @@ impl Gcr {
 }
 
 impl Solver {
-    const KEYS: [&str; 13] = [
+    const KEYS: [&str; 14] = [
         "method",
         "tolerance",
         "max_iterations",
@@ -136,6 +134,7 @@ impl Solver {
         "restart",
         "modes",
         "setup_iterations",
+        "refresh_every",
         "coarse_tolerance",
         "columns",
         "directions",
@@ -206,7 +205,7 @@ impl Solver {
         let solver = Self { method, goal: Goal { tolerance, max_iterations } };
         if let Some(purpose) = purpose {
             solver.check(root, space, name, (purpose, quarks))?;
-            space.block = solver.gcr().map(|gcr| gcr.block);
+            space.blocks.extend(solver.gcr().map(|gcr| ("solver.block", gcr.block)));
         }
         Ok(solver)
     }
@@ -269,6 +268,18 @@ impl Solver {
 
     pub fn to(&self, tolerance: f64) -> Self {
         Self { goal: Goal { tolerance, ..self.goal }, ..*self }
+    }
+
+    /// The solver for a pseudofermion's operator with this twisted mass. One CG is faster than two
+    /// solves by BiCGStab, and needs no preconditioner if the mass is large.
+    pub fn for_twisted_mass(&self, mu: f64) -> Self {
+        match self.method {
+            Method::Auto(_) => Self { method: Method::Cg, ..*self },
+            Method::Gcr(_) if mu.abs() >= HEAVY_TWISTED_MASS => {
+                Self { method: Method::Cg, ..*self }
+            }
+            _ => *self,
+        }
     }
 
     /// The settings of GCR, if it may be used.

@@ -7,9 +7,9 @@ use crate::lattice::{Field, Sites};
 use crate::linalg::{
     Convert, Correction, Goal, Operator, Report, Vector, bicgstab, cg, gcr, refine, refine_all,
 };
-use crate::qcd::dirac::{Operators, Quark, Schur, System};
+use crate::qcd::dirac::{Operators, Quark, Schur, System, Whole};
 use crate::qcd::gauge::GaugeField;
-use crate::qcd::precondition::{BlockDirac, Multigrid};
+use crate::qcd::precondition::{BlockDirac, Multigrid, MultigridSettings};
 
 /// Rounding errors keep CG on the squared operator from gaining much more than this in one go.
 const CG_REDUCTION: f64 = 1e-9;
@@ -28,6 +28,27 @@ pub(crate) struct Inverter {
 struct Preconditioners {
     blocks: Option<BlockDirac>,
     multigrid: Option<Multigrid>,
+    /// The multigrid of an earlier operator, until it is brought up to date.
+    heritage: Heritage,
+}
+
+/// What an operator leaves to one that differs a little.
+#[derive(Default)]
+pub(crate) struct Heritage {
+    multigrid: Option<Multigrid>,
+    /// Operators that it has served since its subspace was last improved.
+    age: usize,
+}
+
+impl Heritage {
+    fn multigrid(&mut self, blocks: &BlockDirac, settings: MultigridSettings) -> Multigrid {
+        let Some(mut multigrid) = self.multigrid.take() else {
+            return Multigrid::new(blocks, settings);
+        };
+        multigrid.follow(blocks);
+        self.age = (self.age + 1) % settings.refresh_every;
+        if self.age == 0 { multigrid.improved(blocks) } else { multigrid }
+    }
 }
 
 impl Preconditioners {
@@ -40,9 +61,9 @@ impl Preconditioners {
     ) -> Vec<Vec<f64>> {
         let blocks =
             &*self.blocks.get_or_insert_with(|| BlockDirac::new(operators, settings.block));
-        let mut multigrid = settings
-            .multigrid
-            .map(|settings| self.multigrid.get_or_insert_with(|| Multigrid::new(blocks, settings)));
+        let mut multigrid = settings.multigrid.map(|settings| {
+            self.multigrid.get_or_insert_with(|| self.heritage.multigrid(blocks, settings))
+        });
         let sources = corrections.iter().map(|step| {
             let mut source = blocks.spinor();
             source.assign(step.norm.recip(), step.residual);
@@ -65,13 +86,13 @@ impl Preconditioners {
                 .map(|residual| schwarz.smooth(settings.smoothing, None, residual))
                 .collect(),
         });
-        let add = |(step, (solution, trace)): (Correction<Field<f64>>, (Field<f32>, Vec<f64>))| {
+        let add = |step: Correction<Field<f64>>, (solution, trace): (Field<f32>, Vec<f64>)| {
             let mut change = step.residual.zero_like();
             change.assign(step.norm, &solution);
             step.solution.add(1.0, &change);
             trace
         };
-        corrections.into_iter().zip(solved).map(add).collect()
+        corrections.into_iter().zip(solved).map(|(step, solved)| add(step, solved)).collect()
     }
 }
 
@@ -87,6 +108,16 @@ impl Inverter {
             last_method: "none",
             needs_cg: false,
         })
+    }
+
+    pub fn inheriting(mut self, heritage: Heritage) -> Self {
+        self.preconditioners.heritage = heritage;
+        self
+    }
+
+    pub fn into_heritage(self) -> Heritage {
+        let Preconditioners { multigrid, heritage, .. } = self.preconditioners;
+        Heritage { multigrid: multigrid.or(heritage.multigrid), ..heritage }
     }
 
     /// Tries `first`, and after a failure starts again from zero with `second`.
@@ -194,23 +225,43 @@ impl Inverter {
     fn through_even_sites(
         &mut self,
         solver: &Solver,
+        adjoint: bool,
         x: &mut Field<f64>,
         b: &Field<f64>,
     ) -> Result<Report> {
         let dirac = self.operators.double.clone();
-        refine(("the solver", solver.goal), &*dirac, x, b, |step| {
-            let (source, mut even, mut change) =
-                (dirac.even_source(step.residual), dirac.spinor(Sites::Even), dirac.zeros());
+        refine(("the solver", solver.goal), &Whole(&dirac, adjoint), x, b, |step| {
+            let (source, mut even, mut change) = (
+                dirac.even_source(step.residual, adjoint),
+                dirac.spinor(Sites::Even),
+                dirac.zeros(),
+            );
             let share = source.norm2().sqrt() / step.norm;
             let goal =
                 Goal { tolerance: (0.95 * step.goal.tolerance / share).min(0.5), ..step.goal };
-            let report =
-                self.even_odd(&Solver { goal, ..*solver }, System::PLAIN, &mut even, &source)?;
+            let report = self.even_odd(
+                &Solver { goal, ..*solver },
+                System { mu: 0.0, adjoint },
+                &mut even,
+                &source,
+            )?;
             change.insert(&even);
-            dirac.odd_part(&even, Some(step.residual), false, &mut change);
+            dirac.odd_part(&even, Some(step.residual), adjoint, &mut change);
             step.solution.add(1.0, &change);
             Ok(report.trace.iter().map(|residual| share * residual).collect())
         })
+    }
+
+    /// `D⁻¹ b`, or `D†⁻¹ b`.
+    pub fn solution(
+        &mut self,
+        solver: &Solver,
+        adjoint: bool,
+        b: &Field<f64>,
+    ) -> Result<(Field<f64>, Report)> {
+        let mut x = b.zero_like();
+        let report = self.through_even_sites(solver, adjoint, &mut x, b)?;
+        Ok((x, report))
     }
 
     /// Solves `D x = b` on all sites, for each source.
@@ -234,7 +285,7 @@ impl Inverter {
                         method: Method::BiCgStab,
                         goal: Goal { max_iterations, ..solver.goal },
                     };
-                    if let Ok(first) = self.through_even_sites(&trial, &mut xs[0], &bs[0]) {
+                    if let Ok(first) = self.through_even_sites(&trial, false, &mut xs[0], &bs[0]) {
                         return Ok([
                             vec![first],
                             self.full(&with(Method::Auto(None)), &mut xs[1..], &bs[1..])?,
@@ -269,7 +320,7 @@ impl Inverter {
             }
             _ => {
                 for (x, b) in xs.iter_mut().zip(bs) {
-                    reports.push(self.through_even_sites(solver, x, b)?);
+                    reports.push(self.through_even_sites(solver, false, x, b)?);
                 }
             }
         }

@@ -8,7 +8,7 @@ mod task;
 mod tests;
 
 pub(crate) use input::{Gcr, Method, Purpose, Solver};
-pub(crate) use inverter::Inverter;
+pub(crate) use inverter::{Heritage, Inverter};
 pub(crate) use source::{Source, read_source_point};
 pub(crate) use task::read_task;
 

@@ -10,6 +10,7 @@ fn gcr(block: Point, multigrid: bool, columns: usize) -> Gcr {
     let multigrid = multigrid.then_some(MultigridSettings {
         modes: 8,
         setup_iterations: 1,
+        refresh_every: 2,
         coarse_tolerance: 0.1,
         smoothing,
     });

@@ -1,0 +1,52 @@
+//! The ends of the spectrum of `A†A`, by the Lanczos method.
+
+use super::{Vector, WithAdjoint};
+
+/// Iterations between two looks at the estimates.
+const STRIDE: usize = 25;
+/// The relative change over a stride at which an estimate has settled.
+const SETTLED: f64 = 1e-3;
+
+/// An eigenvalue of the tridiagonal matrix whose rows are `(diagonal, square of the entry before it)`,
+/// by bisection of its Sturm sequence.
+fn eigenvalue(rows: &[(f64, f64)], number: usize) -> f64 {
+    let (mut low, mut high) =
+        (0.0, rows.iter().map(|row| row.0 + 2.0 * row.1.sqrt()).fold(0.0, f64::max) * 2.0);
+    for _ in 0..80 {
+        let (middle, mut pivot) = ((low + high) / 2.0, 1.0);
+        let below = rows.iter().filter(|(diagonal, square)| {
+            pivot = diagonal - middle - square / pivot;
+            pivot < 0.0
+        });
+        *if below.count() > number { &mut high } else { &mut low } = middle;
+    }
+    low
+}
+
+/// The smallest and the largest singular value of `A`. Both are approached from inside.
+pub(crate) fn singular_range<A: WithAdjoint>(
+    operator: &A,
+    mut vector: A::Vector,
+    max_iterations: usize,
+) -> [f64; 2] {
+    let (mut other, mut image) = (vector.zero_like(), vector.zero_like());
+    let (mut norm2, mut rows, mut ends) = (vector.norm2(), Vec::new(), [0.0; 2]);
+    while rows.len() < max_iterations.max(STRIDE) && norm2 > 0.0 {
+        vector.combine(norm2.sqrt().recip().into(), &[]);
+        let diagonal = operator.apply_norm2(&mut image, &vector);
+        rows.push((diagonal, if rows.is_empty() { 0.0 } else { norm2 }));
+        other.combine((-norm2.sqrt()).into(), &[((-diagonal).into(), &vector)]);
+        norm2 = operator.add_adjoint(&mut other, 1.0, &image);
+        std::mem::swap(&mut vector, &mut other);
+        if rows.len() % STRIDE == 0 {
+            let before = std::mem::replace(
+                &mut ends,
+                [0, rows.len() - 1].map(|number| eigenvalue(&rows, number)),
+            );
+            if (0..2).all(|k| (ends[k] - before[k]).abs() <= SETTLED * ends[k]) {
+                break;
+            }
+        }
+    }
+    [0, rows.len().saturating_sub(1)].map(|number| eigenvalue(&rows, number).sqrt())
+}

@@ -1,0 +1,41 @@
+//! Steering the outermost step number toward a target acceptance during thermalisation.
+//!
+//! For a Gaussian `ΔH` of deviation σ the acceptance is `erfc(σ/√8)`, and σ falls with the power of
+//! the step number that is the integrator's order.
+
+/// The factor by which one trajectory may change the step number.
+const LARGEST_CHANGE: f64 = 1.5;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Tuning {
+    /// The σ that gives the target.
+    deviation: f64,
+    order: i32,
+    most_steps: usize,
+}
+
+impl Tuning {
+    pub fn new(acceptance: f64, order: i32, most_steps: usize) -> Self {
+        let (mut low, mut high) = (0.0, 20.0);
+        for _ in 0..60 {
+            let middle = (low + high) / 2.0;
+            *if libm::erfc(middle / 8f64.sqrt()) > acceptance { &mut low } else { &mut high } =
+                middle;
+        }
+        Self { deviation: low, order, most_steps }
+    }
+
+    /// Takes in trajectory `number` of `steps` steps, and returns the next step number and the new
+    /// `estimate` of σ for a single step. The estimate soon forgets the first trajectories.
+    pub fn next(&self, number: u64, (steps, estimate): (usize, f64), delta_h: f64) -> (usize, f64) {
+        let (steps, weight) = (steps as f64, 4.0 / (number as f64 + 3.0));
+        // A spike says no more than that the steps are too few.
+        let deviation =
+            (delta_h.abs() * std::f64::consts::FRAC_PI_2.sqrt()).min(4.0 * self.deviation);
+        let estimate = estimate + weight * (deviation * steps.powi(self.order) - estimate);
+        let wanted = (estimate / self.deviation).powf(1.0 / f64::from(self.order));
+        let next =
+            wanted.round().clamp((steps / LARGEST_CHANGE).floor(), (steps * LARGEST_CHANGE).ceil());
+        ((next as usize).clamp(1, self.most_steps), estimate)
+    }
+}
