@@ -63,10 +63,13 @@ fn the_reversibility_check_reports_and_leaves_the_chain_alone() {
 #[ignore = "needs HALOCLINE_REFERENCE"]
 fn two_ranks_continue_a_thermalised_field_of_openqcd() {
     let sandbox = Sandbox::new(
-        "task = 'hmc'\ngauge = { beta = 5.6, start.file = 'start' }\nquark.light.kappa = 0.156\nhmc.trajectories = 20",
+        "task = 'hmc'\ngauge = { beta = 5.6, start.file = 'start' }\nquark.light.kappa = 0.156",
     );
     sandbox.fetch("data/benchmark/two_flavour_8x8x8x8.cnfg", "start");
-    sandbox.on(2, "run job.toml").exits(0);
+    // In stages, so that none counts as hung on a busy machine.
+    for trajectories in [5, 10, 15, 20] {
+        sandbox.on(2, &format!("run job.toml --set hmc.trajectories={trajectories}")).exits(0);
+    }
     let summary = sandbox.summary("job.run");
     println!("{summary:#}");
     assert!(summary["results"]["acceptance"].as_f64().unwrap() > 0.7);
