@@ -3,7 +3,7 @@
 
 use super::dirac::Quark;
 use super::formats::{self, Format};
-use super::gauge::{GaugeAction, GaugeField};
+use super::gauge::{GaugeAction, GaugeField, plaquette};
 use super::measure::Measurements;
 use super::setup::{Space, read_action, read_gauge_table};
 use super::solver::{Purpose, Solver};
@@ -171,6 +171,7 @@ impl Task for ChainTask {
             update: self.update,
             u,
             memory: Memory::default(),
+            salt: 0,
         }))
     }
 }
@@ -180,6 +181,9 @@ struct ChainJob {
     update: Box<dyn Update>,
     u: GaugeField,
     memory: Memory,
+    /// Changes the seed of a run that starts from a file. The momenta that made that field would
+    /// heat it if they were drawn again.
+    salt: u64,
 }
 
 impl ChainJob {
@@ -201,13 +205,19 @@ impl Job for ChainJob {
     }
 
     fn start(&mut self) -> Result<()> {
-        self.chain.start.fill(&mut self.u, self.chain.seed)
+        self.chain.start.fill(&mut self.u, self.chain.seed)?;
+        if self.chain.start.file().is_some() {
+            // Rounded, so that it is the same with all kernels.
+            self.salt = (((2.0 + plaquette(&self.u)) * 1e9).round() as u64) << 30;
+        }
+        Ok(())
     }
 
     fn state(&self) -> Contents<'_> {
         let counters = MEMORY_COUNTERS
             .into_iter()
             .zip(self.memory.map(f64::to_bits))
+            .chain([("salt", self.salt)])
             .filter(|counter| counter.1 != 0);
         Contents {
             arrays: vec![formats::links_array(&self.u)],
@@ -219,11 +229,12 @@ impl Job for ChainJob {
     fn restore(&mut self, checkpoint: &Container) -> Result<()> {
         self.memory =
             MEMORY_COUNTERS.map(|name| checkpoint.counter(name).map_or(0.0, f64::from_bits));
+        self.salt = checkpoint.counter("salt").unwrap_or(0);
         formats::restore(&mut self.u, checkpoint)
     }
 
     fn step(&mut self, step: &Step) -> Result<Record> {
-        let random = Random::new(self.chain.seed, step.number);
+        let random = Random::new(self.chain.seed ^ self.salt, step.number);
         let mut memory = self.memory;
         let (next, mut record) = self.update.update(&self.u, &mut memory, step, random)?;
         if let Some((measurements, every)) = &self.chain.measurements {

@@ -75,3 +75,21 @@ fn two_ranks_continue_a_thermalised_field_of_openqcd() {
     assert!(summary["results"]["acceptance"].as_f64().unwrap() > 0.7);
     assert!((summary["results"]["plaquette"].as_f64().unwrap() - 0.571).abs() < 0.005);
 }
+
+/// Drawing the same momenta twice moves the links twice as far, which lowers the plaquette four
+/// times as much. Independent momenta lower it twice as much.
+#[test]
+fn a_run_from_a_file_does_not_repeat_the_momenta_that_made_it() {
+    let sandbox = Sandbox::new(
+        "task = 'hmc'\nlattice.size = { t = 8, x = 4, y = 4, z = 4 }\ngauge.beta = 6\nhmc = { trajectories = 1, length = 0.05 }",
+    );
+    sandbox.alone("run job.toml").exits(0);
+    let next = "run job.toml --set gauge.start={file='job.run/fields/00000001.h5'}";
+    sandbox.alone(&format!("{next} --output resumed")).exits(0);
+    for run in ["resumed", "whole"] {
+        sandbox.alone(&format!("{next} --output {run} --set hmc.trajectories=2")).exits(0);
+    }
+    let [once, twice] = ["job.run", "whole"].map(|run| 1.0 - sandbox.column(run, "plaquette")[0]);
+    assert!((twice / once - 2.0).abs() < 0.2, "{once} {twice}");
+    assert_eq!(sandbox.bytes("whole/history.csv"), sandbox.bytes("resumed/history.csv"));
+}
