@@ -2,6 +2,7 @@
 //! algorithm for two-flavour lattice QCD* (2005). Times count from the source.
 
 use super::jackknife::{Estimate, Fit, Jackknife};
+use crate::linalg::bisect;
 use serde::Serialize;
 
 /// Where the source lies in time.
@@ -71,15 +72,11 @@ impl Timeline {
             m.exp() * (1.0 + sign * (-2.0 * m * (left + 1.0)).exp())
                 / (1.0 + sign * (-2.0 * m * left).exp())
         };
-        let (mut low, mut high) = (1e-6, 50.0);
+        let (low, high) = (1e-6, 50.0);
         if !(shape(low)..shape(high)).contains(&ratio) {
             return f64::NAN;
         }
-        for _ in 0..60 {
-            let middle = (low + high) / 2.0;
-            *if shape(middle) < ratio { &mut low } else { &mut high } = middle;
-        }
-        low
+        bisect([low, high], 60, |m| shape(m) < ratio)
     }
 
     /// From a folded correlator that is symmetric in time.

@@ -1,6 +1,6 @@
 //! The ends of the spectrum of `A†A`, by the Lanczos method.
 
-use super::{Vector, WithAdjoint};
+use super::{Vector, WithAdjoint, bisect};
 
 /// Iterations between two looks at the estimates.
 const STRIDE: usize = 25;
@@ -10,17 +10,15 @@ const SETTLED: f64 = 1e-3;
 /// An eigenvalue of the tridiagonal matrix whose rows are `(diagonal, square of the entry before it)`,
 /// by bisection of its Sturm sequence.
 fn eigenvalue(rows: &[(f64, f64)], number: usize) -> f64 {
-    let (mut low, mut high) =
-        (0.0, rows.iter().map(|row| row.0 + 2.0 * row.1.sqrt()).fold(0.0, f64::max) * 2.0);
-    for _ in 0..80 {
-        let (middle, mut pivot) = ((low + high) / 2.0, 1.0);
+    let high = rows.iter().map(|row| row.0 + 2.0 * row.1.sqrt()).fold(0.0, f64::max) * 2.0;
+    bisect([0.0, high], 80, |x| {
+        let mut pivot = 1.0;
         let below = rows.iter().filter(|(diagonal, square)| {
-            pivot = diagonal - middle - square / pivot;
+            pivot = diagonal - x - square / pivot;
             pivot < 0.0
         });
-        *if below.count() > number { &mut high } else { &mut low } = middle;
-    }
-    low
+        below.count() <= number
+    })
 }
 
 /// The smallest and the largest singular value of `A`. Both are approached from inside.

@@ -4,6 +4,7 @@
 //! All operations on vectors are collective, and give the same numbers on every rank.
 
 mod bicgstab;
+mod bisection;
 mod cg;
 mod chronology;
 mod descent;
@@ -14,6 +15,7 @@ mod refine;
 mod zolotarev;
 
 pub(crate) use bicgstab::bicgstab;
+pub(crate) use bisection::bisect;
 pub(crate) use cg::cg;
 pub(crate) use chronology::Chronology;
 pub(crate) use descent::{conjugate_residual, normal_cg};

@@ -24,7 +24,7 @@ pub(super) struct Member {
 }
 
 impl Member {
-    pub fn timed<R>(&mut self, work: impl FnOnce(&mut dyn Term) -> Result<R>) -> Result<R> {
+    fn timed<R>(&mut self, work: impl FnOnce(&mut dyn Term) -> Result<R>) -> Result<R> {
         let started = Instant::now();
         let result =
             work(&mut *self.term).map_err(|error| error.within(format_args!("term {}", self.name)));
@@ -176,7 +176,9 @@ impl Trajectory {
                 }
             }
         }
-        self.point.momenta.mask(&self.active);
+        if !all_move {
+            self.point.momenta.mask(&self.active);
+        }
         Ok(())
     }
 

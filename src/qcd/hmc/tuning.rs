@@ -3,6 +3,8 @@
 //! For a Gaussian `ΔH` of deviation σ the acceptance is `erfc(σ/√8)`, and σ falls with the power of
 //! the step number that is the integrator's order.
 
+use crate::linalg::bisect;
+
 /// The factor by which one trajectory may change the step number.
 const LARGEST_CHANGE: f64 = 1.5;
 
@@ -16,13 +18,9 @@ pub(super) struct Tuning {
 
 impl Tuning {
     pub fn new(acceptance: f64, order: i32, most_steps: usize) -> Self {
-        let (mut low, mut high) = (0.0, 20.0);
-        for _ in 0..60 {
-            let middle = (low + high) / 2.0;
-            *if libm::erfc(middle / 8f64.sqrt()) > acceptance { &mut low } else { &mut high } =
-                middle;
-        }
-        Self { deviation: low, order, most_steps }
+        let deviation =
+            bisect([0.0, 20.0], 60, |sigma| libm::erfc(sigma / 8f64.sqrt()) > acceptance);
+        Self { deviation, order, most_steps }
     }
 
     /// Takes in trajectory `number` of `steps` steps, and returns the next step number and the new

@@ -87,10 +87,6 @@ impl Term for BlockDeterminants {
         self.iterations
     }
 
-    fn forget(&mut self) {
-        self.terms.iter_mut().for_each(Term::forget);
-    }
-
     fn in_block(&self, block: usize) -> Option<Box<dyn Term>> {
         Some(Box::new(self.terms[block].clone()))
     }
