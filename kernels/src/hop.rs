@@ -48,6 +48,8 @@ pub struct Finish<'a, T> {
     pub after: Diagonal<'a, T>,
     /// `Some(x)` makes `out += x · result` of `out = result`.
     pub accumulate: Option<f64>,
+    /// A multiple of a field that is added to `out` as well.
+    pub extra: Option<(f64, View<'a, T>)>,
     /// Whether to return the squared norm of `out`.
     pub norm: bool,
 }
@@ -336,6 +338,9 @@ pub(crate) fn apply<V: Vector>(
         match finish.accumulate {
             Some(x) => add_scaled(out, V::of(x), &result),
             None => *out = result,
+        }
+        if let Some((x, field)) = &finish.extra {
+            add_scaled(out, V::of(*x), field.at(site));
         }
         if finish.norm {
             norms.push(spinor::norm2(out));

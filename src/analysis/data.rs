@@ -68,3 +68,13 @@ impl RunData {
 pub(super) fn numbers(list: &Value) -> Vec<f64> {
     list.as_array().into_iter().flatten().map(|item| item.as_f64().unwrap_or(f64::NAN)).collect()
 }
+
+/// A list of the same length from every measurement, if they all have one.
+pub(super) fn rows(
+    measurements: &[&Value],
+    list: impl Fn(&Value) -> Vec<f64>,
+) -> Option<Vec<Vec<f64>>> {
+    let rows: Vec<Vec<f64>> = measurements.iter().map(|&measurement| list(measurement)).collect();
+    let length = rows.first()?.len();
+    (length > 0 && rows.iter().all(|row| row.len() == length)).then_some(rows)
+}

@@ -5,6 +5,7 @@ mod data;
 mod flow;
 mod jackknife;
 mod masses;
+mod overlap;
 mod plot;
 mod report;
 mod results;

@@ -2,7 +2,7 @@
 
 use super::data::numbers;
 use super::flow::REFERENCE;
-use super::plot::{Layer, Plot};
+use super::plot::{COLOURS, Layer, Plot};
 use super::results::SCALARS;
 use super::text::HEADINGS;
 use super::{Analysis, RunData};
@@ -106,8 +106,9 @@ fn histories(data: &RunData, analysis: &Analysis) -> Vec<Plot> {
     }) {
         plots.push(history(name, steps, values));
     }
-    for (name, scalar) in
-        SCALARS.into_iter().filter(|scalar| ["polyakov_loop_re", "t2e", "q"].contains(&scalar.0))
+    for (name, scalar) in SCALARS
+        .into_iter()
+        .filter(|scalar| ["polyakov_loop_re", "t2e", "q", "index"].contains(&scalar.0))
     {
         let (steps, values): (Vec<f64>, Vec<f64>) = data
             .measurements
@@ -149,7 +150,7 @@ fn convergence(data: &RunData) -> Option<Plot> {
 fn autocorrelations(analysis: &Analysis) -> impl Iterator<Item = Plot> {
     let slow = |name: &str| {
         !is_force(name)
-            && !["accepted", "q_squared", "polyakov_loop_abs"].contains(&name)
+            && !["accepted", "q_squared", "index_squared", "polyakov_loop_abs"].contains(&name)
             && !name.contains("delta_h")
     };
     analysis.observables.iter().filter(move |(name, series)| slow(name) && series.error > 0.0).map(
@@ -213,6 +214,24 @@ fn physics(analysis: &Analysis) -> Vec<Plot> {
         );
     }
     plots
+}
+
+fn overlap_correlators(analysis: &Analysis) -> impl Iterator<Item = Plot> {
+    let sectors = analysis.overlap.chunk_by(|a, b| (a.mass, a.channel) == (b.mass, b.channel));
+    sectors.map(|sectors| {
+        let plot = Plot::new(
+            format!("{} at the mass {}", sectors[0].channel, sectors[0].mass),
+            "distance from the source",
+        );
+        sectors.iter().take(COLOURS.len()).fold(plot, |plot, correlator| {
+            // The point at the source is a contact term, and would set the scale.
+            let points = correlator.values.iter().enumerate().skip(1);
+            plot.with(
+                &correlator.fields(),
+                Layer::Points(points.map(|(t, f)| [t as f64, f.value, f.error]).collect()),
+            )
+        })
+    })
 }
 
 fn solve_results(data: &RunData) -> String {
@@ -290,6 +309,7 @@ pub(crate) fn page(data: &RunData, analysis: &Analysis) -> String {
             None => plots("Histories", histories(data, analysis)),
         },
         plots("Masses and scale", physics(analysis)),
+        plots("Overlap correlators", overlap_correlators(analysis)),
         plots("Autocorrelation", autocorrelations(analysis)),
         section("Results", &results),
         section("Where the time went", &time_shares(data)),

@@ -2,10 +2,11 @@
 
 use super::RunData;
 use super::autocorrelation::{Series, transient};
-use super::data::numbers;
+use super::data::{numbers, rows};
 use super::flow::FlowCurve;
 use super::jackknife::{Estimate, Jackknife};
 use super::masses::{Mass, Timeline};
+use super::overlap::{Correlator, correlators};
 use crate::error::{Error, Result};
 use indexmap::IndexMap;
 use serde::Serialize;
@@ -36,6 +37,8 @@ pub(crate) struct Analysis {
     pub wilson_loops: Vec<Vec<Estimate>>,
     /// By quark, and then `current_quark`, `pion` and `vector`.
     pub masses: IndexMap<String, IndexMap<&'static str, Mass>>,
+    /// Of overlap quarks.
+    pub overlap: Vec<Correlator>,
     pub warnings: Vec<String>,
 }
 
@@ -56,13 +59,6 @@ fn automatic_cut(data: &RunData) -> u64 {
     }
 }
 
-/// A list of the same length from every measurement, if they all have one.
-fn rows(measurements: &[&Value], list: impl Fn(&Value) -> Vec<f64>) -> Option<Vec<Vec<f64>>> {
-    let rows: Vec<Vec<f64>> = measurements.iter().map(|&measurement| list(measurement)).collect();
-    let length = rows.first()?.len();
-    (length > 0 && rows.iter().all(|row| row.len() == length)).then_some(rows)
-}
-
 fn along_flow(measurement: &Value, key: &str) -> Vec<f64> {
     let points = measurement["flow"].as_array().into_iter().flatten();
     points.map(|point| point[key].as_f64().unwrap_or(f64::NAN)).collect()
@@ -71,7 +67,7 @@ fn along_flow(measurement: &Value, key: &str) -> Vec<f64> {
 /// One number from a measurement.
 pub(super) type Scalar = fn(&Value) -> Option<f64>;
 
-pub(super) const SCALARS: [(&str, Scalar); 5] = [
+pub(super) const SCALARS: [(&str, Scalar); 7] = [
     ("polyakov_loop_re", |values| values["polyakov_loop"][0].as_f64()),
     ("polyakov_loop_abs", |values| {
         Some(values["polyakov_loop"][0].as_f64()?.hypot(values["polyakov_loop"][1].as_f64()?))
@@ -79,6 +75,8 @@ pub(super) const SCALARS: [(&str, Scalar); 5] = [
     ("t2e", |values| along_flow(values, "t2e").pop()),
     ("q", |values| along_flow(values, "q").pop()),
     ("q_squared", |values| along_flow(values, "q").pop().map(|q| q * q)),
+    ("index", |values| values["overlap"]["index"].as_f64()),
+    ("index_squared", |values| values["overlap"]["index"].as_f64().map(|index| index * index)),
 ];
 
 impl Analysis {
@@ -192,6 +190,8 @@ impl Analysis {
             self.wilson_loops
                 .push((0..rows[0].len()).map(|t| means.map(|mean| mean[t]).estimate()).collect());
         }
+        let source = data.input["measure"]["overlap"]["source"]["t"].as_u64().unwrap_or(0);
+        self.overlap = correlators(kept, source as usize, &mut average);
         for quark in kept[0]["correlators"].as_object().into_iter().flat_map(|quarks| quarks.keys())
         {
             let channel =

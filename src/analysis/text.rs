@@ -65,6 +65,15 @@ impl Analysis {
                 derived(format!("{quark} {name} mass"), fit.estimate, origin);
             }
         }
+        for correlator in &self.overlap {
+            let (last, mass) = (correlator.values.len() - 1, correlator.mass);
+            let origin = format!("{}: {} values", correlator.fields(), correlator.configurations);
+            derived(
+                format!("overlap {}({last}), mass {mass}", correlator.channel),
+                correlator.values[last],
+                origin,
+            );
+        }
         rows
     }
 }

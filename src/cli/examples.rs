@@ -19,6 +19,7 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "hmc-schwarz-large",
     "heat-bath",
     "measure",
+    "measure-overlap",
     "solve",
     "solve-multigrid",
     "solve-ilu",

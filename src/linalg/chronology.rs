@@ -36,8 +36,7 @@ impl<V: Vector> Chronology<V> {
         // Directions whose images are orthogonal, with the images' squared norms.
         let mut basis: Vec<(V, V, f64)> = Vec::new();
         for solution in &self.solutions {
-            let (mut direction, mut image) = (solution.clone(), b.zero_like());
-            operator.apply(&mut image, &direction);
+            let (mut direction, mut image) = (solution.clone(), operator.applied(solution));
             let mut norm2 = image.norm2();
             let least = DEPENDENT * norm2;
             for (earlier, earlier_image, earlier2) in &basis {

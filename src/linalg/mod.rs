@@ -1,28 +1,41 @@
-//! Iterative solvers, spectral estimates and approximations. They know an operator and a vector, and no physics.
+//! Iterative solvers, eigensolvers and approximations. They know an operator and a vector, and no
+//! physics.
 //!
 //! A solver succeeds only if the true residual, recomputed in full precision, meets the tolerance.
 //! All operations on vectors are collective, and give the same numbers on every rank.
 
+mod adapted;
+mod basis;
 mod bicgstab;
 mod bisection;
 mod cg;
+mod chebyshev;
 mod chronology;
+mod deflation;
 mod descent;
 mod gcr;
 mod lanczos;
+mod minmax;
 mod multishift;
 mod refine;
+mod ritz;
 mod zolotarev;
 
+pub(crate) use adapted::adapted_cg;
+pub(crate) use basis::{combined, extend_basis, project_out, rayleigh_ritz};
 pub(crate) use bicgstab::bicgstab;
 pub(crate) use bisection::bisect;
 pub(crate) use cg::cg;
+pub(crate) use chebyshev::Series;
 pub(crate) use chronology::Chronology;
+pub(crate) use deflation::Deflation;
 pub(crate) use descent::{conjugate_residual, normal_cg};
 pub(crate) use gcr::gcr;
 pub(crate) use lanczos::singular_range;
+pub(crate) use minmax::Minmax;
 pub(crate) use multishift::multi_shift_cg;
 pub(crate) use refine::{Correction, Goal, Report, refine, refine_all};
+pub(crate) use ritz::Ritz;
 pub(crate) use zolotarev::{Zolotarev, residues};
 
 pub(crate) type C64 = num_complex::Complex64;
@@ -67,6 +80,23 @@ pub(crate) trait Operator {
     fn zeros(&self) -> Self::Vector;
     /// `out ← A x`.
     fn apply(&self, out: &mut Self::Vector, x: &Self::Vector);
+
+    /// `A x`.
+    fn applied(&self, x: &Self::Vector) -> Self::Vector {
+        let mut out = self.zeros();
+        self.apply(&mut out, x);
+        out
+    }
+}
+
+/// A Hermitian operator that is the cheaper to apply the larger an error is allowed.
+pub(crate) trait Adjustable {
+    type Vector: Vector;
+
+    /// The bound on the norm of the error when `error` is allowed. It is larger only if no
+    /// approximation is that good.
+    fn bound(&self, error: f64) -> f64;
+    fn apply(&self, error: f64, x: &Self::Vector) -> Self::Vector;
 }
 
 /// An operator with what the normal equations need of it, fused.

@@ -3,12 +3,14 @@
 use super::dirac::{Dirac, Operators, Quark, Schur, System, gaussian_spinor};
 use super::formats::{self, Format};
 use super::gauge::{AlgebraField, GaugeAction, GaugeField};
+use super::overlap::{Approximation, Neuberger};
 use super::setup::Space;
 use super::solver::{Gcr, Method, Propagator, Solver};
 use crate::error::{Error, Result};
 use crate::lattice::{Field, Ghosts, Point, Random, Sites, exchange};
 use crate::linalg::{Goal, Operator};
 use crate::parallel::{Comm, Machine};
+use crate::run::Stop;
 use halocline_kernels::components::HALF_SPINOR;
 use halocline_kernels::{Direction, Real};
 use serde_json::{Value, json};
@@ -18,14 +20,16 @@ use std::time::Instant;
 /// The conventional counts: per output site, and per site of the whole lattice.
 const HOP_FLOP: f64 = 1320.0;
 const EVEN_ODD_CLOVER_FLOP: f64 = 1908.0;
+const WILSON_FLOP: f64 = 1368.0;
 const BYTES_PER_SITE: f64 = 12000.0;
 
 type Benchmark = fn(&GaugeField) -> Result<Vec<Value>>;
 
-pub(crate) const BENCHMARKS: [(&str, Benchmark); 6] = [
+pub(crate) const BENCHMARKS: [(&str, Benchmark); 7] = [
     ("hop", hop),
     ("clover", clover),
     ("solver", solver),
+    ("overlap", overlap),
     ("gauge", gauge),
     ("halo", halo),
     ("io", io),
@@ -128,6 +132,46 @@ fn solver(u: &GaugeField) -> Result<Vec<Value>> {
         .filter(fits)
         .map(Method::Gcr);
     [Method::Cg, Method::BiCgStab].into_iter().chain(preconditioned).map(solve).collect()
+}
+
+/// The Wilson operator on all sites, and the sign function counted in the same flop, at the
+/// accuracies of inner and of outer iterations.
+fn overlap(u: &GaugeField) -> Result<Vec<Value>> {
+    fn time<T: Real>(
+        u: &GaugeField,
+        dirac: &Dirac<T>,
+        (operator, error): (&Neuberger, f64),
+    ) -> [Value; 2] {
+        let (comm, volume) = comm_and_volume(u);
+        let (x, mut out) = (source(u, dirac, Sites::All), dirac.zeros());
+        let wilson = seconds(comm, || dirac.apply(&mut out, &x));
+        let (eta, before) = (
+            gaussian_spinor(u.layout(), &u.boundary, Sites::All, Random::new(2, 0)),
+            operator.applications.get(),
+        );
+        operator.unitary(error, &eta);
+        let degree: usize =
+            operator.applications.get().iter().zip(before).map(|(now, before)| now - before).sum();
+        let sign = seconds(comm, || _ = operator.unitary(error, &eta));
+        [
+            rate::<T>("wilson", WILSON_FLOP * volume, wilson),
+            rate::<T>("sign", WILSON_FLOP * volume * degree as f64, sign),
+        ]
+    }
+    let settings = Approximation {
+        s: 0.4,
+        accuracy: 1e-11,
+        kernel_modes: 8,
+        adapted_precision: true,
+        single_precision: true,
+    };
+    let (operator, operators) =
+        (Neuberger::new(u, settings, &Stop::new(None))?, Operators::new(u, &Quark::wilson(0.135))?);
+    Ok([
+        time(u, &operators.single, (&operator, 3e-4)),
+        time(u, &operators.double, (&operator, 0.0)),
+    ]
+    .concat())
 }
 
 fn gauge(u: &GaugeField) -> Result<Vec<Value>> {

@@ -122,7 +122,7 @@ impl Chain {
         let table = root.table("measure", &[&Measurements::KEYS[..], &["every"]].concat())?;
         let read = || {
             Ok((
-                Measurements::read(&table, &space.boundary, &quarks, solver)?,
+                Measurements::read(&table, &space, &quarks, solver)?,
                 table.count("every", Some(1), 1..=MOST_STEPS)? as u64,
             ))
         };

@@ -11,6 +11,7 @@ mod heat_bath;
 mod hmc;
 mod ilu;
 mod measure;
+mod overlap;
 mod precondition;
 mod setup;
 mod solver;

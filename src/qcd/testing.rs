@@ -4,7 +4,7 @@ use super::dirac::{CloverKind, Quark, gaussian_spinor};
 use super::formats;
 use super::gauge::{AlgebraField, Boundary, End, GaugeField};
 use crate::lattice::{Field, Lattice, Point, Random, Sites};
-use crate::linalg::{C64, Operator, Vector};
+use crate::linalg::{C64, Vector};
 use crate::parallel::widest_level;
 use halocline_kernels::Level;
 use serde_json::Value;
@@ -89,13 +89,14 @@ pub(super) fn openqcd_quark(values: &Value) -> Quark {
     } else {
         CloverKind::Traditional
     };
-    Quark { kappa, csw, clover, cf: [cf, cf_prime], theta: numbers(&values["theta"]), twisted_mass }
-}
-
-pub(super) fn applied<A: Operator>(operator: &A, x: &A::Vector) -> A::Vector {
-    let mut out = operator.zeros();
-    operator.apply(&mut out, x);
-    out
+    Quark {
+        csw,
+        clover,
+        cf: [cf, cf_prime],
+        theta: numbers(&values["theta"]),
+        twisted_mass,
+        ..Quark::wilson(kappa)
+    }
 }
 
 pub(super) fn relative_distance(a: &Field<f64>, b: &Field<f64>) -> f64 {

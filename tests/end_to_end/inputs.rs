@@ -103,6 +103,9 @@ fn every_shipped_input_is_built_in_and_runs() {
         let shorter = match text.lines().find_map(|line| line.strip_prefix("task = ")).unwrap() {
             "\"hmc\"" => "--set hmc.trajectories=1 --set hmc.length=0.1 --set hmc.steps=1",
             "\"heat-bath\"" => "--set heat_bath.sweeps=1",
+            _ if name == "measure-overlap.toml" => {
+                "--set gauge.files=hmc.run/fields/* --set measure.overlap.tolerance=0.01 --set measure.overlap.accuracy=1e-7"
+            }
             "\"measure\"" => "--set measure.flow.end=0.2 --set solver.tolerance=1e-4",
             _ => "",
         };

@@ -6,6 +6,7 @@ mod gauge_files;
 mod inputs;
 mod layouts;
 mod measurements;
+mod overlap;
 mod preconditioned;
 mod solvers;
 mod support;

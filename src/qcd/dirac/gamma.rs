@@ -1,6 +1,6 @@
 //! Products of Dirac matrices, which have one entry in each row.
 
-use crate::linalg::{C64, ONE};
+use crate::linalg::{C64, ONE, ZERO};
 
 const I: C64 = C64::new(0.0, 1.0);
 const MINUS_I: C64 = C64::new(0.0, -1.0);
@@ -13,6 +13,8 @@ pub(crate) struct Gamma(pub [(usize, C64); 4]);
 impl Gamma {
     pub const ONE: Self = Self([(0, ONE), (1, ONE), (2, ONE), (3, ONE)]);
     pub const FIVE: Self = Self([(0, ONE), (1, ONE), (2, MINUS_ONE), (3, MINUS_ONE)]);
+    /// `P₋ = (1 - γ₅) / 2`.
+    pub const LEFT: Self = Self([(0, ZERO), (1, ZERO), (2, ONE), (3, ONE)]);
     /// `γ_0` to `γ_3` of Lüscher, *Implementation of the lattice Dirac operator*, appendix A.
     pub const MU: [Self; 4] = [
         Self([(2, MINUS_ONE), (3, MINUS_ONE), (0, MINUS_ONE), (1, MINUS_ONE)]),

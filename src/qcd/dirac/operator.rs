@@ -44,7 +44,7 @@ pub(crate) fn link_factor(boundary: &Boundary, quark: &Quark, axis: usize, t: us
     match axis {
         _ if !boundary.is_interior(t) => 0.0.into(),
         0 if !boundary.is_interior(t + 1) => 0.0.into(),
-        0 => if t + 1 == boundary.size[0] { -1.0 } else { 1.0 }.into(),
+        0 => if quark.antiperiodic && t + 1 == boundary.size[0] { -1.0 } else { 1.0 }.into(),
         _ => C64::cis(quark.theta[axis - 1] / boundary.size[axis] as f64),
     }
 }
@@ -90,7 +90,7 @@ pub(crate) fn gaussian_spinor<T: Real>(
 
 /// `out = scale · H source`, for other fields to be set on.
 pub(crate) fn bare<'a, T>(scale: f64) -> Finish<'a, T> {
-    Finish { scale, own: None, after: Diagonal::Unit, accumulate: None, norm: false }
+    Finish { scale, own: None, after: Diagonal::Unit, accumulate: None, extra: None, norm: false }
 }
 
 impl<T: Real> Dirac<T> {
@@ -211,6 +211,28 @@ impl<T: Real> Dirac<T> {
 /// `D`, or with `true` `D†`, on all sites.
 pub(crate) struct Whole<'a, T>(pub &'a Dirac<T>, pub bool);
 
+impl<T: Real> Whole<'_, T> {
+    fn fused(&self, out: &mut Field<T>, x: &Field<T>, how: Finish<T>) {
+        let Self(dirac, adjoint) = *self;
+        let finish =
+            Finish { own: Some((dirac.site_term.direct(&dirac.twisted_mass), x.view())), ..how };
+        for parity in Sites::PARITIES {
+            dirac.hop_with(&dirac.hopping(x.view(), adjoint), &finish, parity, out);
+        }
+    }
+
+    /// `out += scale · D x + weight · field`, in one pass. Collective.
+    pub fn accumulate(
+        &self,
+        out: &mut Field<T>,
+        (scale, x): (f64, &Field<T>),
+        extra: Option<(f64, &Field<T>)>,
+    ) {
+        let extra = extra.map(|(weight, field)| (weight, field.view()));
+        self.fused(out, x, Finish { accumulate: Some(scale), extra, ..bare(1.0) });
+    }
+}
+
 impl<T: Real> Operator for Whole<'_, T> {
     type Vector = Field<T>;
 
@@ -219,14 +241,7 @@ impl<T: Real> Operator for Whole<'_, T> {
     }
 
     fn apply(&self, out: &mut Field<T>, x: &Field<T>) {
-        let Self(dirac, adjoint) = *self;
-        let finish = Finish {
-            own: Some((dirac.site_term.direct(&dirac.twisted_mass), x.view())),
-            ..bare(1.0)
-        };
-        for parity in Sites::PARITIES {
-            dirac.hop_with(&dirac.hopping(x.view(), adjoint), &finish, parity, out);
-        }
+        self.fused(out, x, bare(1.0));
     }
 }
 

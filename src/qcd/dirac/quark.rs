@@ -23,6 +23,8 @@ pub(crate) struct Quark {
     pub theta: [f64; 3],
     /// On all sites.
     pub twisted_mass: f64,
+    /// In periodic time. Only the kernel of the Neuberger operator is not.
+    pub antiperiodic: bool,
 }
 
 impl Quark {
@@ -42,6 +44,7 @@ impl Quark {
             cf: [1.0; 2],
             theta: [0.0; 3],
             twisted_mass: 0.0,
+            antiperiodic: true,
         }
     }
 
@@ -108,6 +111,7 @@ impl Quark {
                 Some(0.0),
                 Bound::Within(-100.0, 100.0),
             )?,
+            antiperiodic: true,
         };
         quark.cf[0] = section.number("cf", Some(1.0), Bound::Positive)?;
         quark.cf[1] = section.number("cf_prime", Some(quark.cf[0]), Bound::Positive)?;

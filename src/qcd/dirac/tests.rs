@@ -4,7 +4,7 @@ use crate::lattice::{Field, Sites};
 use crate::linalg::{C64, Operator, Vector};
 use crate::qcd::gauge::{GaugeAction, GaugeField, plaquette, plaquette_sums};
 use crate::qcd::testing::{
-    BOUNDARIES, applied, noise, numbers, openqcd_fields, openqcd_quark, quarks, relative_distance,
+    BOUNDARIES, noise, numbers, openqcd_fields, openqcd_quark, quarks, relative_distance,
     rough_field, rough_field_at,
 };
 use halocline_kernels::Level;
@@ -19,7 +19,7 @@ fn the_operator_is_its_definition_at_every_level_and_precision() {
             let psi = noise(&u, Sites::All, 1);
             for quark in quarks(&u.boundary) {
                 let operators = Operators::new(&u, &quark).unwrap();
-                let result = applied(&*operators.double, &psi);
+                let result = operators.double.applied(&psi);
                 for slot in (0..u.lattice.geometry().local_volume()).step_by(7) {
                     let site = u.layout().site_at(slot);
                     let (ours, expected) =
@@ -29,7 +29,7 @@ fn the_operator_is_its_definition_at_every_level_and_precision() {
                         "{level:?} {ends:?} {quark:?} {site:?}"
                     );
                 }
-                let single = applied(&operators.single, &psi.converted(&u.lattice.single));
+                let single = operators.single.applied(&psi.converted(&u.lattice.single));
                 assert!(relative_distance(&single.converted(u.layout()), &result) < 3e-7);
             }
         }
@@ -46,13 +46,12 @@ fn the_even_odd_operator_is_the_schur_complement_and_has_its_adjoint() {
             let (mut whole, mut expected) = (dirac.zeros(), dirac.zeros());
             whole.insert(&x);
             dirac.odd_part(&x, None, false, &mut whole);
-            expected.insert(&applied(&Schur::new(&dirac, System::PLAIN), &x));
-            assert!(relative_distance(&applied(&*dirac, &whole), &expected) < 1e-14, "{quark:?}");
+            expected.insert(&Schur::new(&dirac, System::PLAIN).applied(&x));
+            assert!(relative_distance(&dirac.applied(&whole), &expected) < 1e-14, "{quark:?}");
 
-            let direct =
-                y.dot(&applied(&Schur::new(&dirac, System { mu: 0.3, adjoint: false }), &x));
+            let direct = y.dot(&Schur::new(&dirac, System { mu: 0.3, adjoint: false }).applied(&x));
             assert!(
-                (applied(&Schur::new(&dirac, System { mu: 0.3, adjoint: true }), &y).dot(&x)
+                (Schur::new(&dirac, System { mu: 0.3, adjoint: true }).applied(&y).dot(&x)
                     - direct)
                     .norm()
                     < 1e-11
@@ -129,7 +128,7 @@ fn the_operators_are_those_of_openqcd() {
             let psi = test_field(&u);
             compare(
                 &psi,
-                applied(&*Operators::new(&u, &quark).unwrap().double, &psi),
+                Operators::new(&u, &quark).unwrap().double.applied(&psi),
                 &values["D_psi"],
             );
             // openQCD's even-odd operator has the twisted mass on the even sites alone.
@@ -139,10 +138,8 @@ fn the_operators_are_those_of_openqcd() {
             );
             compare(
                 &even,
-                applied(
-                    &Schur::new(&dirac, System { mu: quark.twisted_mass, adjoint: false }),
-                    &even,
-                ),
+                Schur::new(&dirac, System { mu: quark.twisted_mass, adjoint: false })
+                    .applied(&even),
                 &values["Dhat_psi"],
             );
         }

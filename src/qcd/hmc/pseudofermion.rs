@@ -35,9 +35,7 @@ pub(super) struct Pseudofermion {
 }
 
 fn applied(inverter: &Inverter, (mu, adjoint): (f64, bool), x: &Field<f64>) -> Field<f64> {
-    let mut out = x.zero_like();
-    Schur::new(&inverter.operators.double, System { mu, adjoint }).apply(&mut out, x);
-    out
+    Schur::new(&inverter.operators.double, System { mu, adjoint }).applied(x)
 }
 
 impl Pseudofermion {

@@ -4,13 +4,11 @@ use super::rational::Rational;
 use super::term::{Background, Term};
 use super::trajectory::Trajectory;
 use crate::lattice::{Field, Random, Sites};
-use crate::linalg::{Goal, Vector};
+use crate::linalg::{Goal, Operator, Vector};
 use crate::qcd::dirac::{Operators, Quark, Schur, System};
 use crate::qcd::gauge::{AlgebraField, GaugeAction, GaugeField, LinkUpdate};
 use crate::qcd::solver::{Method, Solver};
-use crate::qcd::testing::{
-    BOUNDARIES, applied, dense, direction, quarks, rough_field, rough_field_at,
-};
+use crate::qcd::testing::{BOUNDARIES, dense, direction, quarks, rough_field, rough_field_at};
 use crate::run::Stop;
 
 pub(super) const SOLVERS: Solvers = Solvers { action: TIGHT, force: TIGHT, chronology: 0 };
@@ -185,7 +183,7 @@ fn a_single_flavour_measures_its_spectrum_and_stops_outside_it() {
     let quark = quarks(&u.boundary)[1];
     let dirac = Operators::new(&u, &quark).unwrap().double;
     let values =
-        dense(&dirac.spinor(Sites::Even), |x| applied(&Schur::new(&dirac, System::PLAIN), x))
+        dense(&dirac.spinor(Sites::Even), |x| Schur::new(&dirac, System::PLAIN).applied(x))
             .singular_values();
     let refreshed = |spectrum| {
         let mut term = Rational::new(quark, spectrum, [1e-10, 1e-4], SOLVERS).unwrap();

@@ -3,7 +3,7 @@ use crate::lattice::{Field, Point, Random, Sites};
 use crate::linalg::{C64, Goal, Operator, Vector};
 use crate::qcd::dirac::{Operators, Quark};
 use crate::qcd::gauge::GaugeField;
-use crate::qcd::testing::{BOUNDARIES, applied, quarks, relative_distance, rough_field};
+use crate::qcd::testing::{BOUNDARIES, quarks, relative_distance, rough_field};
 use std::f64::consts::{PI, TAU};
 
 const FERMIONS: [Fermion; 4] = [
@@ -29,9 +29,8 @@ fn with_r_1_it_is_the_wilson_operator() {
         let quark = Quark { theta: [0.3, 0.5, -1.0], ..quarks(&u.boundary)[0] };
         let matrix = HoppingMatrix::new(&u, &quark, FERMIONS[0]);
         let x = noise(&u, &matrix, 1);
-        let expected =
-            applied(&*Operators::new(&u, &quark).unwrap().double, &x.converted(u.layout()));
-        assert!(relative_distance(&applied(&matrix, &x).converted(u.layout()), &expected) < 1e-15);
+        let expected = Operators::new(&u, &quark).unwrap().double.applied(&x.converted(u.layout()));
+        assert!(relative_distance(&matrix.applied(&x).converted(u.layout()), &expected) < 1e-15);
     }
 }
 
@@ -57,7 +56,7 @@ fn plane_waves_are_eigenvectors_of_the_square() {
             Fermion::Staggered { mass } => mass,
         };
         let mut squared = matrix.zeros();
-        matrix.multiply(&mut squared, &applied(&matrix, &wave), true);
+        matrix.multiply(&mut squared, &matrix.applied(&wave), true);
         wave.combine((mass * mass + p.map(|p| p.sin().powi(2)).iter().sum::<f64>()).into(), &[]);
         assert!(relative_distance(&squared, &wave) < 1e-14, "{fermion:?}");
     }
@@ -86,7 +85,7 @@ fn the_factors_are_the_incomplete_decomposition() {
                         site.fill(0.0)
                     }
                 });
-                let mut image = applied(&matrix, &single);
+                let mut image = matrix.applied(&single);
                 image.update_sites(Sites::All, |slot, site| {
                     if slot == column || (order(slot) > order(column)) != lower {
                         site.fill(0.0)
@@ -109,7 +108,7 @@ fn the_factors_are_the_incomplete_decomposition() {
                 site.iter_mut().for_each(|x| *x /= pivot(slot))
             });
             product = triangle(&product, true);
-            let mut error = applied(&matrix, &x);
+            let mut error = matrix.applied(&x);
             error.add(-1.0, &product);
             let steps = |site: Point| {
                 (0..4)
@@ -153,7 +152,7 @@ fn every_method_reaches_the_true_residual() {
             let iterations = methods.map(|method| {
                 let (x, report, _) = method.solve(&matrix, goal, &b, None).unwrap();
                 assert!(
-                    relative_distance(&applied(&matrix, &x), &b) <= 1e-12,
+                    relative_distance(&matrix.applied(&x), &b) <= 1e-12,
                     "{method:?} {fermion:?}"
                 );
                 assert_eq!(

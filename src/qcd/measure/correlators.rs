@@ -8,7 +8,7 @@ use crate::lattice::{Field, Random};
 use crate::linalg::{C64, Report};
 use crate::qcd::dirac::{Gamma, Quark};
 use crate::qcd::gauge::{Boundary, GaugeField};
-use crate::qcd::solver::{Propagator, Solver, Source, read_source_point};
+use crate::qcd::solver::{Propagator, Solver, Source};
 use crate::run::Stop;
 use crate::run::input::Section;
 use halocline_kernels::components::SPINOR;
@@ -16,7 +16,7 @@ use serde_json::{Map, Value, json};
 
 /// A correlator as `Σ Re z (S_a, S_b)`, where an index is `4 · source spin + sink spin` and the
 /// scalar product runs over colour.
-pub(super) struct Channel {
+pub(crate) struct Channel {
     pub name: &'static str,
     terms: Vec<(C64, usize, usize)>,
 }
@@ -37,13 +37,23 @@ impl Channel {
         Self { name, terms }
     }
 
+    pub fn pseudoscalar() -> Self {
+        Self::new("f_pp", &[(Gamma::FIVE, Gamma::FIVE)])
+    }
+
+    /// Of `γ₀ P₋`. Only the parts of `S` that change the chirality enter.
+    pub fn left_current() -> Self {
+        let current = Gamma::MU[0] * Gamma::LEFT;
+        Self::new("f_ll", &[(current, current)])
+    }
+
     pub fn all() -> Vec<Self> {
         let ([time, space @ ..], five) = (Gamma::MU, Gamma::FIVE);
         let diagonal = |name, gammas: &[Gamma]| {
             Self::new(name, &gammas.iter().map(|&gamma| (gamma, gamma)).collect::<Vec<_>>())
         };
         vec![
-            diagonal("f_pp", &[five]),
+            Self::pseudoscalar(),
             Self::new("f_ap", &[(time * five, five)]),
             diagonal("f_aa", &[time * five]),
             diagonal("f_ss", &[Gamma::ONE]),
@@ -58,7 +68,7 @@ impl Channel {
 
 /// Adds `weight` times the contribution of one set of four solutions to each channel's list over
 /// time. Collective.
-pub(super) fn contract(
+pub(crate) fn contract(
     channels: &[Channel],
     set: &[Field<f64>],
     weight: f64,
@@ -99,12 +109,7 @@ impl Correlators {
             return Err(measure
                 .error("correlators", "they need a quark; add a table such as [quark.light]"));
         }
-        let point = read_source_point(&table, boundary)?;
-        let source = match table.count("noise", Some(0), 0..=10_000)? {
-            0 => Source::Point(point),
-            samples if point[1..] == [0; 3] => Source::Noise { time: point[0], samples },
-            _ => return Err(table.error("source", "noise fills a whole time slice; give only t")),
-        };
+        let source = Source::read(&table, boundary)?;
         Ok(Self { source, quarks: quarks.to_vec(), solver })
     }
 

@@ -79,7 +79,7 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
         &mut space,
         (table.has("correlators").then_some(Purpose::Propagators), &quarks),
     )?;
-    let measurements = Measurements::read(&table, &space.boundary, &quarks, solver)?;
+    let measurements = Measurements::read(&table, &space, &quarks, solver)?;
     Ok(Box::new(Ensemble { space, files, measurements, seed }))
 }
 
@@ -112,7 +112,7 @@ fn name(path: &Path) -> String {
 
 impl Job for EnsembleJob {
     fn plan(&self) -> Plan {
-        let (history, timing) = (vec!["plaquette".to_owned()], vec!["iterations".to_owned()]);
+        let (history, timing) = (vec!["plaquette".to_owned()], self.ensemble.measurements.timing());
         Plan {
             unit: "configuration",
             steps: self.ensemble.files.len() as u64,
@@ -144,11 +144,11 @@ impl Job for EnsembleJob {
             Random::new(self.ensemble.seed, step.number),
             step.stop,
         );
-        let (mut values, iterations) = taken.map_err(|error| error.within(path.display()))?;
+        let (mut values, timing) = taken.map_err(|error| error.within(path.display()))?;
         values["file"] = name(path).into();
         Ok(Record {
             history: values["plaquette"].as_f64().into_iter().collect(),
-            timing: vec![iterations as f64],
+            timing,
             measurement: Some(values),
         })
     }

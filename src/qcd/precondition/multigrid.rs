@@ -8,7 +8,7 @@ use super::coarse::{CoarseDiagonal, CoarseDirac, CoarseSystem};
 use super::schwarz::{BlockDirac, Smoothing};
 use super::subspace::Subspace;
 use crate::lattice::{Field, Random, Sites};
-use crate::linalg::{Goal, ONE, Vector};
+use crate::linalg::{Goal, extend_basis};
 use crate::qcd::dirac::System;
 
 /// Sweeps of the smoother alone that start the set-up, by their cycles.
@@ -38,18 +38,6 @@ pub(crate) struct Multigrid {
     dirac: CoarseDirac,
     /// For the twisted masses that have been asked for.
     diagonals: Vec<CoarseDiagonal>,
-}
-
-/// Gram-Schmidt on the whole lattice, which keeps the fields from all becoming the lowest mode.
-fn orthonormalise(fields: &mut [Field<f32>]) {
-    for k in 0..fields.len() {
-        let (earlier, field) = fields.split_at_mut(k);
-        let earlier: Vec<&Field<f32>> = earlier.iter().collect();
-        let terms: Vec<_> =
-            field[0].overlaps(&earlier).into_iter().map(|overlap| -overlap).zip(earlier).collect();
-        let norm = field[0].combine_norm2(ONE, &terms).sqrt();
-        field[0].combine(norm.recip().into(), &[]);
-    }
 }
 
 /// Random numbers on the sites where quarks live, drawn block by block.
@@ -91,9 +79,10 @@ impl Multigrid {
         fields: Vec<Field<f32>>,
     ) -> Self {
         let subspace = Subspace::new(&dirac.blocks, &fields);
-        let mut modes = subspace.restrict(&fields.iter().collect::<Vec<_>>());
+        // Gram-Schmidt on the whole lattice keeps the fields from all becoming the lowest mode.
+        let mut modes = Vec::new();
+        extend_basis(&mut modes, subspace.restrict(&fields.iter().collect::<Vec<_>>()));
         drop(fields);
-        orthonormalise(&mut modes);
         Self {
             settings,
             modes,

@@ -2,10 +2,10 @@ use super::coarse::{CoarseDirac, CoarseSystem};
 use super::subspace::Subspace;
 use super::{BlockDirac, Smoothing};
 use crate::lattice::{Field, Point, Sites};
-use crate::linalg::{Goal, Vector};
+use crate::linalg::{Goal, Operator, Vector};
 use crate::qcd::dirac::{Operators, Quark, System};
 use crate::qcd::testing::{
-    BOUNDARIES, applied, noise, quarks, relative_distance, rough_field, rough_field_at,
+    BOUNDARIES, noise, quarks, relative_distance, rough_field, rough_field_at,
 };
 use halocline_kernels::Level;
 
@@ -31,7 +31,7 @@ fn the_operator_in_blocks_is_the_operator() {
                     .smooth(Smoothing { cycles: 4, steps: 4 }, start, &b)
                     .map(|field| field.converted(u.layout()));
                 assert!(
-                    relative_distance(&image, &applied(&*operators.double, &z)) < 2e-6,
+                    relative_distance(&image, &operators.double.applied(&z)) < 2e-6,
                     "{level:?} {block:?}"
                 );
                 assert!(relative_distance(&image, &x) < 0.03);
@@ -64,11 +64,11 @@ fn blocks_are_solved_with_dirichlet_boundaries() {
     let z: Field<f64> = z.converted(u.layout());
     assert!(
         relative_distance(
-            &only(applied(&*operators.double, &only(z.clone(), 0)), 0),
+            &only(operators.double.applied(&only(z.clone(), 0)), 0),
             &only(b.clone(), 0)
         ) < 1e-6
     );
-    assert!(relative_distance(&only(applied(&*operators.double, &z), 1), &only(b, 1)) < 1e-6);
+    assert!(relative_distance(&only(operators.double.applied(&z), 1), &only(b, 1)) < 1e-6);
 }
 
 #[test]
@@ -97,7 +97,9 @@ fn the_coarse_solution_solves_the_restricted_equation() {
         };
         system.solve(Goal { tolerance: 1e-6, max_iterations: 50 }, &mut solutions);
         for (solution, source) in subspace.prolong(&solutions).iter().zip(&sources) {
-            let image = applied(&*operators.double, &solution.converted(u.layout()))
+            let image = operators
+                .double
+                .applied(&solution.converted(u.layout()))
                 .converted(&dirac.blocks.layout);
             assert!(close(&subspace.restrict(&[&image])[0], source), "{level:?} {ends:?}");
         }

@@ -9,7 +9,7 @@ mod tests;
 
 pub(crate) use input::{Gcr, Method, Purpose, Solver};
 pub(crate) use inverter::{Heritage, Inverter};
-pub(crate) use source::{Source, read_source_point};
+pub(crate) use source::Source;
 pub(crate) use task::read_task;
 
 use super::dirac::Quark;

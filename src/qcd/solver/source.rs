@@ -19,7 +19,7 @@ pub(crate) enum Source {
 }
 
 /// The key `source`, which must lie on an interior slice.
-pub(crate) fn read_source_point(table: &Section, boundary: &Boundary) -> Result<Point> {
+pub(super) fn read_source_point(table: &Section, boundary: &Boundary) -> Result<Point> {
     let first = usize::from(!boundary.is_periodic());
     let range = |axis: usize| {
         if axis == 0 { first..=boundary.extent() - 1 } else { 0..=boundary.size[axis] - 1 }
@@ -28,6 +28,16 @@ pub(crate) fn read_source_point(table: &Section, boundary: &Boundary) -> Result<
 }
 
 impl Source {
+    /// The keys `source` and `noise`.
+    pub fn read(table: &Section, boundary: &Boundary) -> Result<Self> {
+        let point = read_source_point(table, boundary)?;
+        match table.count("noise", Some(0), 0..=10_000)? {
+            0 => Ok(Self::Point(point)),
+            samples if point[1..] == [0; 3] => Ok(Self::Noise { time: point[0], samples }),
+            _ => Err(table.error("source", "noise fills a whole time slice; give only t")),
+        }
+    }
+
     /// The number of sets, and the weight of each in a correlator.
     pub fn sets(self, boundary: &Boundary) -> (usize, f64) {
         match self {

@@ -1,7 +1,8 @@
 //! `task = "solve"`: a point source on one field, to study and time a solver.
 
+use super::source::read_source_point;
 use super::source::unit_source;
-use super::{Method, Propagator, Purpose, Solver, read_source_point};
+use super::{Method, Propagator, Purpose, Solver};
 use crate::error::Result;
 use crate::lattice::{Field, Point, Sites};
 use crate::linalg::{Goal, Report, Vector, multi_shift_cg};

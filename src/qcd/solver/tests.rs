@@ -1,9 +1,9 @@
 use super::{Gcr, Inverter, Method, Solver};
 use crate::lattice::{Field, Point, Sites};
-use crate::linalg::{Goal, Vector, WithAdjoint, multi_shift_cg};
+use crate::linalg::{Goal, Operator, Vector, WithAdjoint, multi_shift_cg};
 use crate::qcd::dirac::{Operators, Quark, Schur, System};
 use crate::qcd::precondition::{MultigridSettings, Smoothing};
-use crate::qcd::testing::{BOUNDARIES, applied, noise, quarks, relative_distance, rough_field};
+use crate::qcd::testing::{BOUNDARIES, noise, quarks, relative_distance, rough_field};
 
 fn gcr(block: Point, multigrid: bool, columns: usize) -> Gcr {
     let smoothing = Smoothing { cycles: 2, steps: 3 };
@@ -48,7 +48,7 @@ fn solvers_reach_the_true_residual_of_every_system() {
                 [b[0].zero_like()],
             );
             let report = inverter.full(&solver, &mut x, &b).unwrap().remove(0);
-            let residual = relative_distance(&applied(&*inverter.operators.double, &x[0]), &b[0]);
+            let residual = relative_distance(&inverter.operators.double.applied(&x[0]), &b[0]);
             assert!(
                 residual <= 1e-13 && (report.residual / residual - 1.0).abs() < 1e-6,
                 "{method:?} {quark:?}"
@@ -59,7 +59,7 @@ fn solvers_reach_the_true_residual_of_every_system() {
                 inverter.even_odd(&solver, system, &mut x, &even).unwrap().iterations();
             assert!(
                 relative_distance(
-                    &applied(&Schur::new(&inverter.operators.double, system), &x),
+                    &Schur::new(&inverter.operators.double, system).applied(&x),
                     &even
                 ) <= 1e-13
             );
@@ -153,7 +153,7 @@ fn all_shifts_are_solved_in_the_iterations_of_the_smallest() {
             );
             for (mut x, shift) in xs.into_iter().zip(shifts) {
                 x.combine(scale.recip().into(), &[]);
-                let image = applied(&schur, &x);
+                let image = schur.applied(&x);
                 x.combine(shift.into(), &[]);
                 schur.add_adjoint(&mut x, 1.0, &image);
                 assert!(relative_distance(&x, &b) <= 1e-12);

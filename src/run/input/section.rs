@@ -77,6 +77,11 @@ impl<'a> Section<'a> {
         self.input.comm
     }
 
+    /// The top level of the same input.
+    pub fn root(&self) -> Self {
+        self.input.root()
+    }
+
     pub fn raw(&self, key: &str) -> Option<&'a Value> {
         self.table?.get(key)
     }

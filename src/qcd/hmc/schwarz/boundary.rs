@@ -51,8 +51,7 @@ fn hop_out(
     from_black: bool,
     psi: &Field<f64>,
 ) -> Field<f64> {
-    let mut image = psi.zero_like();
-    operators.double.apply(&mut image, psi);
+    let mut image = operators.double.applied(psi);
     image.update_sites(Sites::All, |slot, site| {
         if board.is_black(psi.layout.site_at(slot)) == from_black {
             site.fill(0.0);

@@ -1,14 +1,14 @@
 use super::boundary::project;
 use super::{BlockDeterminants, BoundaryDeterminant, Chessboard, Domains};
 use crate::lattice::{Point, Random, Sites};
-use crate::linalg::{C64, Vector};
+use crate::linalg::{C64, Operator, Vector};
 use crate::qcd::dirac::Operators;
 use crate::qcd::gauge::GaugeAction;
 use crate::qcd::hmc::integrator::{Integrator, LEAPFROG, Level};
 use crate::qcd::hmc::term::Term;
 use crate::qcd::hmc::tests::{SOLVERS, TIGHT, force_error_on};
 use crate::qcd::hmc::trajectory::Trajectory;
-use crate::qcd::testing::{applied, dense, quarks, rough_field};
+use crate::qcd::testing::{dense, quarks, rough_field};
 use crate::run::Stop;
 use nalgebra::DMatrix;
 
@@ -41,10 +41,10 @@ fn the_determinant_factorises() {
                     Operators::new(&domains.block_field(block, &u), &domains.block_quark(&quark))
                         .unwrap()
                         .double;
-                log_determinant(dense(&dirac.spinor(Sites::All), |x| applied(&*dirac, x)))
+                log_determinant(dense(&dirac.spinor(Sites::All), |x| dirac.applied(x)))
             })
             .sum();
-        let expected = log_determinant(dense(&spinor, |x| applied(&*whole.double, x)));
+        let expected = log_determinant(dense(&spinor, |x| whole.double.applied(x)));
         println!(
             "ln |det D| = {expected}, of which {boundary} from the boundary, off by {:.1e}",
             blocks + boundary - expected

@@ -1,0 +1,75 @@
+//! Conjugate gradients with an operator of adapted precision: section 9 of Giusti, Hoelbling,
+//! Lüscher and Wittig (2003).
+//!
+//! A cycle iterates with a rough operator until its error `τ |χ|` on the correction reaches the
+//! residual. The residual is then recomputed from the whole solution, and the search direction is
+//! carried over by (9.15). The paper raises the precision within a cycle, which would leave the
+//! earlier error in the residual; here each cycle takes its `τ` from the `|χ|` of the one before.
+
+use super::refine::Referee;
+use super::{Adjustable, Goal, ONE, Report, Vector};
+use crate::error::Result;
+
+/// What a cycle is meant to gain.
+const REDUCTION: f64 = 0.02;
+/// The part of a tolerance that is left for the error of the operator.
+const SLACK: f64 = 0.2;
+
+/// Solves `A x = b` for a positive `A` of norm about 1 or more; `x` is the initial guess and the
+/// solution. The true residual is that of the best operator if none is good enough.
+pub(crate) fn adapted_cg<A: Adjustable>(
+    operator: &A,
+    goal: Goal,
+    x: &mut A::Vector,
+    b: &A::Vector,
+) -> Result<Report> {
+    let (mut referee, source) = (Referee::new("adapted cg", goal), b.norm2().sqrt());
+    if source == 0.0 {
+        *x = b.zero_like();
+        return Ok(referee.report);
+    }
+    let target = goal.tolerance * source;
+    // The next residual, and `|χ|` for each unit of residual, as far as they can be foreseen.
+    let (mut expected, mut growth) = (REDUCTION * source, 10.0);
+    let mut direction: Option<[A::Vector; 2]> = None;
+    loop {
+        let (mut g, mut norm, size) = (b.clone(), source, x.norm2().sqrt());
+        // The residual must be known to better than what the next cycle gains.
+        let allowed = |norm: f64| SLACK * target.max(REDUCTION * norm) / size;
+        let mut error = f64::MAX;
+        while size > 0.0
+            && (error == f64::MAX || operator.bound(error) > 3.0 * operator.bound(allowed(norm)))
+        {
+            error = allowed(expected.min(norm));
+            g = operator.apply(error, x);
+            norm = g.combine_norm2(-ONE, &[(ONE, b)]).sqrt();
+        }
+        if referee.accepts(norm / source)? {
+            return Ok(referee.report);
+        }
+
+        let error = REDUCTION.max(0.3 * target / norm) / growth;
+        let (tau, mut chi) = (operator.bound(error), b.zero_like());
+        // A step along a direction, which leaves the residual orthogonal to it.
+        let descend = |[p, image]: &[A::Vector; 2], chi: &mut A::Vector, g: &mut A::Vector| {
+            let a = p.dot(g) / p.dot(image).re;
+            [chi.combine_norm2(ONE, &[(a, p)]), g.combine_norm2(ONE, &[(-a, image)])].map(f64::sqrt)
+        };
+        direction.iter().for_each(|direction| _ = descend(direction, &mut chi, &mut g));
+        loop {
+            let mut p = g.clone();
+            direction
+                .iter()
+                .for_each(|[old, image]| p.add(-image.dot(&g) / old.dot(image).re, old));
+            let image = operator.apply(error, &p);
+            let [length, residual] = descend(direction.insert([p, image]), &mut chi, &mut g);
+            referee.report.trace.push(residual / source);
+            (expected, growth) = (residual, length / norm);
+            let go_on = residual > (0.7 * target).max(tau * length);
+            if !go_on || referee.iterations_left() == 0 {
+                break;
+            }
+        }
+        x.add(1.0, &chi);
+    }
+}

@@ -1,0 +1,16 @@
+//! The Neuberger operator with a guaranteed error, its index and its propagators: Giusti,
+//! Hoelbling, Lüscher and Wittig, *Numerical techniques for lattice QCD in the ε-regime* (2003),
+//! whose equation numbers this module uses. Quarks are periodic in all directions.
+
+mod kernel;
+mod measurement;
+mod operator;
+mod projectors;
+mod propagator;
+mod spectrum;
+#[cfg(test)]
+mod tests;
+mod weyl;
+
+pub(super) use measurement::Overlap;
+pub(super) use operator::{Approximation, Neuberger};
