@@ -4,12 +4,15 @@
 mod analysis;
 mod cli;
 mod error;
+mod formula;
 mod lattice;
 mod linalg;
 mod parallel;
 mod qcd;
 mod run;
+mod spectral;
 mod storage;
+mod waves;
 
 #[doc(hidden)]
 pub use cli::main;

@@ -7,6 +7,7 @@ use crate::clover::{CloverForm, Inversion, exponential, inverse, pauli};
 use crate::simd::neon;
 #[cfg(target_arch = "x86_64")]
 use crate::simd::x86;
+use crate::waves::{Arithmetic, C64, DenseMatrix, Filter, Panel, dense, elementary, filter, rows};
 use crate::{
     CoarseProduct, Combination, Diagonal, Direction, ExactSum, FaceSite, Finish, Hop, Level, Pass,
     Product, Reduce, Stencil, View, algebra, blas, block, coarse, diagonal, faces, hop, hop_force,
@@ -207,5 +208,29 @@ kernels! {
         /// Products of coarse matrices, with one output for each source.
         fn coarse_multiply(product: &CoarseProduct<T>, first: usize, outs: &mut [&mut [T]])
             = coarse::multiply;
+    }
+}
+
+kernels! {
+    /// The kernels of wave equations, on plain slices.
+    WaveKernels for [f64(F64x2, F64x4, F64x8)] {
+        /// An operand of length 1 stands for a whole row; an empty one leaves `out` as it is.
+        fn arithmetic(operation: Arithmetic, a: &[T], b: &[T], out: &mut [T]) = rows::arithmetic;
+        fn exponentials(values: &[T], out: &mut [T]) = elementary::exp;
+        /// Of `scale · angle`.
+        fn sines_and_cosines(scale: T, angles: &[T], sines: &mut [T], cosines: &mut [T]) = elementary::sin_cos;
+        /// Multiplies by `exp(i · scale · angle)`.
+        fn rotate(scale: T, angles: &[T], line: &mut [C64]) = elementary::rotate;
+        fn multiply(factors: &[C64], line: &mut [C64]) = rows::multiply;
+        /// `line += factor · other`.
+        fn add_multiple(factor: C64, other: &[C64], line: &mut [C64]) = rows::add_multiple;
+        /// `out += |line|²`.
+        fn add_density(line: &[C64], out: &mut [T]) = rows::add_density;
+        /// Multiplies lines that begin `pitch` apart by a matrix of the same level.
+        fn apply_matrix(matrix: &DenseMatrix, lines: &mut [C64], pitch: usize) = dense::multiply;
+        /// Of lines that begin `pitch` apart.
+        fn filter_lines(plan: &Filter, lines: &mut [C64], pitch: usize, scratch: &mut [C64]) = filter::lines;
+        /// Of the columns that run through all panels, with the same bits as for lines.
+        fn filter_columns(plan: &Filter, panels: &mut [Panel], scratch: &mut [C64]) = filter::columns;
     }
 }

@@ -6,7 +6,7 @@
 //! arithmetically: the bits of a site do not depend on its lane or on the vector width.
 //!
 //! Kernels know no threads, MPI or I/O. Callers split the output and enter through [`Kernels`]
-//! and its two companions, which are not generic, so all vector code is compiled here. Slices must
+//! and its companions, which are not generic, so all vector code is compiled here. Slices must
 //! be aligned to the vector size, which [`Buffer`] ensures; a kernel panics otherwise.
 
 mod algebra;
@@ -27,18 +27,20 @@ mod simd;
 mod spinor;
 mod stencil;
 mod su3;
+mod waves;
 
 pub use blas::Combination;
 pub use buffer::{Buffer, keep_freed_memory};
 pub use clover::{CloverForm, Inversion, PLANES};
 pub use coarse::{CoarseProduct, CoarseSource, position};
 pub use diagonal::{Diagonal, Twist};
-pub use entry::{BlockKernels, GaugeKernels, Kernels, Real};
+pub use entry::{BlockKernels, GaugeKernels, Kernels, Real, WaveKernels};
 pub use exact::ExactSum;
 pub use hop::{Finish, Hop, Pass, QuarkLinks};
 pub use products::{Beyond, Factor, Product, Reduce};
 pub use simd::{Level, Shuffle};
 pub use stencil::{Direction, FaceSite, Stencil, Step, View};
+pub use waves::{Arithmetic, DenseMatrix, Filter, Fourier, Panel, RealFourier};
 
 /// Real components per site of each kind of field.
 pub mod components {

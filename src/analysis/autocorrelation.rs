@@ -1,7 +1,8 @@
 //! The mean of a time series with its autocorrelation, by appendix E of Lüscher,
 //! *Schwarz-preconditioned HMC algorithm for two-flavour lattice QCD* (2005).
 
-use rustfft::{FftPlanner, num_complex::Complex64};
+use halocline_kernels::Fourier;
+use num_complex::Complex64;
 use serde::Serialize;
 
 /// Λ of (E.11).
@@ -30,7 +31,7 @@ fn autocovariance(values: &[f64], mean: f64) -> Vec<f64> {
     let (n, size) = (values.len(), (2 * values.len()).next_power_of_two());
     let mut data: Vec<Complex64> = values.iter().map(|value| (value - mean).into()).collect();
     data.resize(size, 0.0.into());
-    let transform = FftPlanner::new().plan_fft_forward(size);
+    let transform = Fourier::new(size).forward;
     transform.process(&mut data);
     data.iter_mut().for_each(|z| *z = z.norm_sqr().into());
     transform.process(&mut data);

@@ -3,6 +3,8 @@
 mod autocorrelation;
 mod data;
 mod flow;
+mod html;
+mod image;
 mod jackknife;
 mod masses;
 mod overlap;
@@ -10,6 +12,7 @@ mod plot;
 mod report;
 mod results;
 mod text;
+mod waves;
 
 pub(crate) use data::RunData;
 pub(crate) use report::page;

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 /// Lines with more points are thinned, keeping the extremes.
 const MOST_POINTS: usize = 1200;
+const MOST_DOTS: usize = 5000;
 
 /// Distinguishable with the common colour blindnesses (Okabe and Ito).
 pub(super) const COLOURS: [RGBColor; 6] = [
@@ -18,6 +19,7 @@ pub(super) const COLOURS: [RGBColor; 6] = [
 
 pub(super) enum Layer {
     Line(Vec<(f64, f64)>),
+    Dots(Vec<(f64, f64)>),
     /// `x`, `y` and the error of `y`.
     Points(Vec<[f64; 3]>),
     /// A shaded rectangle; without a range of `y`, of the whole height.
@@ -93,6 +95,7 @@ impl Plot {
     fn extent(&self) -> Option<(Range<f64>, Range<f64>)> {
         let corners = |layer: &Layer| match layer {
             Layer::Line(points) => thinned(points),
+            Layer::Dots(points) => points.clone(),
             Layer::Points(points) => points
                 .iter()
                 .flat_map(|&[x, y, error]| [(x, y), (x, y - error), (x, y + error)])
@@ -139,6 +142,12 @@ impl Plot {
                     thinned(points).into_iter().map(|at| Circle::new(at, 3, colour.filled())),
                 ),
                 Layer::Line(points) => chart.draw_series(LineSeries::new(thinned(points), colour)),
+                Layer::Dots(points) => chart.draw_series(
+                    points
+                        .iter()
+                        .step_by(points.len().div_ceil(MOST_DOTS).max(1))
+                        .map(|&at| Circle::new(at, 2, colour.filled())),
+                ),
                 Layer::Points(points) => chart.draw_series(
                     points
                         .iter()

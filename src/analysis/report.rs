@@ -2,10 +2,10 @@
 
 use super::data::numbers;
 use super::flow::REFERENCE;
+use super::html::{line, plots, row, section};
 use super::plot::{COLOURS, Layer, Plot};
 use super::results::SCALARS;
-use super::text::HEADINGS;
-use super::{Analysis, RunData};
+use super::{Analysis, RunData, waves};
 use html_escape::encode_text;
 
 const STYLE: &str = "
@@ -19,34 +19,6 @@ th, td { text-align: left; padding: .1em 2em .1em 0 }
 .warning { background: #fff4dc; border-left: 4px solid #e69f00; padding: .3em .8em; margin: .4em 0 }
 pre { background: #f4f6f8; padding: 1em; overflow-x: auto }
 ";
-
-fn section(title: &str, body: &str) -> String {
-    if body.is_empty() { String::new() } else { format!("<h2>{title}</h2>\n{body}\n") }
-}
-
-fn plots(title: &str, plots: impl IntoIterator<Item = Plot>) -> String {
-    let figure = |plot: Plot| {
-        Some(format!(
-            "<figure><figcaption>{}</figcaption>{}</figure>\n",
-            encode_text(&plot.title),
-            plot.svg()?
-        ))
-    };
-    let figures: String = plots.into_iter().filter_map(figure).collect();
-    if figures.is_empty() {
-        figures
-    } else {
-        section(title, &format!("<div class=\"plots\">{figures}</div>"))
-    }
-}
-
-fn row(tag: &str, cells: &[impl AsRef<str>]) -> String {
-    cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", encode_text(cell.as_ref()))).collect()
-}
-
-fn line(steps: &[f64], values: &[f64]) -> Layer {
-    Layer::Line(steps.iter().copied().zip(values.iter().copied()).collect())
-}
 
 fn status(data: &RunData) -> String {
     let ((unit, steps), summary) = (data.steps(), &data.summary);
@@ -297,7 +269,7 @@ pub(crate) fn page(data: &RunData, analysis: &Analysis) -> String {
     let results = if results.is_empty() {
         results
     } else {
-        format!("<table><tr>{}</tr>{results}</table>", row("th", &HEADINGS))
+        format!("<table><tr>{}</tr>{results}</table>", row("th", &analysis.headings()))
     };
     let input = Some(&data.input_text)
         .filter(|text| !text.is_empty())
@@ -306,6 +278,7 @@ pub(crate) fn page(data: &RunData, analysis: &Analysis) -> String {
         format!("<h1>{name}</h1><p>{}</p>{alarms}", encode_text(&status(data))),
         match convergence(data) {
             Some(plot) => plots("Convergence", [plot]) + &section("Results", &solve_results(data)),
+            None if waves::is_wave_run(data) => waves::sections(data),
             None => plots("Histories", histories(data, analysis)),
         },
         plots("Masses and scale", physics(analysis)),

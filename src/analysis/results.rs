@@ -7,6 +7,7 @@ use super::flow::FlowCurve;
 use super::jackknife::{Estimate, Jackknife};
 use super::masses::{Mass, Timeline};
 use super::overlap::{Correlator, correlators};
+use super::waves::{self, Course};
 use crate::error::{Error, Result};
 use indexmap::IndexMap;
 use serde::Serialize;
@@ -39,6 +40,8 @@ pub(crate) struct Analysis {
     pub masses: IndexMap<String, IndexMap<&'static str, Mass>>,
     /// Of overlap quarks.
     pub overlap: Vec<Correlator>,
+    /// Of a wave equation, by column of the history.
+    pub courses: IndexMap<String, Course>,
     pub warnings: Vec<String>,
 }
 
@@ -87,6 +90,8 @@ impl Analysis {
         let is_kept = |step: f64| cut == 0 || step > cut as f64;
         if data.input["task"] == "solve" {
             return Ok(analysis);
+        } else if waves::is_wave_run(data) {
+            return Ok(Self { courses: waves::courses(data), ..Self::default() });
         } else if !steps.iter().any(|&step| is_kept(step)) {
             let cause = format!("no {unit} is left after the cut at {cut}");
             if options.cut.is_some() {

@@ -26,11 +26,25 @@ impl fmt::Display for Estimate {
     }
 }
 
-pub(super) const HEADINGS: [&str; 4] = ["quantity", "value", "tau_int", "from"];
-
 impl Analysis {
+    pub(super) fn headings(&self) -> [&str; 4] {
+        if self.courses.is_empty() {
+            ["quantity", "value", "tau_int", "from"]
+        } else {
+            ["quantity", "last", "first", "largest change"]
+        }
+    }
+
     pub(super) fn rows(&self) -> Vec<[String; 4]> {
         let mut rows = Vec::new();
+        for (name, course) in &self.courses {
+            rows.push([
+                name.clone(),
+                format!("{:?}", course.last),
+                format!("{:?}", course.first),
+                format!("{:.1e}", course.drift),
+            ]);
+        }
         for (name, series) in &self.observables {
             let mean = Estimate { value: series.mean, error: series.error };
             let tau = Estimate { value: series.tau_int, error: series.tau_int_error };
@@ -80,15 +94,18 @@ impl Analysis {
 
 impl fmt::Display for Analysis {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        write!(out, "thermalisation cut: {}", self.cut)?;
-        self.bin.iter().try_for_each(|bin| write!(out, "; jackknife bins: up to {bin}"))?;
+        if self.courses.is_empty() {
+            let bins = self.bin.map(|bin| format!("; jackknife bins: up to {bin}"));
+            writeln!(out, "thermalisation cut: {}{}", self.cut, bins.unwrap_or_default())?;
+        }
         let rows: Vec<[String; 4]> =
-            [HEADINGS.map(String::from)].into_iter().chain(self.rows()).collect();
+            [self.headings().map(String::from)].into_iter().chain(self.rows()).collect();
         let [a, b, c] =
             [0, 1, 2].map(|k| rows.iter().map(|row| row[k].chars().count()).max().unwrap_or(0));
-        rows.iter().try_for_each(|[name, value, tau, origin]| {
-            write!(out, "\n{name:a$}  {value:b$}  {tau:c$}  {origin}")
-        })
+        let line = |[name, value, tau, origin]: &[String; 4]| {
+            format!("{name:a$}  {value:b$}  {tau:c$}  {origin}")
+        };
+        write!(out, "{}", rows.iter().map(line).collect::<Vec<_>>().join("\n"))
     }
 }
 

@@ -128,10 +128,10 @@ pub(super) struct Analysed {
 #[derive(Args)]
 pub(super) struct Bench {
     /// What to measure [default: everything]
-    #[arg(ignore_case = true, value_parser = PossibleValuesParser::new(BENCHMARKS.map(|benchmark| benchmark.0)))]
+    #[arg(ignore_case = true, value_parser = PossibleValuesParser::new(BENCHMARKS.map(|benchmark| benchmark.0).into_iter().chain(["fft"])))]
     pub what: Option<String>,
-    /// The size of the whole lattice
-    #[arg(long, value_name = "t=8,x=4,y=4,z=4", default_value = "t=16,x=16,y=16,z=16", value_parser = parse_size)]
+    /// The size of the whole lattice, with 16 for an extent that is left out; `fft` takes x, y and z of it
+    #[arg(long, value_name = "t=8,x=4,y=4,z=4", default_value = "t=16,x=16,y=16,z=16", value_parser = |text: &str| parse_extents(text, Some(16)))]
     pub size: Point,
     #[command(flatten)]
     pub threads: Threads,
@@ -145,6 +145,10 @@ fn up_to(most: u64) -> RangedU64ValueParser<usize> {
 }
 
 fn parse_size(text: &str) -> Result<Point, String> {
+    parse_extents(text, None)
+}
+
+fn parse_extents(text: &str, default: Option<usize>) -> Result<Point, String> {
     let mut size = [0; 4];
     let advice =
         || format!("name each extent once, from 2 to {LARGEST_EXTENT}, as in t=8,x=4,y=4,z=4");
@@ -159,6 +163,7 @@ fn parse_size(text: &str) -> Result<Point, String> {
             .filter(|n| (2..=LARGEST_EXTENT).contains(n))
             .ok_or_else(advice)?;
     }
+    let size = size.map(|extent| if extent == 0 { default.unwrap_or(0) } else { extent });
     if size.contains(&0) { Err(advice()) } else { Ok(size) }
 }
 

@@ -4,16 +4,22 @@ use super::arguments::Bench;
 use crate::error::Result;
 use crate::lattice::describe;
 use crate::parallel::{Comm, Machine};
-use crate::qcd;
+use crate::{qcd, waves};
 use serde_json::json;
 
 pub(super) fn run(comm: Comm, bench: &Bench) -> Result<()> {
     let machine = Machine::new(comm, bench.threads.count)?;
     let wanted =
         |name: &str| bench.what.as_ref().is_none_or(|what| what.eq_ignore_ascii_case(name));
-    let results = qcd::bench::run(&machine, bench.size, wanted)?;
+    let [t, x, y, z] = bench.size;
+    let mut results = Vec::new();
+    if qcd::bench::BENCHMARKS.iter().any(|benchmark| wanted(benchmark.0)) {
+        results = qcd::bench::run(&machine, bench.size, wanted)?;
+    }
+    if wanted("fft") {
+        results.extend(waves::bench::transforms(&machine, [x, y, z])?);
+    }
     if bench.json {
-        let [t, x, y, z] = bench.size;
         comm.say(format_args!(
             "{:#}",
             json!({

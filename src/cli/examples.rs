@@ -24,7 +24,22 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "solve-multigrid",
     "solve-ilu",
     "solve-staggered",
-    "solve-multi-shift"
+    "solve-multi-shift",
+    "nls",
+    "nls-3d",
+    "nls-trap",
+    "nls-quench",
+    "nls-stirred",
+    "nls-far-field",
+    "nls-vortices",
+    "nls-layer",
+    "nls-layer-2d",
+    "schrodinger-poisson",
+    "ground-state",
+    "ground-state-2d",
+    "ground-state-3d",
+    "ground-state-vortex",
+    "ground-state-rotating"
 ];
 
 pub(super) fn show(comm: Comm, name: Option<&str>) -> Result<()> {

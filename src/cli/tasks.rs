@@ -3,18 +3,20 @@
 use super::arguments::{InputFile, Run};
 use crate::error::{Error, Result};
 use crate::parallel::{Comm, Machine, memory_limit, readable_bytes};
-use crate::qcd;
 use crate::run::input::{Input, Section};
 use crate::run::{RunDirectory, Status, Stop, Task, execute, stored_input};
+use crate::{qcd, waves};
 use std::path::PathBuf;
 
 type Reader = fn(&Section) -> Result<Box<dyn Task>>;
 
-const TASKS: [(&str, Reader); 4] = [
+const TASKS: [(&str, Reader); 6] = [
     ("hmc", qcd::read_hmc),
     ("heat-bath", qcd::read_heat_bath),
     ("measure", qcd::read_measure),
     ("solve", qcd::read_solve),
+    ("evolve", waves::read_evolve),
+    ("ground-state", waves::read_ground_state),
 ];
 
 /// Process grids that `check` lists beside the one it would use.

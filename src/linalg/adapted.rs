@@ -12,13 +12,13 @@ use crate::error::Result;
 
 /// What a cycle is meant to gain.
 const REDUCTION: f64 = 0.02;
-/// The part of a tolerance that is left for the error of the operator.
+/// The part of a tolerance, or of an eigenvalue, that is left for the error of the operator.
 const SLACK: f64 = 0.2;
 
-/// Solves `A x = b` for a positive `A` of norm about 1 or more; `x` is the initial guess and the
-/// solution. The true residual is that of the best operator if none is good enough.
+/// Solves `A x = b` for an `A` whose eigenvalues are about `lowest` or more; `x` is the initial guess
+/// and the solution. The true residual is that of the best operator if none is good enough.
 pub(crate) fn adapted_cg<A: Adjustable>(
-    operator: &A,
+    (operator, lowest): (&A, f64),
     goal: Goal,
     x: &mut A::Vector,
     b: &A::Vector,
@@ -48,7 +48,8 @@ pub(crate) fn adapted_cg<A: Adjustable>(
             return Ok(referee.report);
         }
 
-        let error = REDUCTION.max(0.3 * target / norm) / growth;
+        // An error as large as the lowest eigenvalue could give it the wrong sign.
+        let error = (REDUCTION.max(0.3 * target / norm) / growth).min(SLACK * lowest);
         let (tau, mut chi) = (operator.bound(error), b.zero_like());
         // A step along a direction, which leaves the residual orthogonal to it.
         let descend = |[p, image]: &[A::Vector; 2], chi: &mut A::Vector, g: &mut A::Vector| {

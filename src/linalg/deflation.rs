@@ -10,6 +10,8 @@ pub(crate) struct Deflation<V> {
     /// The `α_k` and `r_k` of (8.2).
     values: Vec<f64>,
     residues: Vec<V>,
+    /// About the lowest eigenvalue that is left.
+    rest: f64,
 }
 
 /// The operator (8.9).
@@ -22,10 +24,12 @@ struct Deflated<'a, A: Adjustable> {
 
 impl<V: Vector> Deflation<V> {
     /// `vectors` are the zero modes and then the low ones, within whose span `A` is diagonal with
-    /// these `values`; `images` are `A` times the low ones.
-    pub fn new(vectors: Vec<V>, values: Vec<f64>, mut images: Vec<V>) -> Self {
+    /// these `values`; `images` are `A` times the low ones. `A` has no eigenvalue below `gap` that
+    /// these vectors leave out.
+    pub fn new(vectors: Vec<V>, (values, mut images): (Vec<f64>, Vec<V>), gap: f64) -> Self {
         images.iter_mut().for_each(|image| _ = project_out(image, &vectors));
-        Self { vectors, values, residues: images }
+        let rest = if gap > 0.0 { values.iter().copied().fold(gap, f64::max) } else { 0.0 };
+        Self { vectors, values, residues: images, rest }
     }
 
     pub fn zero_modes(&self) -> &[V] {
@@ -48,7 +52,10 @@ impl<V: Vector> Deflation<V> {
         let share =
             (deflated.subtract(&mut source, &overlaps) / b.norm2().max(f64::MIN_POSITIVE)).sqrt();
         let goal = Goal { tolerance: goal.tolerance / share.max(f64::MIN_POSITIVE), ..goal };
-        let mut report = adapted_cg(&deflated, goal, phi, &source)?;
+        // A zero mode that is left in would have to be found again in every cycle, so there is just one.
+        let lowest =
+            if self.rest > 0.0 { scale * self.rest + shift } else { shift * goal.tolerance };
+        let mut report = adapted_cg((&deflated, lowest), goal, phi, &source)?;
         report.residual *= share;
         // (8.8)
         let mut x = phi.clone();

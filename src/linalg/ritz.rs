@@ -82,11 +82,11 @@ impl<A: Adjustable> Ritz<A> {
         }
     }
 
-    /// One iteration for the vectors of these numbers.
-    pub fn step(&mut self, open: &[usize]) {
+    /// One iteration for the vectors of these numbers. The operator need not be better than `enough`.
+    pub fn step(&mut self, open: &[usize], enough: f64) {
         let smallest = open.iter().map(|&k| self.residuals[k]).fold(f64::MAX, f64::min);
-        if self.operator_error() > ERROR_TO_GRADIENT[0] * smallest {
-            self.sharpen(ERROR_TO_GRADIENT[1] * smallest);
+        if self.operator_error() > (ERROR_TO_GRADIENT[0] * smallest).max(2.0 * enough) {
+            self.sharpen((ERROR_TO_GRADIENT[1] * smallest).max(enough));
         }
         let gradients = std::mem::take(&mut self.gradients).into_iter().enumerate();
         extend_basis(

@@ -3,6 +3,7 @@
 use crate::error::{Error, Result};
 use halocline_kernels::ExactSum;
 use mpi::collective::SystemOperation;
+use mpi::datatype::PartitionMut;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Equivalence, Root, Source};
 use serde::{Serialize, de::DeserializeOwned};
@@ -162,6 +163,29 @@ impl Comm {
         }
     }
 
+    /// The lists of all ranks one after another on rank 0, and nothing on the others.
+    pub fn gathered(self, own: Vec<f64>) -> Vec<f64> {
+        let Some(world) = self.world() else { return own };
+        let (root, length) = (world.process_at_rank(0), own.len() as i32);
+        if !self.is_root() {
+            root.gather_into(&length);
+            root.gather_varcount_into(&own[..]);
+            return Vec::new();
+        }
+        let mut lengths = vec![0; self.size];
+        root.gather_into_root(&length, &mut lengths[..]);
+        let starts: Vec<i32> = lengths
+            .iter()
+            .scan(0, |end, &length| Some(std::mem::replace(end, *end + length)))
+            .collect();
+        let mut all = vec![0.0; lengths.iter().sum::<i32>() as usize];
+        root.gather_varcount_into_root(
+            &own[..],
+            &mut PartitionMut::new(&mut all[..], lengths, starts),
+        );
+        all
+    }
+
     /// Turns an error on any rank into that error on all of them.
     pub fn agree<T>(self, result: Result<T>) -> Result<T> {
         let first = self.max(if result.is_err() { (self.size - self.rank) as f64 } else { 0.0 });
@@ -216,6 +240,21 @@ impl Comm {
             requests.into_iter().for_each(|request| request.wait_without_status());
             result
         })
+    }
+
+    /// The median time of a call over seven batches of about 0.1 s, on the slowest rank.
+    pub fn seconds(self, mut work: impl FnMut()) -> f64 {
+        let mut batch = |calls: usize| {
+            self.max(0.0);
+            let started = std::time::Instant::now();
+            (0..calls).for_each(|_| work());
+            self.max(started.elapsed().as_secs_f64()) / calls as f64
+        };
+        batch(1);
+        let calls = (0.1 / batch(2)).clamp(1.0, 1e6) as usize;
+        let mut times = [(); 7].map(|()| batch(calls));
+        times.sort_by(f64::total_cmp);
+        times[3]
     }
 
     /// Adds `values` over the ranks that share this rank's memory.

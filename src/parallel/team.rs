@@ -95,12 +95,31 @@ impl Team {
         results.into_iter().flatten().collect()
     }
 
+    /// Deals out items in runs of neighbours. A single one stays with the calling thread.
+    pub fn deal<I: Send>(&self, items: Vec<I>, work: impl Fn(I) + Sync) {
+        if self.pool.is_none() || items.len() < 2 {
+            return items.into_iter().for_each(work);
+        }
+        let (all, mut items) = (0..items.len(), items.into_iter());
+        let parts =
+            (0..self.threads()).map(|k| items.by_ref().take(self.part(&all, k).len()).collect());
+        self.run(parts.collect(), |part: Vec<I>| part.into_iter().for_each(&work));
+    }
+
+    /// The number of the calling thread.
+    pub fn current(&self) -> usize {
+        self.pool.as_ref().and_then(rayon::ThreadPool::current_thread_index).unwrap_or(0)
+    }
+
     /// Gives each thread its part of a range.
     pub fn map<R: Send>(
         &self,
         range: Range<usize>,
         work: impl Fn(Range<usize>) -> R + Sync,
     ) -> Vec<R> {
+        if range.len() < 2 {
+            return vec![work(range)];
+        }
         self.run((0..self.threads()).map(|k| self.part(&range, k)).collect(), work)
     }
 }

@@ -21,6 +21,8 @@ use std::time::Instant;
 const HOP_FLOP: f64 = 1320.0;
 const EVEN_ODD_CLOVER_FLOP: f64 = 1908.0;
 const WILSON_FLOP: f64 = 1368.0;
+/// Applications of the Wilson operator in a row that stay within the range of `f32`.
+const CHAIN: usize = 30;
 const BYTES_PER_SITE: f64 = 12000.0;
 
 type Benchmark = fn(&GaugeField) -> Result<Vec<Value>>;
@@ -53,21 +55,6 @@ pub(crate) fn run(
     Ok(chosen.map(|benchmark| benchmark.1(&u)).collect::<Result<Vec<_>>>()?.concat())
 }
 
-/// The median time of a call over seven batches of about 0.1 s, on the slowest rank.
-fn seconds(comm: Comm, mut work: impl FnMut()) -> f64 {
-    let mut batch = |calls: usize| {
-        comm.max(0.0);
-        let started = Instant::now();
-        (0..calls).for_each(|_| work());
-        comm.max(started.elapsed().as_secs_f64()) / calls as f64
-    };
-    batch(1);
-    let calls = (0.1 / batch(2)).clamp(1.0, 1e6) as usize;
-    let mut times = [(); 7].map(|()| batch(calls));
-    times.sort_by(f64::total_cmp);
-    times[3]
-}
-
 fn comm_and_volume(u: &GaugeField) -> (Comm, f64) {
     (u.lattice.machine().comm, u.lattice.geometry().volume() as f64)
 }
@@ -88,7 +75,7 @@ fn hop(u: &GaugeField) -> Result<Vec<Value>> {
     fn time<T: Real>(u: &GaugeField, dirac: &Dirac<T>) -> Value {
         let ((comm, volume), odd, mut even) =
             (comm_and_volume(u), source(u, dirac, Sites::Odd), dirac.spinor(Sites::Even));
-        rate::<T>("hop", HOP_FLOP * volume / 2.0, seconds(comm, || dirac.hop(&mut even, &odd)))
+        rate::<T>("hop", HOP_FLOP * volume / 2.0, comm.seconds(|| dirac.hop(&mut even, &odd)))
     }
     let operators = Operators::new(u, &Quark::wilson(0.135))?;
     Ok(vec![time(u, &operators.single), time(u, &operators.double)])
@@ -102,7 +89,7 @@ fn clover(u: &GaugeField) -> Result<Vec<Value>> {
         rate::<T>(
             "clover",
             EVEN_ODD_CLOVER_FLOP * volume,
-            seconds(comm, || schur.apply(&mut out, &x)),
+            comm.seconds(|| schur.apply(&mut out, &x)),
         )
     }
     let operators = Operators::new(u, &clover_quark())?;
@@ -143,8 +130,16 @@ fn overlap(u: &GaugeField) -> Result<Vec<Value>> {
         (operator, error): (&Neuberger, f64),
     ) -> [Value; 2] {
         let (comm, volume) = comm_and_volume(u);
-        let (x, mut out) = (source(u, dirac, Sites::All), dirac.zeros());
-        let wilson = seconds(comm, || dirac.apply(&mut out, &x));
+        let (start, [mut x, mut out]) =
+            (source(u, dirac, Sites::All), [(); 2].map(|()| dirac.zeros()));
+        // Each result is the next source, as in any iteration.
+        let wilson = comm.seconds(|| {
+            dirac.apply(&mut x, &start);
+            for _ in 1..CHAIN {
+                dirac.apply(&mut out, &x);
+                std::mem::swap(&mut x, &mut out);
+            }
+        }) / CHAIN as f64;
         let (eta, before) = (
             gaussian_spinor(u.layout(), &u.boundary, Sites::All, Random::new(2, 0)),
             operator.applications.get(),
@@ -152,7 +147,7 @@ fn overlap(u: &GaugeField) -> Result<Vec<Value>> {
         operator.unitary(error, &eta);
         let degree: usize =
             operator.applications.get().iter().zip(before).map(|(now, before)| now - before).sum();
-        let sign = seconds(comm, || _ = operator.unitary(error, &eta));
+        let sign = comm.seconds(|| _ = operator.unitary(error, &eta));
         [
             rate::<T>("wilson", WILSON_FLOP * volume, wilson),
             rate::<T>("sign", WILSON_FLOP * volume * degree as f64, sign),
@@ -180,10 +175,10 @@ fn gauge(u: &GaugeField) -> Result<Vec<Value>> {
         |name, seconds: f64| json!({ "name": name, "precision": "f64", "seconds": seconds });
     let forces = [("plaquette-force", 1.0), ("rectangle-force", 5.0 / 3.0)].map(|(name, c0)| {
         let action = GaugeAction { beta: 6.0, c0, cg: [1.0; 2] };
-        entry(name, seconds(comm, || action.add_force(u, 1e-6, &mut force)))
+        entry(name, comm.seconds(|| action.add_force(u, 1e-6, &mut force)))
     });
     let mut moved = u.clone();
-    Ok([&forces[..], &[entry("link-update", seconds(comm, || moved.advance(0.01, &force)))]]
+    Ok([&forces[..], &[entry("link-update", comm.seconds(|| moved.advance(0.01, &force)))]]
         .concat())
 }
 
@@ -198,11 +193,11 @@ fn halo(u: &GaugeField) -> Result<Vec<Value>> {
         .filter(|&axis| geometry.grid[axis] > 1)
         .map(|axis| geometry.local_volume() / geometry.local[axis])
         .sum();
-    let time = seconds(comm, || exchange(layout, &mut ghosts, |_, _, _| (), || ()));
+    let time = comm.seconds(|| exchange(layout, &mut ghosts, |_, _, _| (), || ()));
     let bytes = (face_sites * HALF_SPINOR * size_of::<f32>()) as f64;
     Ok(vec![
         json!({ "name": "halo", "precision": "f32", "gigabytes_per_second": 1e-9 * bytes / time, "seconds": time }),
-        json!({ "name": "sum", "precision": "exact", "seconds": seconds(comm, || _ = comm.sum([])) }),
+        json!({ "name": "sum", "precision": "exact", "seconds": comm.seconds(|| _ = comm.sum([])) }),
     ])
 }
 

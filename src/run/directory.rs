@@ -97,7 +97,7 @@ impl RunDirectory {
                 let measurements = position.texts.get(MEASUREMENTS).map_or("", String::as_str);
                 comm.on_root(|| {
                     input.check_continues(stored, &self.path)?;
-                    job.continues(&json_lines(measurements).unwrap_or_default())
+                    job.continues(position.step, &json_lines(measurements).unwrap_or_default())
                 })?;
             }
             match opened

@@ -42,6 +42,7 @@ pub(crate) struct Plan {
 /// The outcome of a step, in the columns of the [`Plan`].
 #[derive(Default)]
 pub(crate) struct Record {
+    /// Empty for a step that has no row.
     pub history: Vec<f64>,
     pub timing: Vec<f64>,
     /// An object for `measurements.jsonl`.
@@ -58,11 +59,11 @@ pub(crate) struct Step<'a> {
 }
 
 /// Work in numbered steps. A step may depend only on its number, the input and [`Job::state`],
-/// so that a resumed run repeats an uninterrupted one. All methods but `plan`, `continues` and
-/// `results` are collective.
+/// so that a resumed run repeats an uninterrupted one. All methods but `plan`, `next`,
+/// `can_save`, `continues` and `results` are collective.
 pub(crate) trait Job {
     fn plan(&self) -> Plan;
-    /// After an error the state must be that from before the step.
+    /// After an error the state must be that from before the step, unless [`Job::can_save`] says no.
     fn step(&mut self, step: &Step) -> Result<Record>;
     /// The `results` of the summary, on rank 0.
     fn results(&self, journal: &Journal) -> Value;
@@ -72,13 +73,28 @@ pub(crate) trait Job {
         Ok(())
     }
 
+    /// The row of the start, if it has one.
+    fn first_record(&mut self, _start: &Step) -> Result<Option<Record>> {
+        Ok(None)
+    }
+
+    /// The step that the next call of [`Job::step`] reaches, or `None` if the job is done early.
+    fn next(&self, done: u64) -> Option<u64> {
+        Some(done + 1)
+    }
+
+    /// Whether a run could go on from the state at this step.
+    fn can_save(&self, _step: u64) -> bool {
+        true
+    }
+
     /// The state, for a checkpoint.
     fn state(&self) -> Contents<'_> {
         Contents::default()
     }
 
-    /// Refuses to go on after these measurements, for a reason that the input's keys do not show.
-    fn continues(&self, _measurements: &[Value]) -> Result<()> {
+    /// Refuses to go on after this step and these measurements, for a reason that the input's keys do not show.
+    fn continues(&self, _step: u64, _measurements: &[Value]) -> Result<()> {
         Ok(())
     }
 

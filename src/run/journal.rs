@@ -18,6 +18,8 @@ pub(crate) const MEASUREMENTS: &str = "measurements.jsonl";
 pub(crate) struct Journal {
     folder: PathBuf,
     unit: &'static str,
+    /// Of the steps since the last row.
+    seconds: f64,
     /// By file name.
     texts: BTreeMap<&'static str, String>,
 }
@@ -44,7 +46,7 @@ impl Journal {
             None => _ = std::fs::remove_file(folder.join(MEASUREMENTS)),
         }
         texts.iter().try_for_each(|(name, text)| replace(&folder.join(name), text))?;
-        Ok(Self { folder: folder.to_owned(), unit: plan.unit, texts })
+        Ok(Self { folder: folder.to_owned(), unit: plan.unit, seconds: 0.0, texts })
     }
 
     fn append(&mut self, name: &'static str, line: &str) -> Result<()> {
@@ -56,6 +58,11 @@ impl Journal {
     }
 
     pub(super) fn record(&mut self, step: u64, seconds: f64, record: &Record) -> Result<()> {
+        self.seconds += seconds;
+        if record.history.is_empty() {
+            return Ok(());
+        }
+        let seconds = std::mem::take(&mut self.seconds);
         let row = |start: &[f64], rest: &[f64]| csv_row(start.iter().chain(rest).copied());
         if let Some(Value::Object(values)) = &record.measurement {
             let numbered: Value =

@@ -30,6 +30,9 @@ impl<'a> Progress<'a> {
     }
 
     pub fn show(&mut self, step: u64, record: &Record) {
+        if record.history.is_empty() {
+            return;
+        }
         let each = self.started.elapsed().as_secs_f64() / (step - self.first) as f64;
         let left = Duration::try_from_secs_f64(each * (self.plan.steps - step) as f64);
         let mut line = format!("{} left", FormattedDuration(left.unwrap_or_default()));

@@ -2,7 +2,7 @@
 
 use super::input::Input;
 use super::progress::Progress;
-use super::{Job, Journal, Plan, RunDirectory, Step, Stop};
+use super::{Job, Journal, Plan, Record, RunDirectory, Step, Stop};
 use crate::error::{Error, Result};
 use crate::parallel::Machine;
 use crate::storage::replace;
@@ -79,10 +79,19 @@ pub(crate) fn execute(
 
 impl Run<'_> {
     fn checkpoint(&mut self) -> Result<()> {
-        if std::mem::replace(&mut self.saved, self.done) == self.done {
+        if std::mem::replace(&mut self.saved, self.done) == self.done
+            || !self.job.can_save(self.done)
+        {
             return Ok(());
         }
         self.directory.checkpoint(self.done, self.job, &self.input, self.journal.as_ref())
+    }
+
+    fn record(&mut self, number: u64, seconds: f64, record: &Record) -> Result<()> {
+        let recorded =
+            self.journal.as_mut().map_or(Ok(()), |journal| journal.record(number, seconds, record));
+        // After a failure the job is a step ahead of its history, so this state must not be saved.
+        self.machine.comm.agree(recorded).inspect_err(|_| self.saved = self.done)
     }
 
     fn advance(&mut self) -> Result<Status> {
@@ -90,12 +99,19 @@ impl Run<'_> {
         let mut progress = Progress::new(comm, plan, self.done);
         // The longest recent step, and the longest checkpoint.
         let (mut step_seconds, mut saving_seconds) = (None::<f64>, 0.0f64);
-        while self.done < plan.steps {
+        if self.done == 0 {
+            let first =
+                self.job.first_record(&Step { number: 0, fields: &fields, stop: self.stop })?;
+            first.iter().try_for_each(|record| self.record(0, 0.0, record))?;
+        }
+        while let Some(number) = self.job.next(self.done).filter(|_| self.done < plan.steps) {
             let needed = step_seconds.map(|seconds| 1.3 * seconds + 2.0 * saving_seconds);
             if let Some(reason) = self.stop.reason(comm, needed) {
                 return Ok(Status::Stopped(reason));
+            } else if !self.job.can_save(number) {
+                self.checkpoint()?;
             }
-            let (number, started) = (self.done + 1, Instant::now());
+            let started = Instant::now();
             let record = match self.job.step(&Step { number, fields: &fields, stop: self.stop }) {
                 Err(Error::Interrupted) => continue,
                 result => {
@@ -104,18 +120,10 @@ impl Run<'_> {
             };
             let seconds = started.elapsed().as_secs_f64();
             step_seconds = Some(seconds.max(0.95 * step_seconds.unwrap_or(0.0)));
-            let recorded = self
-                .journal
-                .as_mut()
-                .map_or(Ok(()), |journal| journal.record(number, seconds, &record));
-            if let Err(error) = comm.agree(recorded) {
-                // The job is a step ahead of its history, so this state must not be saved.
-                self.saved = self.done;
-                return Err(error);
-            }
-            self.done = number;
+            self.record(number, seconds, &record)?;
+            let before = std::mem::replace(&mut self.done, number);
             progress.show(number, &record);
-            if number % plan.checkpoint_every == 0 {
+            if number / plan.checkpoint_every > before / plan.checkpoint_every {
                 let started = Instant::now();
                 self.checkpoint()?;
                 saving_seconds = saving_seconds.max(started.elapsed().as_secs_f64());

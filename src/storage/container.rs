@@ -22,7 +22,7 @@ type BoxedEncode<'a> = Box<dyn Fn([usize; 4], &mut [u8]) + 'a>;
 
 /// An array to be written; `encode` gives little-endian `f64`.
 pub(crate) struct Array<'a> {
-    pub name: &'static str,
+    pub name: String,
     pub shape: Vec<usize>,
     pub share: Share,
     pub encode: BoxedEncode<'a>,
@@ -101,7 +101,11 @@ impl Contents<'_> {
         for (array, &sum) in self.arrays.iter().zip(checksums) {
             let builder = file.new_dataset::<f64>().obj_track_times(false).no_chunk();
             let builder = builder.alloc_time(Some(AllocTime::Early)).fill_time(FillTime::Never);
-            set(&*builder.shape(&array.shape[..]).create(array.name)?, CHECKSUM_ATTRIBUTE, sum)?;
+            set(
+                &*builder.shape(&array.shape[..]).create(array.name.as_str())?,
+                CHECKSUM_ATTRIBUTE,
+                sum,
+            )?;
         }
         file.close()
     }
@@ -123,7 +127,7 @@ impl Contents<'_> {
             let container = Container::open(comm, aside).map_err(unreadable)?;
             comm.on_root(|| container.texts().map(drop)).map_err(unreadable)?;
             self.arrays.iter().try_for_each(|array| {
-                let offset = container.entry(array.name)?.offset;
+                let offset = container.entry(&array.name)?.offset;
                 array.share.write(comm, (aside, offset), &array.encode)
             })
         })
@@ -177,6 +181,11 @@ impl Container {
 
     pub fn counter(&self, name: &str) -> Result<u64> {
         self.counters.get(name).copied().ok_or_else(|| self.lacks(name))
+    }
+
+    /// Of the arrays.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.arrays.keys().map(String::as_str)
     }
 
     pub fn shape(&self, name: &str) -> Result<&[usize]> {

@@ -99,10 +99,20 @@ fn every_shipped_input_is_built_in_and_runs() {
     for name in names {
         let text = sandbox.alone(&format!("example {name}")).exits(0).stdout;
         sandbox.write(&name, &text);
-        sandbox.alone(&format!("check {name}")).exits(0);
+        let resolved: toml::Table =
+            sandbox.alone(&format!("check {name}")).exits(0).stdout.parse().unwrap();
+        let step = resolved.get("time").map_or(0.0, |time| time["step"].as_float().unwrap());
+        let relaxed = if text.contains("ground_state]") || text.contains("ground-state") {
+            "--set ground_state.tolerance=0.1"
+        } else {
+            ""
+        };
+        let evolved = format!("--set time.end={} {relaxed}", 2.0 * step);
         let shorter = match text.lines().find_map(|line| line.strip_prefix("task = ")).unwrap() {
             "\"hmc\"" => "--set hmc.trajectories=1 --set hmc.length=0.1 --set hmc.steps=1",
             "\"heat-bath\"" => "--set heat_bath.sweeps=1",
+            "\"evolve\"" => &evolved,
+            "\"ground-state\"" => relaxed,
             _ if name == "measure-overlap.toml" => {
                 "--set gauge.files=hmc.run/fields/* --set measure.overlap.tolerance=0.01 --set measure.overlap.accuracy=1e-7"
             }

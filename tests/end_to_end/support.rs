@@ -212,12 +212,55 @@ impl Sandbox {
             self.text(&format!("{second}/history.csv")),
             "{second}"
         );
-        let last = self.names(&format!("{first}/fields")).pop().unwrap();
+        let last = self
+            .names(&format!("{first}/fields"))
+            .into_iter()
+            .rfind(|name| !name.ends_with(".xdmf"))
+            .unwrap();
         assert!(
             self.bytes(&format!("{first}/fields/{last}"))
                 == self.bytes(&format!("{second}/fields/{last}")),
             "{second}"
         );
+    }
+
+    /// With a shipped input as `job.toml`.
+    pub fn example(name: &str) -> Self {
+        Self::new(
+            &fs::read_to_string(format!("{}/input/{name}.toml", env!("CARGO_MANIFEST_DIR")))
+                .unwrap(),
+        )
+    }
+
+    /// Runs `job.toml` afresh with some settings, which have spaces between them, and gives its results.
+    #[track_caller]
+    pub fn results(&self, settings: &str) -> Value {
+        let _ = fs::remove_dir_all(self.path("job.run"));
+        self.alone(&format!("run job.toml {}", flags(settings))).exits(0);
+        self.summary("job.run")["results"].take()
+    }
+
+    /// A wave run has the same bits on threads and on these numbers of ranks, and if it was first
+    /// run to an earlier end.
+    #[track_caller]
+    pub fn assert_repeats(&self, settings: &str, ranks: &[usize], earlier: &str) {
+        let run = |ranks: usize, name: &str, more: &str| {
+            self.on(ranks, &format!("run job.toml --output {name} {} {more}", flags(settings)))
+                .exits(0)
+        };
+        run(1, "first", "");
+        run(1, "extended", &flags(earlier));
+        run(1, "extended", "--threads 2");
+        self.assert_same("first", "extended");
+        for &ranks in ranks {
+            run(ranks, "spread", "");
+            self.assert_same("first", "spread");
+            assert!(
+                self.text("first/measurements.jsonl") == self.text("spread/measurements.jsonl")
+            );
+            fs::remove_dir_all(self.path("spread")).unwrap();
+        }
+        ["first", "extended"].iter().for_each(|name| fs::remove_dir_all(self.path(name)).unwrap());
     }
 
     /// Copies in a file of the reference material, whose folder `HALOCLINE_REFERENCE` names.
@@ -246,4 +289,16 @@ pub fn binned(values: &[f64]) -> (f64, f64) {
     let bins: Vec<f64> = values.chunks_exact(values.len() / 20).take(20).map(mean).collect();
     let centre = mean(&bins);
     (centre, (bins.iter().map(|bin| (bin - centre).powi(2)).sum::<f64>() / 380.0).sqrt())
+}
+
+pub fn flags(settings: &str) -> String {
+    settings.split_whitespace().map(|setting| format!("--set {setting} ")).collect()
+}
+
+#[track_caller]
+pub fn assert_near(found: &Value, expected: f64, distance: f64) {
+    assert!(
+        (found.as_f64().unwrap() - expected).abs() <= distance,
+        "{found} is not within {distance:e} of {expected}"
+    );
 }

@@ -62,11 +62,14 @@ macro_rules! vector {
     };
 }
 
+mod exchange;
 #[cfg(target_arch = "aarch64")]
 pub(crate) mod neon;
 mod plain;
 #[cfg(target_arch = "x86_64")]
 pub(crate) mod x86;
+
+pub(crate) use exchange::Exchange;
 
 /// An instruction set.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,6 +1,6 @@
 //! NEON, which every AArch64 CPU has; that is all the `unsafe` blocks rely on.
 
-use super::{Shuffle, Vector};
+use super::{Exchange, Shuffle, Vector};
 use std::arch::aarch64::*;
 use std::mem::transmute;
 
@@ -36,3 +36,10 @@ neon!(F32x4(float32x4_t) of f32: vdupq_n_f32 vsqrtq_f32 vaddq_f32 vsubq_f32 vmul
     vfmaq_f32 vfmsq_f32 vcltq_f32 vbslq_f32);
 neon!(F64x2(float64x2_t) of f64: vdupq_n_f64 vsqrtq_f64 vaddq_f64 vsubq_f64 vmulq_f64 vdivq_f64
     vfmaq_f64 vfmsq_f64 vcltq_f64 vbslq_f64);
+
+impl Exchange for F64x2 {
+    #[inline(always)]
+    fn exchange<const SIZE: usize>(Self(a): Self, Self(b): Self) -> [Self; 2] {
+        unsafe { [Self(vzip1q_f64(a, b)), Self(vzip2q_f64(a, b))] }
+    }
+}

@@ -1,7 +1,7 @@
 //! AVX2 and AVX-512. Every `unsafe` block relies on the CPU having the instruction (see the
 //! parent module); those that touch memory check their length first.
 
-use super::{Shuffle, Vector};
+use super::{Exchange, Shuffle, Vector};
 use std::arch::x86_64::*;
 use std::mem::transmute;
 
@@ -81,3 +81,41 @@ avx512!(F32x16(__m512) of f32: _mm512_set1_ps _mm512_sqrt_ps _mm512_add_ps _mm51
 avx512!(F64x8(__m512d) of f64: _mm512_set1_pd _mm512_sqrt_pd _mm512_add_pd _mm512_sub_pd
     _mm512_mul_pd _mm512_div_pd _mm512_fmadd_pd _mm512_fnmadd_pd _mm512_cmp_pd_mask
     _mm512_mask_blend_pd _mm512_maskz_compress_pd _mm512_mask_storeu_pd _mm512_mask_expandloadu_pd);
+
+impl Exchange for F64x4 {
+    #[inline(always)]
+    fn exchange<const SIZE: usize>(Self(a): Self, Self(b): Self) -> [Self; 2] {
+        unsafe {
+            match SIZE {
+                1 => [Self(_mm256_unpacklo_pd(a, b)), Self(_mm256_unpackhi_pd(a, b))],
+                _ => [
+                    Self(_mm256_permute2f128_pd::<0x20>(a, b)),
+                    Self(_mm256_permute2f128_pd::<0x31>(a, b)),
+                ],
+            }
+        }
+    }
+}
+
+impl Exchange for F64x8 {
+    #[inline(always)]
+    fn exchange<const SIZE: usize>(Self(a): Self, Self(b): Self) -> [Self; 2] {
+        unsafe {
+            match SIZE {
+                1 => [Self(_mm512_unpacklo_pd(a, b)), Self(_mm512_unpackhi_pd(a, b))],
+                2 => [
+                    Self(_mm512_permutex2var_pd(a, _mm512_setr_epi64(0, 1, 8, 9, 4, 5, 12, 13), b)),
+                    Self(_mm512_permutex2var_pd(
+                        a,
+                        _mm512_setr_epi64(2, 3, 10, 11, 6, 7, 14, 15),
+                        b,
+                    )),
+                ],
+                _ => [
+                    Self(_mm512_shuffle_f64x2::<0x44>(a, b)),
+                    Self(_mm512_shuffle_f64x2::<0xee>(a, b)),
+                ],
+            }
+        }
+    }
+}

@@ -27,7 +27,7 @@ pub(super) fn header(path: &Path) -> Result<Header> {
 pub(crate) fn links_array(u: &GaugeField) -> Array<'_> {
     let share = links::share(u.layout(), ENCODING);
     let shape = [share.global, [4, 3, 3, 2]].concat();
-    Array { name: DATASET, shape, share, encode: Box::new(links::encoder(u, ENCODING)) }
+    Array { name: DATASET.to_owned(), shape, share, encode: Box::new(links::encoder(u, ENCODING)) }
 }
 
 fn load_from(u: &mut GaugeField, container: &Container) -> Result<Checksum> {

@@ -123,7 +123,7 @@ impl Job for EnsembleJob {
     }
 
     /// The ensemble may grow, but only at its end.
-    fn continues(&self, measurements: &[Value]) -> Result<()> {
+    fn continues(&self, _: u64, measurements: &[Value]) -> Result<()> {
         let pairs = measurements.iter().zip(&self.ensemble.files).enumerate();
         match pairs.into_iter().find(|(_, (done, path))| done["file"] != name(path)) {
             None => Ok(()),

@@ -17,9 +17,9 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
 
-/// The rounding error for each degree of the polynomial in single precision (section 5.3), and in
-/// double precision.
-const ROUNDING: [f64; 2] = [5e-7, 1e-15];
+/// The rounding error for each degree of the polynomial, in single and in double precision. Section
+/// 5.3 has five times as much for its recursion in `X²`; the tests hold this one to its figure.
+const ROUNDING: [f64; 2] = [1e-7, 1e-15];
 /// The roughest polynomial has at most the error 2 to the minus this.
 const ROUGHEST: i32 = 5;
 

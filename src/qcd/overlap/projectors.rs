@@ -76,7 +76,7 @@ impl Block {
         let improve = |(k, (mut x, mut residue)): (usize, (Field<f64>, Field<f64>))| {
             // p(Q²) x = p(θ) x + q(Q²) r, where q is the divided difference of p at θ.
             let (theta, norm) = (self.values[k] / norm2, self.residuals[k]);
-            if norm > 0.0 {
+            if norm > ROUNDING / 2.0 {
                 let series = Series::even(degree, |y| {
                     let y = if (y - theta).abs() < 1e-9 * edge { theta + 1e-9 * edge } else { y };
                     (filter(y) / filter(theta) - 1.0) / (y - theta)

@@ -37,7 +37,7 @@ pub(super) type Guesses = [Option<Field<f64>>; 2];
 /// low modes of the other sector.
 fn deflation(
     (operator, chirality): (&Neuberger, Chirality),
-    zero_modes: Vec<Field<f64>>,
+    (zero_modes, gap): (Vec<Field<f64>>, f64),
     low_modes: Vec<Field<f64>>,
 ) -> (Deflation<Field<f64>>, Vec<Field<f64>>) {
     let mut vectors = Vec::new();
@@ -51,7 +51,7 @@ fn deflation(
     let parts =
         |chirality: Chirality| images.iter().map(|image| chirality.part(image)).collect::<Vec<_>>();
     let own = combined(&parts(chirality), &(rotation * (ONE * 2.0 / operator.spacing())));
-    (Deflation::new(vectors, values, own), parts(chirality.opposite()))
+    (Deflation::new(vectors, (values, own), gap), parts(chirality.opposite()))
 }
 
 /// `(1 - P₀) D_m`.
@@ -85,10 +85,15 @@ impl<'a> Propagator<'a> {
     ) -> Result<Self> {
         let (good, low) = (spectrum.good(), spectrum.low_modes(low_modes)?);
         let zero_modes = |chirality: Chirality| spectrum.zero_modes[chirality as usize].clone();
-        let (first, partners) = deflation((operator, good), zero_modes(good), low.clone());
+        let (first, partners) =
+            deflation((operator, good), (zero_modes(good), spectrum.gap), low.clone());
         // Until its own zero modes are refined, they are all that the other sector needs.
-        let second =
-            deflation((operator, good.opposite()), zero_modes(good.opposite()), Vec::new()).0;
+        let second = deflation(
+            (operator, good.opposite()),
+            (zero_modes(good.opposite()), spectrum.gap),
+            Vec::new(),
+        )
+        .0;
         let mut modes = [first, second];
         modes.swap(0, good as usize);
         let mut this = Self { operator, modes, good, goal, zero_mode_error: 0.0, iterations: 0 };
@@ -100,7 +105,13 @@ impl<'a> Propagator<'a> {
                 refined.push(this.refined(chirality, chi, spectrum.gap.sqrt())?);
             }
             if chirality != good || !spectrum.zero_modes[good as usize].is_empty() {
-                this.modes[chirality as usize] = deflation((operator, chirality), refined, low).0;
+                let gap = if refined.len() < spectrum.zero_modes[chirality as usize].len() {
+                    0.0
+                } else {
+                    spectrum.gap
+                };
+                this.modes[chirality as usize] =
+                    deflation((operator, chirality), (refined, gap), low).0;
             }
         }
         Ok(this)

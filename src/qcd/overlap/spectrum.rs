@@ -89,8 +89,8 @@ impl<'a> Search<'a> {
         (first..).zip(DETERMINED).all(|(k, error)| self.is_within(k, error))
     }
 
-    /// One iteration on the vectors that are not done.
-    fn step(&mut self, is_done: impl Fn(&Self, usize) -> bool) -> Result<()> {
+    /// One iteration on the vectors that are not done, for which this error of the operator would do.
+    fn step(&mut self, enough: f64, is_done: impl Fn(&Self, usize) -> bool) -> Result<()> {
         self.stop.check(self.operator.layout().machine.comm)?;
         let open: Vec<usize> = (0..self.ritz.values.len()).filter(|&k| !is_done(self, k)).collect();
         self.iterations += 1;
@@ -102,7 +102,7 @@ impl<'a> Search<'a> {
                 self.ritz.values[0], self.ritz.values[1]
             )));
         }
-        self.ritz.step(&open);
+        self.ritz.step(&open, enough);
         Ok(())
     }
 
@@ -110,7 +110,7 @@ impl<'a> Search<'a> {
     /// the first value above them.
     fn determine(&mut self, first: usize) -> Result<()> {
         let gap = self.ritz.values[first];
-        self.step(|search, k| match k.checked_sub(first) {
+        self.step(DETERMINED[0] / 8.0 * gap, |search, k| match k.checked_sub(first) {
             None => search.ritz.residuals[k] <= DETERMINED[0] / 2.0 * gap,
             Some(rank) => search.is_within(k, DETERMINED[rank.min(1)] / 2.0),
         })
@@ -194,7 +194,7 @@ impl<'a> Spectrum<'a> {
         let is_done =
             |search: &Search, k: usize| k < wanted.start || search.is_within(k, ROUGH_MODE);
         while !wanted.clone().all(|k| is_done(&self.search, k)) {
-            self.search.step(is_done)?;
+            self.search.step(ROUGH_MODE / 8.0 * self.gap, is_done)?;
         }
         Ok(self.search.ritz.vectors()[wanted].to_vec())
     }
@@ -215,7 +215,7 @@ impl<'a> Spectrum<'a> {
             }
             while uncertainty(search) > tolerance / 2.0 {
                 let largest = search.ritz.residuals.iter().copied().fold(0.0, f64::max);
-                search.step(|search, k| {
+                search.step(tolerance / 2.0, |search, k| {
                     search.ritz.residuals[k] < 1e-3 * largest
                         && search.ritz.uncertainty(k) < tolerance / 200.0
                 })?;

@@ -60,10 +60,13 @@ fn dense_index(v: &DMatrix<C64>) -> i64 {
 fn errors_stay_below_their_bounds() {
     let u = small_field(1.0);
     let (exact, spectrum) = dense_unitary(&u);
-    for kernel_modes in [0, 8] {
-        let operator =
-            Neuberger::new(&u, Approximation { kernel_modes, ..SETTINGS }, &Stop::new(None))
-                .unwrap();
+    for (kernel_modes, adapted_precision) in [(0, true), (8, true), (8, false)] {
+        let operator = Neuberger::new(
+            &u,
+            Approximation { kernel_modes, adapted_precision, ..SETTINGS },
+            &Stop::new(None),
+        )
+        .unwrap();
         let found = &operator.projectors;
         assert!(found.values.iter().zip(&spectrum).all(|(nu, exact)| (nu - exact).abs() < 1e-12));
         assert!(
@@ -98,7 +101,8 @@ fn errors_stay_below_their_bounds() {
             );
             assert!(
                 bound <= error.max(SETTINGS.accuracy)
-                    && (0.3 * bound..bound).contains(&distance)
+                    && distance < bound
+                    && (distance > 0.3 * bound || !adapted_precision)
                     && violation < 2.0 * bound
             );
         }
@@ -298,4 +302,31 @@ fn free_quarks_have_zero_modes_of_both_chiralities() {
         ((1.4 - mass / 2.0) * (1.0 + wilson / wilson.norm()) + mass).norm_sqr().recip()
     };
     assert!((psi.norm2() / ((0..256).map(inverse_square).sum::<f64>() / 256.0) - 1.0).abs() < 1e-9);
+}
+
+#[test]
+fn adapted_precision_keeps_the_iterations_of_plain_cg_beside_a_zero_mode() {
+    let (u, stop) = (small_field(1.0), Stop::new(None));
+    let iterations = |adapted_precision| {
+        let operator = Neuberger::new(
+            &u,
+            Approximation { adapted_precision, single_precision: false, ..SETTINGS },
+            &stop,
+        )
+        .unwrap();
+        let propagator = Propagator::new(
+            (&operator, &mut Spectrum::new(&operator, &stop).unwrap()),
+            (0, &[]),
+            GOAL,
+            &stop,
+        )
+        .unwrap();
+        propagator
+            .full(1e-3, &mut Default::default(), &noise(u.layout(), 24, "test", 1))
+            .unwrap()
+            .1
+            .iterations()
+    };
+    let (adapted, plain) = (iterations(true), iterations(false));
+    assert!(adapted < 2 * plain, "{adapted} {plain}");
 }

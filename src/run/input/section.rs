@@ -17,8 +17,13 @@ pub(crate) enum Bound {
     Within(f64, f64),
 }
 
+/// Works out a constant formula.
+pub(crate) type Constants<'a> = &'a dyn Fn(&str) -> std::result::Result<f64, String>;
+
 #[derive(Clone)]
 pub(crate) struct Section<'a> {
+    /// Where formulas may stand for numbers.
+    constants: Option<Constants<'a>>,
     input: &'a Input,
     /// The dotted key with a dot at its end; empty for the top level.
     prefix: String,
@@ -56,10 +61,25 @@ fn to_number(value: &Value, bound: Bound) -> std::result::Result<f64, String> {
     }
 }
 
+fn to_formula(value: &Value) -> std::result::Result<String, String> {
+    match value {
+        Value::String(text) => Ok(text.clone()),
+        Value::Integer(_) | Value::Float(_) => {
+            to_number(value, Bound::Any).map(|x| format!("{x:?}"))
+        }
+        _ => Err(mismatch("a formula in quotes, or a number", value)),
+    }
+}
+
 impl Input {
     /// The top level. Its keys are checked by [`Section::allow`] once the task is known.
     pub fn root(&self) -> Section<'_> {
-        Section { input: self, prefix: String::new(), table: self.document.as_table() }
+        Section {
+            constants: None,
+            input: self,
+            prefix: String::new(),
+            table: self.document.as_table(),
+        }
     }
 }
 
@@ -75,6 +95,19 @@ impl<'a> Section<'a> {
     /// For keys that refer to files, which only rank 0 should open.
     pub fn comm(&self) -> Comm {
         self.input.comm
+    }
+
+    /// The same table, in which and below which a number may be given as a formula.
+    pub fn with_constants(&self, constants: Constants<'a>) -> Self {
+        Self { constants: Some(constants), ..self.clone() }
+    }
+
+    /// A value, or that of the formula that it holds.
+    fn evaluated(&self, value: &Value) -> std::result::Result<Value, String> {
+        match (self.constants, value) {
+            (Some(constants), Value::String(text)) => constants(text).map(Value::from),
+            _ => Ok(value.clone()),
+        }
     }
 
     /// The top level of the same input.
@@ -139,7 +172,7 @@ impl<'a> Section<'a> {
         let table = value.map(|value| {
             value.as_table().ok_or_else(|| self.error(key, mismatch("a table", value)))
         });
-        Ok(Self { input: self.input, prefix: self.dotted(key) + ".", table: table.transpose()? })
+        Ok(Self { prefix: self.dotted(key) + ".", table: table.transpose()?, ..*self })
     }
 
     /// A table whose keys are names that the user chooses; empty if absent.
@@ -186,7 +219,7 @@ impl<'a> Section<'a> {
     }
 
     pub fn number(&self, key: &str, default: Option<f64>, bound: Bound) -> Result<f64> {
-        self.read((key, "a number"), default, |value| to_number(value, bound))
+        self.read((key, "a number"), default, |value| to_number(&self.evaluated(value)?, bound))
     }
 
     pub fn list(
@@ -207,7 +240,7 @@ impl<'a> Section<'a> {
                 .as_array()
                 .filter(|items| lengths.contains(&items.len()))
                 .ok_or_else(|| mismatch(&what, value))?;
-            items.iter().map(|item| to_number(item, bound)).collect()
+            items.iter().map(|item| to_number(&self.evaluated(item)?, bound)).collect()
         })
     }
 
@@ -234,8 +267,10 @@ impl<'a> Section<'a> {
         range: RangeInclusive<usize>,
     ) -> Result<usize> {
         let count = self.read((key, "a whole number"), default.map(|n| n as i64), |value| {
-            let whole =
-                value.as_float().filter(|x| x.fract() == 0.0 && x.abs() < 1e15).map(|x| x as i64);
+            // A formula such as 28/0.1 may miss a whole number by rounding.
+            let value = &self.evaluated(value)?;
+            let is_whole = |x: &f64| (x - x.round()).abs() <= 1e-15 * x.abs() && x.abs() < 1e14;
+            let whole = value.as_float().filter(is_whole).map(|x| x.round() as i64);
             let n =
                 value.as_integer().or(whole).ok_or_else(|| mismatch("a whole number", value))?;
             let fits = usize::try_from(n).is_ok_and(|n| range.contains(&n));
@@ -256,6 +291,17 @@ impl<'a> Section<'a> {
                 .and_then(|items| items.iter().map(Value::as_str).collect::<Option<Vec<_>>>());
             items.map(|items| owned(&items)).ok_or_else(|| mismatch(what, value))
         })
+    }
+
+    pub fn text(&self, key: &str, default: &str) -> Result<String> {
+        self.read((key, "a string"), Some(default.to_owned()), |value| {
+            value.as_str().map(str::to_owned).ok_or_else(|| mismatch("a string", value))
+        })
+    }
+
+    /// The text of a formula, for which a number may stand.
+    pub fn formula(&self, key: &str, default: Option<&str>) -> Result<String> {
+        self.read((key, "a formula"), default.map(str::to_owned), to_formula)
     }
 
     /// One of several names, in any letter case.

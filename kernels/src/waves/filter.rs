@@ -1,0 +1,295 @@
+//! Forward FFT, fixed factors and backward FFT in one kernel, with a line in each lane.
+//!
+//! The way there decimates in frequency and the way back in time, so the modes are never put in
+//! order, and lines that lie side by side need no transposing.
+
+use super::{C64, Panel, butterfly};
+use crate::complex::Complex;
+use crate::simd::Exchange;
+use bytemuck::{Zeroable, cast_slice, cast_slice_mut, pod_read_unaligned};
+use std::f64::consts::TAU;
+
+/// Longer lines would leave the L2 cache.
+const LONGEST: usize = 4096;
+/// Of the widest vector.
+const MOST_LANES: usize = 8;
+
+/// One pass of butterflies over blocks of `radix · stride` points.
+struct Step {
+    radix: usize,
+    stride: usize,
+    /// By butterfly of a block, and then by output.
+    twiddles: Vec<C64>,
+}
+
+pub struct Filter {
+    steps: Vec<Step>,
+    /// In the order in which the modes come out.
+    factors: Vec<C64>,
+}
+
+impl Filter {
+    /// From the factors by mode. `None` unless their number suits: it has no prime factor above 5.
+    pub fn new(factors: &[C64]) -> Option<Self> {
+        let (mut radices, mut rest) =
+            (Vec::new(), Some(factors.len()).filter(|length| (2..=LONGEST).contains(length))?);
+        while rest > 1 {
+            let radix = [8, 4, 2, 5, 3]
+                .into_iter()
+                .find(|&radix| rest.is_multiple_of(radix) && (radix, rest) != (8, 16))?;
+            radices.insert(0, radix);
+            rest /= radix;
+        }
+        let mut stride = factors.len();
+        let step = |&radix: &usize| {
+            stride /= radix;
+            let twiddle = |k: usize| {
+                C64::cis(-TAU * ((k / radix) * (k % radix)) as f64 / (radix * stride) as f64)
+            };
+            Step { radix, stride, twiddles: (0..radix * stride).map(twiddle).collect() }
+        };
+        let steps: Vec<Step> = radices.iter().map(step).collect();
+        let mode = |place: usize| {
+            steps
+                .iter()
+                .rev()
+                .fold(0, |mode, step| mode * step.radix + place / step.stride % step.radix)
+        };
+        Some(Self {
+            factors: (0..factors.len()).map(|place| factors[mode(place)]).collect(),
+            steps,
+        })
+    }
+
+    /// The aligned scratch memory for so many lines at once.
+    pub fn scratch_length(&self, lines: usize) -> usize {
+        (self.factors.len() + MOST_LANES) * lines.next_multiple_of(MOST_LANES)
+    }
+}
+
+#[inline(always)]
+fn splat<V: Exchange>(z: C64) -> Complex<V> {
+    Complex::of([z.re, z.im])
+}
+
+#[inline(always)]
+fn outer<V: Exchange, const R: usize, const FORWARD: bool>(step: &Step, line: &mut [Complex<V>]) {
+    let stride = step.stride;
+    for block in line.chunks_exact_mut(R * stride) {
+        for (j, twiddles) in step.twiddles.as_chunks::<R>().0[..stride].iter().enumerate() {
+            let mut x = [Complex::zeroed(); R];
+            for (q, x) in x.iter_mut().enumerate() {
+                let z = block[j + q * stride];
+                *x = if FORWARD || q == 0 { z } else { splat(twiddles[q]).conj_times(z) };
+            }
+            if FORWARD {
+                butterfly::forward(&mut x)
+            } else {
+                butterfly::backward(&mut x)
+            }
+            for (q, &z) in x.iter().enumerate() {
+                block[j + q * stride] = if FORWARD && q > 0 { splat(twiddles[q]) * z } else { z };
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn innermost<V: Exchange, const R: usize>(factors: &[C64], line: &mut [Complex<V>]) {
+    for (block, factors) in line.as_chunks_mut::<R>().0.iter_mut().zip(factors.as_chunks::<R>().0) {
+        let mut x = *block;
+        butterfly::forward(&mut x);
+        for (z, &factor) in x.iter_mut().zip(factors) {
+            *z = splat(factor) * *z;
+        }
+        butterfly::backward(&mut x);
+        *block = x;
+    }
+}
+
+#[inline(always)]
+fn pass<V: Exchange, const R: usize>(
+    filter: &Filter,
+    (step, is_forward): (&Step, bool),
+    line: &mut [Complex<V>],
+) {
+    match (step.stride, is_forward) {
+        (1, _) => innermost::<V, R>(&filter.factors, line),
+        (_, true) => outer::<V, R, true>(step, line),
+        (_, false) => outer::<V, R, false>(step, line),
+    }
+}
+
+#[inline(always)]
+fn apply<V: Exchange>(filter: &Filter, line: &mut [Complex<V>]) {
+    let last = filter.steps.len() - 1;
+    for k in 0..=2 * last {
+        let step = (&filter.steps[k.min(2 * last - k)], k < last);
+        match step.0.radix {
+            2 => pass::<V, 2>(filter, step, line),
+            3 => pass::<V, 3>(filter, step, line),
+            4 => pass::<V, 4>(filter, step, line),
+            5 => pass::<V, 5>(filter, step, line),
+            _ => pass::<V, 8>(filter, step, line),
+        }
+    }
+}
+
+/// The start of some numbers, with zeros after their end.
+#[inline(always)]
+fn load<V: Exchange>(numbers: &[f64], start: usize) -> V {
+    if let Some(whole) = numbers.get(start..start + V::LANES) {
+        return pod_read_unaligned(cast_slice(whole));
+    }
+    let (mut padded, rest) = ([V::zero()], &numbers[start.min(numbers.len())..]);
+    cast_slice_mut(&mut padded)[..rest.len()].copy_from_slice(rest);
+    padded[0]
+}
+
+#[inline(always)]
+fn store<V: Exchange>(vector: V, numbers: &mut [f64], start: usize) {
+    if let Some(whole) = numbers.get_mut(start..start + V::LANES) {
+        return whole.copy_from_slice(vector.lanes());
+    }
+    let (start, copy) = (start.min(numbers.len()), [vector]);
+    let rest = &mut numbers[start..];
+    rest.copy_from_slice(&cast_slice(&copy)[..rest.len()]);
+}
+
+/// Between up to `LANES` lines and the lanes of `vectors`. `WHOLE` lines fill all lanes and vectors.
+#[inline(always)]
+fn transpose<V: Exchange, const GATHER: bool, const WHOLE: bool>(
+    lines: &mut [f64],
+    (length, pitch): (usize, usize),
+    vectors: &mut [V],
+) {
+    for (number, block) in vectors.chunks_exact_mut(V::LANES).enumerate() {
+        let (mut square, start) = ([V::zero(); MOST_LANES], number * V::LANES);
+        if !GATHER {
+            square[..V::LANES].copy_from_slice(block);
+            V::transpose(&mut square);
+        }
+        for (k, vector) in square.iter_mut().enumerate().take(V::LANES) {
+            let part = match lines.get_mut(k * pitch + start..) {
+                Some(rest) if WHOLE => &mut rest[..V::LANES],
+                Some(rest) if !rest.is_empty() => &mut rest[..length - start],
+                _ => continue,
+            };
+            if GATHER { *vector = load(part, 0) } else { store(*vector, part, 0) }
+        }
+        if GATHER {
+            V::transpose(&mut square);
+            block.copy_from_slice(&square[..V::LANES]);
+        }
+    }
+}
+
+#[inline(always)]
+pub(crate) fn lines<V: Exchange>(
+    filter: &Filter,
+    lines: &mut [C64],
+    pitch: usize,
+    scratch: &mut [C64],
+) {
+    let shape = (2 * filter.factors.len(), 2 * pitch);
+    let vectors: &mut [V] = &mut cast_slice_mut(&mut scratch[..filter.scratch_length(1)])
+        [..shape.0.next_multiple_of(V::LANES)];
+    for group in cast_slice_mut::<_, f64>(lines).chunks_mut(V::LANES * shape.1) {
+        let is_whole = group.len() == V::LANES * shape.1 && vectors.len() == shape.0;
+        if is_whole {
+            transpose::<V, true, true>(group, shape, vectors)
+        } else {
+            transpose::<V, true, false>(group, shape, vectors)
+        }
+        apply::<V>(filter, cast_slice_mut(&mut vectors[..shape.0]));
+        if is_whole {
+            transpose::<V, false, true>(group, shape, vectors)
+        } else {
+            transpose::<V, false, false>(group, shape, vectors)
+        }
+    }
+}
+
+/// Between the rows of some panels and lines of vectors that begin `pitch` apart.
+#[inline(always)]
+fn spread<V: Exchange, const GATHER: bool>(
+    panels: &mut [Panel],
+    lines: &mut [Complex<V>],
+    pitch: usize,
+) {
+    let mut j = 0;
+    for panel in panels {
+        for row in 0..panel.rows() {
+            let numbers: &mut [f64] = cast_slice_mut(panel.block::<1>(row)[0]);
+            for group in 0..numbers.len().div_ceil(2 * V::LANES) {
+                let (z, start) = (&mut lines[group * pitch + j], 2 * V::LANES * group);
+                if GATHER {
+                    [z.re, z.im] =
+                        V::exchange::<1>(load(numbers, start), load(numbers, start + V::LANES));
+                } else {
+                    let [first, second] = V::exchange::<1>(z.re, z.im);
+                    store(first, numbers, start);
+                    store(second, numbers, start + V::LANES);
+                }
+            }
+            j += 1;
+        }
+    }
+}
+
+#[inline(always)]
+pub(crate) fn columns<V: Exchange>(filter: &Filter, panels: &mut [Panel], scratch: &mut [C64]) {
+    let (length, groups) = (filter.factors.len(), panels[0].width().div_ceil(V::LANES));
+    let pitch = length + 1;
+    let lines: &mut [Complex<V>] = cast_slice_mut(&mut scratch[..groups * pitch * V::LANES]);
+    spread::<V, true>(panels, lines, pitch);
+    for line in lines.chunks_exact_mut(pitch) {
+        apply(filter, &mut line[..length]);
+    }
+    spread::<V, false>(panels, lines, pitch);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Buffer, Fourier, Level, WaveKernels};
+
+    #[test]
+    fn lines_and_columns_agree_with_rustfft_and_with_each_other() {
+        let wave = |k: usize| C64::cis((k * k) as f64) * (1.0 + (k % 7) as f64);
+        for (length, count) in
+            [(2, 1), (3, 9), (16, 8), (30, 11), (45, 3), (128, 17), (200, 16), (768, 5)]
+        {
+            let factors: Vec<C64> = (0..length).map(|k| wave(k + 3) / length as f64).collect();
+            let (filter, fourier) = (Filter::new(&factors).unwrap(), Fourier::new(length));
+            let given: Vec<C64> = (0..length * count).map(wave).collect();
+            let mut expected = given.clone();
+            fourier.forward.process(&mut expected);
+            expected.iter_mut().zip(factors.iter().cycle()).for_each(|(z, factor)| *z *= factor);
+            fourier.backward.process(&mut expected);
+            for level in Level::available() {
+                let (mut lines, mut scratch) =
+                    (given.clone(), Buffer::zeroed(filter.scratch_length(count)));
+                f64::filter_lines(level, &filter, &mut lines, length, &mut scratch);
+                assert!(
+                    lines.iter().zip(&expected).all(|(a, b)| (a - b).norm() < 1e-13),
+                    "{length}"
+                );
+                let mut matrix: Vec<C64> =
+                    (0..given.len()).map(|k| given[k % count * length + k / count]).collect();
+                let (upper, lower) = matrix.split_at_mut(length / 3 * count);
+                f64::filter_columns(
+                    level,
+                    &filter,
+                    &mut [Panel::new(upper, count), Panel::new(lower, count)],
+                    &mut scratch,
+                );
+                assert!(
+                    (0..given.len()).all(|k| matrix[k] == lines[k % count * length + k / count]),
+                    "{length}"
+                );
+            }
+        }
+        assert!(Filter::new(&[C64::ONE; 14]).is_none());
+    }
+}

@@ -1,0 +1,18 @@
+//! Kernels on lines of a spectral grid. Unlike lattice fields these are plain slices, of any length
+//! and alignment, with the real and imaginary part of a number side by side.
+
+mod butterfly;
+pub(crate) mod dense;
+pub(crate) mod elementary;
+pub(crate) mod filter;
+mod fourier;
+mod panel;
+pub(crate) mod rows;
+
+pub use dense::DenseMatrix;
+pub use filter::Filter;
+pub use fourier::{Fourier, RealFourier};
+pub use panel::Panel;
+pub use rows::Arithmetic;
+
+pub(crate) type C64 = num_complex::Complex64;

@@ -1,0 +1,16 @@
+//! Complex-valued formulas, compiled once and evaluated a row of points at a time.
+//!
+//! A formula knows its variables only as numbered *inputs*. What they stand for is up to the
+//! [`Names`] that it is parsed with.
+
+mod evaluate;
+mod functions;
+mod graph;
+mod parse;
+#[cfg(test)]
+mod tests;
+mod vortex;
+
+pub(crate) use evaluate::{Evaluator, Values};
+pub(crate) use graph::Formula;
+pub(crate) use parse::{Definitions, Names, is_name, is_reserved, parse};

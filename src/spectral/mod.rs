@@ -1,0 +1,29 @@
+//! Grids in one to three dimensions, and transforms along their axes.
+//!
+//! An array keeps one layout, in physical space and in modes: rows along the first axis, with the
+//! other two axes divided among the ranks, in slabs or in pencils. All work is a [`Stage`] on the
+//! whole lines of one axis. A line gets the same bits wherever it is worked on, and sums add whole
+//! rows exactly, so nothing depends on ranks or threads.
+
+mod array;
+mod axis;
+mod derivative;
+mod exponential;
+mod grid;
+mod laplacian;
+mod modes;
+mod radial;
+mod scratch;
+mod sweep;
+#[cfg(test)]
+mod tests;
+mod transform;
+
+pub(crate) use array::Array;
+pub(crate) use axis::{Axis, Basis};
+pub(crate) use derivative::{Differences, Differentiator};
+pub(crate) use grid::{Grid, Line, process_grids};
+pub(crate) use laplacian::{Flow, Laplacian, Stretch};
+pub(crate) use modes::Modes;
+pub(crate) use sweep::Stage;
+pub(crate) use transform::Transform;

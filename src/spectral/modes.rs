@@ -1,0 +1,139 @@
+//! The transform along all axes at once, of complex and of real arrays.
+
+use super::scratch::with_scratch;
+use super::{Array, Axis, Basis, Differences, Grid, Line, Stage, Transform};
+use crate::linalg::C64;
+use halocline_kernels::RealFourier;
+use std::sync::Arc;
+
+/// A radius is left as it is. All methods that take arrays are collective.
+pub(crate) struct Modes {
+    grid: Arc<Grid>,
+    /// With the numbers of their axes.
+    transforms: Vec<(usize, Transform)>,
+    /// Where the first axis is periodic.
+    real: Option<RealFourier>,
+    /// `-∂²` by axis and mode.
+    pub squares: [Vec<f64>; 3],
+    /// Undoes what going forward and back multiplies by.
+    pub scale: f64,
+}
+
+impl Modes {
+    /// The axes are the grid's, perhaps in other bases with the same nodes.
+    pub fn new(grid: &Arc<Grid>, axes: &[Axis], differences: Differences) -> Self {
+        let spectral = axes
+            .iter()
+            .enumerate()
+            .take(grid.dimension)
+            .filter(|(_, axis)| axis.basis != Basis::Radial);
+        let transforms: Vec<_> =
+            spectral.map(|(number, axis)| (number, Transform::new(axis))).collect();
+        let mut squares = grid.axes.map(|axis| vec![0.0; axis.len()]);
+        for (number, transform) in &transforms {
+            [_, squares[*number]] = differences.symbols(&axes[*number], transform);
+        }
+        Self {
+            grid: grid.clone(),
+            real: (axes[0].basis == Basis::Fourier).then(|| RealFourier::new(axes[0].points)),
+            scale: transforms
+                .iter()
+                .map(|(_, transform)| transform.period as f64)
+                .product::<f64>()
+                .recip(),
+            transforms,
+            squares,
+        }
+    }
+
+    /// From the axis of this number on.
+    fn forward_from(&self, first: usize) -> impl Iterator<Item = Stage<'_>> {
+        let transforms = self.transforms.iter().filter(move |(axis, _)| *axis >= first);
+        transforms.map(|(axis, transform)| Stage::on_each(*axis, |_, line| transform.forward(line)))
+    }
+
+    fn backward_to(&self, first: usize) -> impl Iterator<Item = Stage<'_>> {
+        let transforms = self.transforms.iter().rev().filter(move |(axis, _)| *axis >= first);
+        transforms
+            .map(|(axis, transform)| Stage::on_each(*axis, |_, line| transform.backward(line)))
+    }
+
+    pub fn forward(&self) -> Vec<Stage<'_>> {
+        self.forward_from(0).collect()
+    }
+
+    /// A stage on the modes, with those that lead there and back. It is cheapest along the last
+    /// axis, and must apply [`Self::scale`].
+    pub fn around<'a>(&'a self, middle: Stage<'a>) -> Vec<Stage<'a>> {
+        self.forward_from(0).chain([middle]).chain(self.backward_to(0)).collect()
+    }
+
+    /// `-Δ` along a line of modes.
+    pub fn squares_along(&self, axis: usize, line: Line) -> impl Iterator<Item = f64> {
+        let across: f64 = (0..3)
+            .filter(|&other| other != axis)
+            .map(|other| self.squares[other][line.index[other]])
+            .sum();
+        self.squares[axis].iter().map(move |square| across + square)
+    }
+
+    /// The modes of a real array: half of them where the first axis is periodic.
+    pub fn of_real(&self, values: &Array<f64>) -> Array {
+        let Some(real) = &self.real else { return values.map(C64::from).swept(&self.forward()) };
+        let mut modes = Array::with_width(&self.grid, values.width / 2 + 1);
+        let rows = Stage::on_each(0, |row, out| {
+            with_scratch(real.scratch_length(), |scratch| {
+                real.forward(values.row(row), out, scratch)
+            })
+        });
+        modes.sweep(&[rows].into_iter().chain(self.forward_from(1)).collect::<Vec<_>>());
+        modes
+    }
+
+    /// The way back, without [`Self::scale`].
+    pub fn to_real(&self, mut modes: Array) -> Array<f64> {
+        modes.sweep(&self.backward_to(usize::from(self.real.is_some())).collect::<Vec<_>>());
+        let Some(real) = &self.real else { return modes.map(|z| z.re) };
+        Array::from_rows(&self.grid, |row, out| {
+            with_scratch(real.scratch_length(), |scratch| {
+                real.backward(modes.row(row), out, scratch)
+            })
+        })
+    }
+
+    /// For each axis, the part of the norm of some arrays that lies in the last tenth of its modes.
+    pub fn tails<A: std::borrow::Borrow<Array>>(
+        &self,
+        arrays: impl IntoIterator<Item = A>,
+    ) -> [f64; 3] {
+        let is_high = |axis: usize| {
+            let (highest, spectral) = (
+                self.squares[axis].iter().copied().fold(0.0, f64::max),
+                self.transforms.iter().any(|pair| pair.0 == axis),
+            );
+            self.squares[axis]
+                .iter()
+                .map(|&square| spectral && square > 0.8 * highest)
+                .collect::<Vec<bool>>()
+        };
+        let (high, mut totals) = ([0, 1, 2].map(is_high), [0.0; 4]);
+        for array in arrays {
+            let modes = array.borrow().swept(&self.forward());
+            let sums = self.grid.sums(|row| {
+                let powers = || modes.row(row).iter().map(C64::norm_sqr);
+                let (all, along): (f64, f64) = (
+                    powers().sum(),
+                    powers().zip(&high[0]).filter(|pair| *pair.1).map(|pair| pair.0).sum(),
+                );
+                [
+                    along,
+                    all * f64::from(high[1][row.index[1]]),
+                    all * f64::from(high[2][row.index[2]]),
+                    all,
+                ]
+            });
+            totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
+        }
+        [0, 1, 2].map(|axis| (totals[axis] / totals[3].max(f64::MIN_POSITIVE)).sqrt())
+    }
+}

@@ -1,0 +1,375 @@
+//! Work on the whole lines of an axis, wherever their nodes lie.
+//!
+//! Lines across the rows are taken a *tile* at a time: transposed into a buffer that stays in
+//! cache, worked on, and put back. Along an axis that is divided among ranks, the ranks deal out
+//! the tiles in rounds, and send each other their parts of them there and back. Stages in a row
+//! share one such pass if they have the same axis, and one pass over each plane if they stay in it.
+
+use super::scratch::with_scratch;
+use super::{Array, Grid, Line};
+use crate::linalg::C64;
+use crate::parallel::Message;
+use halocline_kernels::{Filter, Panel, WaveKernels};
+
+/// Of the rows that go through stages together, and of a tile.
+const BATCH_BYTES: usize = 16 << 10;
+const TILE_BYTES: usize = 256 << 10;
+/// Batches and tiles have a multiple of this many lines, if they can.
+const LANES: usize = 8;
+const WIDEST_TILE: usize = 32;
+/// A round has tiles enough for messages of this size.
+const MESSAGE_BYTES: usize = 128 << 10;
+/// Between the lines of a tile, so that they do not compete for the same cache sets.
+const PADDING: usize = 4;
+
+/// Some neighbouring lines, of each of the arrays that are being swept.
+pub(crate) struct Lines<'a> {
+    place: Place<'a>,
+    length: usize,
+    /// From the start of one line to that of the next.
+    pub pitch: usize,
+    /// By array.
+    pub parts: Vec<&'a mut [C64]>,
+}
+
+#[derive(Clone, Copy)]
+struct Place<'a> {
+    grid: &'a Grid,
+    axis: usize,
+    /// Of the arrays' rows.
+    width: usize,
+    /// The number of the first among this rank's lines.
+    first: usize,
+}
+
+impl Place<'_> {
+    fn line(&self, k: usize) -> Line {
+        let (number, [_, y, z]) = (self.first + k, &self.grid.local);
+        match self.axis {
+            0 => self.grid.row(number),
+            1 => Line { number, index: [number % self.width, 0, z.start + number / self.width] },
+            _ => Line { number, index: [number % self.width, y.start + number / self.width, 0] },
+        }
+    }
+}
+
+pub(crate) struct Stage<'a> {
+    axis: usize,
+    work: Box<dyn Fn(&mut Lines) + Sync + 'a>,
+    /// The same work, in a form that needs no transposing.
+    filter: Option<&'a Filter>,
+}
+
+impl<'a> Stage<'a> {
+    /// Works on many lines at once.
+    pub fn on_batch(axis: usize, work: impl Fn(&mut Lines) + Sync + 'a) -> Self {
+        Self { axis, work: Box::new(work), filter: None }
+    }
+
+    pub(super) fn filtering(axis: usize, filter: &'a Filter) -> Self {
+        let work = move |lines: &mut Lines| {
+            with_scratch(filter.scratch_length(1), |scratch| {
+                let level = lines.place.grid.machine.level;
+                lines
+                    .parts
+                    .iter_mut()
+                    .for_each(|part| f64::filter_lines(level, filter, part, lines.pitch, scratch));
+            })
+        };
+        Self { filter: Some(filter), ..Self::on_batch(axis, work) }
+    }
+
+    /// Works on the same line of all arrays at once.
+    pub fn on_all(axis: usize, work: impl Fn(Line, &mut [&mut [C64]]) + Sync + 'a) -> Self {
+        Self::on_batch(axis, move |lines| {
+            let (place, length) = (lines.place, lines.length);
+            let mut parts: Vec<_> =
+                lines.parts.iter_mut().map(|part| part.chunks_exact_mut(lines.pitch)).collect();
+            let mut current = Vec::with_capacity(parts.len());
+            for k in 0..parts[0].len() {
+                current.clear();
+                current.extend(parts.iter_mut().flat_map(|part| Some(&mut part.next()?[..length])));
+                work(place.line(k), &mut current);
+            }
+        })
+    }
+
+    /// Works on each line of each array by itself.
+    pub fn on_each(axis: usize, work: impl Fn(Line, &mut [C64]) + Sync + 'a) -> Self {
+        Self::on_batch(axis, move |lines| {
+            for part in &mut lines.parts {
+                for (k, line) in part.chunks_exact_mut(lines.pitch).enumerate() {
+                    work(lines.place.line(k), &mut line[..lines.length]);
+                }
+            }
+        })
+    }
+}
+
+/// Some columns: their parts by array, and then in the order of the axis.
+struct Tile<'a> {
+    first: usize,
+    panels: Vec<Vec<Panel<'a>>>,
+}
+
+impl Tile<'_> {
+    fn width(&self) -> usize {
+        self.panels[0][0].width()
+    }
+}
+
+/// One pass along an axis.
+struct Pass<'a> {
+    grid: &'a Grid,
+    axis: usize,
+    width: usize,
+    stages: &'a [Stage<'a>],
+}
+
+/// Takes the first `length` elements off each slice.
+fn take<'a>(rests: &mut [&'a mut [C64]], length: usize) -> Vec<&'a mut [C64]> {
+    rests
+        .iter_mut()
+        .map(|rest| rest.split_off_mut(..length).expect("the parts add up to the whole"))
+        .collect()
+}
+
+impl Pass<'_> {
+    fn work(&self, first: usize, (length, pitch): (usize, usize), parts: Vec<&mut [C64]>) {
+        let mut lines = Lines {
+            place: Place { grid: self.grid, axis: self.axis, width: self.width, first },
+            length,
+            pitch,
+            parts,
+        };
+        self.stages.iter().for_each(|stage| (stage.work)(&mut lines));
+    }
+
+    /// Batches of rows, each with the number of its first.
+    fn batches<'b>(
+        &self,
+        first: usize,
+        mut parts: Vec<&'b mut [C64]>,
+    ) -> Vec<(usize, Vec<&'b mut [C64]>)> {
+        let (rows, size) = (
+            parts[0].len() / self.width,
+            (BATCH_BYTES / size_of::<C64>()).div_ceil(self.width).next_multiple_of(LANES),
+        );
+        (0..rows)
+            .step_by(size)
+            .map(|row| (first + row, take(&mut parts, size.min(rows - row) * self.width)))
+            .collect()
+    }
+
+    fn work_on_rows(&self, (first, parts): (usize, Vec<&mut [C64]>)) {
+        self.work(first, (self.width, self.width), parts);
+    }
+
+    /// The tiles of some planes from the local plane `first` on, enough for so many workers.
+    fn tiles<'b>(
+        &self,
+        (first, planes): (usize, usize),
+        mut parts: Vec<&'b mut [C64]>,
+        workers: usize,
+    ) -> Vec<Tile<'b>> {
+        let (grid, rows) = (self.grid, self.grid.local[self.axis].len());
+        let (matrices, columns) = if self.axis == 1 {
+            (planes, self.width)
+        } else {
+            (1, self.width * grid.local[1].len())
+        };
+        let cached = TILE_BYTES / size_of::<C64>() / (parts.len() * grid.axes[self.axis].len());
+        let width = cached
+            .next_multiple_of(LANES)
+            .clamp(LANES, WIDEST_TILE)
+            .min((matrices * columns).div_ceil(workers))
+            .max(1);
+        let mut tiles = Vec::new();
+        for matrix in 0..matrices {
+            let mut panels: Vec<_> = take(&mut parts, rows * columns)
+                .into_iter()
+                .map(|part| Panel::split(part, columns, width))
+                .collect();
+            for column in (0..columns).step_by(width) {
+                let panels =
+                    panels.iter_mut().map(|panels| panels.next().into_iter().collect()).collect();
+                tiles.push(Tile { first: (first + matrix) * columns + column, panels });
+            }
+        }
+        tiles
+    }
+
+    fn work_on_tile(&self, mut tile: Tile) {
+        let (length, width) = (self.grid.axes[self.axis].len(), tile.width());
+        if let [Stage { filter: Some(filter), .. }] = self.stages {
+            return with_scratch(filter.scratch_length(width), |scratch| {
+                tile.panels.iter_mut().for_each(|panels| {
+                    f64::filter_columns(self.grid.machine.level, filter, panels, scratch)
+                });
+            });
+        }
+        let pitch = length.next_multiple_of(PADDING) + PADDING;
+        with_scratch(tile.panels.len() * width * pitch, |buffer| {
+            let mut transpose = |buffer: &mut [C64], gather: bool| {
+                for (panels, lines) in
+                    tile.panels.iter_mut().zip(buffer.chunks_exact_mut(width * pitch))
+                {
+                    panels.iter_mut().fold(0, |start, panel| {
+                        if gather {
+                            panel.gather(&mut lines[start..], pitch)
+                        } else {
+                            panel.scatter(&mut lines[start..], pitch)
+                        }
+                        start + panel.rows()
+                    });
+                }
+            };
+            transpose(buffer, true);
+            self.work(
+                tile.first,
+                (length, pitch),
+                buffer.chunks_exact_mut(width * pitch).collect(),
+            );
+            transpose(buffer, false);
+        });
+    }
+
+    /// Sends `outgoing[k]` to the rank at position `k`, and receives `incoming[k]` from it.
+    fn exchange(&self, outgoing: &[&mut [C64]], incoming: &mut [&mut [C64]]) {
+        let (grid, peers, own) =
+            (self.grid, self.grid.ranks[self.axis], self.grid.position[self.axis]);
+        let (before, after) = incoming.split_at_mut(own);
+        let sources = before.iter_mut().rev().chain(after[1..].iter_mut().rev());
+        let messages = (1..peers).zip(sources).map(|(step, incoming)| Message {
+            to: grid.peer(self.axis, (own + step) % peers),
+            outgoing: bytemuck::cast_slice(outgoing[(own + step) % peers]),
+            from: grid.peer(self.axis, (own + peers - step) % peers),
+            incoming: bytemuck::cast_slice_mut(incoming),
+        });
+        grid.machine.comm.exchange(messages.collect(), || ());
+    }
+
+    /// One round, in which the rank at position `k` works on `tiles[k]`.
+    fn round(&self, mut tiles: Vec<Vec<Tile>>, arrays: usize) {
+        let (grid, team, own) = (self.grid, &self.grid.machine.team, self.grid.position[self.axis]);
+        let mut mine = std::mem::take(&mut tiles[own]);
+        let columns = |tiles: &[Tile]| arrays * tiles.iter().map(Tile::width).sum::<usize>();
+        let rows = |position: usize| grid.share_of(self.axis, position).len();
+        let sent = tiles.iter().map(|tiles| rows(own) * columns(tiles));
+        let received = (0..tiles.len())
+            .map(|position| if position == own { 0 } else { rows(position) * columns(&mine) });
+        let lengths: Vec<usize> = sent.chain(received).collect();
+        with_scratch(lengths.iter().sum(), |buffer| {
+            let mut rest = [buffer];
+            let mut outgoing: Vec<&mut [C64]> =
+                lengths.iter().flat_map(|&length| take(&mut rest, length)).collect();
+            let mut incoming = outgoing.split_off(tiles.len());
+            let mut copy = |messages: &mut [&mut [C64]], pack: bool| {
+                let mut pairs = Vec::new();
+                for (tiles, message) in tiles.iter_mut().zip(messages) {
+                    let mut rest = [&mut **message];
+                    for panel in tiles.iter_mut().flat_map(|tile| tile.panels.iter_mut().flatten())
+                    {
+                        pairs.push((
+                            Panel::new(
+                                take(&mut rest, panel.rows() * panel.width()).remove(0),
+                                panel.width(),
+                            ),
+                            panel,
+                        ));
+                    }
+                }
+                team.deal(pairs, |(mut message, panel)| {
+                    if pack { message.copy_from(panel) } else { panel.copy_from(&mut message) }
+                });
+            };
+            copy(&mut outgoing, true);
+            self.exchange(&outgoing, &mut incoming);
+            let (mut rests, mut whole): (Vec<&mut [C64]>, _) =
+                (incoming.iter_mut().map(|message| &mut **message).collect(), Vec::new());
+            for mut tile in mine.drain(..) {
+                let width = tile.width();
+                let mut complete = |mut own_part: Vec<_>| {
+                    let part = |position: usize| match position == own {
+                        true => own_part.remove(0),
+                        false => Panel::new(
+                            take(&mut rests[position..=position], rows(position) * width).remove(0),
+                            width,
+                        ),
+                    };
+                    (0..grid.ranks[self.axis]).map(part).collect()
+                };
+                whole.push(Tile {
+                    first: tile.first,
+                    panels: tile.panels.drain(..).map(&mut complete).collect(),
+                });
+            }
+            team.deal(whole, |tile| self.work_on_tile(tile));
+            self.exchange(&incoming, &mut outgoing);
+            copy(&mut outgoing, false);
+        });
+    }
+
+    fn run(&self, parts: Vec<&mut [C64]>) {
+        let (grid, team, arrays) = (self.grid, &self.grid.machine.team, parts.len());
+        if self.axis == 0 {
+            return team.deal(self.batches(0, parts), |batch| self.work_on_rows(batch));
+        }
+        let peers = grid.ranks[self.axis];
+        let tiles = self.tiles((0, grid.local[2].len()), parts, peers * grid.most_threads);
+        if peers == 1 {
+            return team.deal(tiles, |tile| self.work_on_tile(tile));
+        }
+        let part_bytes = size_of::<C64>()
+            * arrays
+            * grid.share_of(self.axis, 0).len()
+            * tiles.first().map_or(1, Tile::width);
+        let (each, mut tiles) = (
+            MESSAGE_BYTES.div_ceil(part_bytes).next_multiple_of(grid.most_threads),
+            tiles.into_iter(),
+        );
+        while tiles.len() > 0 {
+            let each = each.min(tiles.len().div_ceil(peers));
+            self.round((0..peers).map(|_| tiles.by_ref().take(each).collect()).collect(), arrays);
+        }
+    }
+
+    /// On one plane, and on this thread.
+    fn run_in_plane(&self, plane: usize, parts: Vec<&mut [C64]>) {
+        if self.axis == 0 {
+            self.batches(plane * self.grid.local[1].len(), parts)
+                .into_iter()
+                .for_each(|batch| self.work_on_rows(batch));
+        } else {
+            self.tiles((plane, 1), parts, 1).into_iter().for_each(|tile| self.work_on_tile(tile));
+        }
+    }
+}
+
+impl Grid {
+    /// Takes arrays of one width through some stages, in order. Collective.
+    pub fn sweep(&self, arrays: &mut [Array], stages: &[Stage]) {
+        let (width, planes, team) = (arrays[0].width, self.local[2].len(), &self.machine.team);
+        let by_planes = self.ranks[1] == 1
+            && (planes >= 4 * team.threads() || planes.is_multiple_of(team.threads()));
+        for group in stages.chunk_by(|a, b| a.axis == b.axis || by_planes && a.axis.max(b.axis) < 2)
+        {
+            let passes: Vec<Pass> = group
+                .chunk_by(|a, b| a.axis == b.axis)
+                .map(|stages| Pass { grid: self, axis: stages[0].axis, width, stages })
+                .collect();
+            let mut parts: Vec<&mut [C64]> = arrays.iter_mut().map(Array::values_mut).collect();
+            if let [pass] = &passes[..] {
+                pass.run(parts);
+                continue;
+            }
+            let planes =
+                (0..planes).map(|plane| (plane, take(&mut parts, width * self.local[1].len())));
+            team.deal(planes.collect(), |(plane, mut parts)| {
+                passes.iter().for_each(|pass| {
+                    pass.run_in_plane(plane, parts.iter_mut().map(|part| &mut **part).collect())
+                });
+            });
+        }
+    }
+}

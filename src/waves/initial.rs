@@ -1,0 +1,136 @@
+//! Where fields come from: `[initial]`, and the snapshots that `[fields]` gives names to.
+
+use super::sampler::{Range, Sampler, checked};
+use super::scope::{LOCAL, Scope};
+use super::snapshot;
+use crate::error::Result;
+use crate::formula::{Formula, is_name, is_reserved};
+use crate::parallel::Comm;
+use crate::run::input::Section;
+use crate::spectral::{Array, Grid};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+const MOST_STORED: usize = 32;
+
+/// A field of a model.
+#[derive(Clone)]
+pub(super) struct Unknown {
+    pub name: String,
+    pub range: Range,
+    /// Whether it is given at the start, and not just observed.
+    pub is_initial: bool,
+}
+
+impl Unknown {
+    pub fn new(name: impl Into<String>, range: Range) -> Self {
+        Self { name: name.into(), range, is_initial: true }
+    }
+
+    pub fn derived(name: impl Into<String>, range: Range) -> Self {
+        Self { is_initial: false, ..Self::new(name, range) }
+    }
+}
+
+/// A field of a snapshot.
+#[derive(Clone)]
+pub(super) struct Stored {
+    path: PathBuf,
+    field: String,
+}
+
+impl Stored {
+    fn read(section: &Section, key: &str, field: &str) -> Result<Self> {
+        let table = section.table(key, &["file", "field"])?;
+        Ok(Self { path: table.path("file")?, field: table.text("field", field)? })
+    }
+
+    /// Collective.
+    pub fn load(&self, grid: &Arc<Grid>) -> Result<Array> {
+        snapshot::read(grid, &self.path, &self.field)
+    }
+}
+
+enum Origin {
+    /// The stored fields are its inputs from [`LOCAL`] on.
+    Formula(Formula),
+    File(Stored),
+}
+
+pub(super) struct Initial {
+    /// The entries of `[fields]`.
+    pub stored: Vec<(String, Stored)>,
+    origins: Vec<(Unknown, Origin)>,
+}
+
+impl Initial {
+    /// A field that is left out is zero.
+    pub fn read(root: &Section, scope: &Scope, unknowns: &[Unknown]) -> Result<Self> {
+        let (fields, mut stored) = (root.open_table("fields")?, Vec::new());
+        for name in fields.keys() {
+            if !is_name(name)
+                || is_reserved(name)
+                || scope.coordinates().contains(&name)
+                || unknowns.iter().any(|unknown| unknown.name == name)
+            {
+                return Err(fields.error(name, "a name has letters, digits and `_`, and is not that of a variable or of a field of the model"));
+            } else if stored.len() == MOST_STORED {
+                return Err(
+                    root.error("fields", format_args!("there may be at most {MOST_STORED}"))
+                );
+            }
+            stored.push((name.to_owned(), Stored::read(&fields, name, &unknowns[0].name)?));
+        }
+        let given = || unknowns.iter().filter(|unknown| unknown.is_initial);
+        let table = root
+            .table("initial", &given().map(|unknown| unknown.name.as_str()).collect::<Vec<_>>())?;
+        let locals: Vec<&str> = fields.keys().collect();
+        let origin = |unknown: &Unknown| match (unknown.name.as_str(), table.raw(&unknown.name)) {
+            (name, Some(toml::Value::Table(_))) => {
+                Ok((unknown.clone(), Origin::File(Stored::read(&table, name, name)?)))
+            }
+            (name, _) => Ok((
+                unknown.clone(),
+                Origin::Formula(scope.formula(&table, (name, Some("0")), &locals)?),
+            )),
+        };
+        Ok(Self { stored, origins: given().map(origin).collect::<Result<_>>()? })
+    }
+
+    /// Opens the files. Collective.
+    pub fn check_files(&self, comm: Comm) -> Result<()> {
+        let direct = self.origins.iter().filter_map(|(_, origin)| {
+            if let Origin::File(stored) = origin { Some(stored) } else { None }
+        });
+        direct
+            .chain(self.stored.iter().map(|named| &named.1))
+            .try_for_each(|stored| snapshot::open(comm, &stored.path).map(drop))
+    }
+
+    /// A field of `[initial]`, whose formula is taken at this time. Collective.
+    pub fn field(&self, grid: &Arc<Grid>, name: &str, time: f64) -> Result<Array> {
+        let (unknown, origin) = self
+            .origins
+            .iter()
+            .find(|entry| entry.0.name == name)
+            .expect("a model asks for its own fields");
+        let values = match origin {
+            Origin::File(stored) => stored.load(grid)?,
+            Origin::Formula(formula) => {
+                let load = |(k, (_, stored)): (usize, &(String, Stored))| {
+                    formula.uses(LOCAL + k).then(|| stored.load(grid)).transpose()
+                };
+                let arrays =
+                    self.stored.iter().enumerate().map(load).collect::<Result<Vec<_>>>()?;
+                Sampler::new(grid, formula).array(time, |row, input, values| {
+                    arrays[input - LOCAL]
+                        .iter()
+                        .for_each(|array| values.set_complex(array.row(row)));
+                })
+            }
+        };
+        let mut values = checked(&format!("initial.{name}"), unknown.range, values)?;
+        values.clear_walls();
+        Ok(values)
+    }
+}

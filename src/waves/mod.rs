@@ -1,0 +1,22 @@
+//! Real-time quantum waves on spectral grids. A model gives its fields and its step ([`model`]);
+//! input, formulas, checkpoints, observables, snapshots and pictures are the same for all.
+
+pub(crate) mod bench;
+mod clock;
+mod evolve;
+mod initial;
+mod layer;
+mod model;
+mod nls;
+mod observe;
+mod output;
+mod pictures;
+mod region;
+mod sampler;
+mod scope;
+mod snapshot;
+mod splitting;
+mod vortices;
+
+pub(crate) use evolve::read_task as read_evolve;
+pub(crate) use nls::read_ground_state;

@@ -1,0 +1,60 @@
+//! What `task = "evolve"` asks of a wave equation.
+
+use super::clock::Clock;
+use super::initial::Initial;
+use super::output::{Appearance, TABLES};
+use super::region::Region;
+use super::scope::Scope;
+use crate::error::Result;
+use crate::run::input::Section;
+use crate::spectral::{Array, Grid};
+use std::borrow::Cow;
+use std::sync::Arc;
+
+/// The parts of an input that a model reads its keys from.
+pub(super) struct Setting<'a> {
+    pub root: &'a Section<'a>,
+    pub model: Section<'a>,
+    pub time: Section<'a>,
+    pub scope: &'a Scope,
+    pub region: &'a Region,
+    pub step: f64,
+}
+
+impl Setting<'_> {
+    /// Refuses all keys of `[model]` and `[time]`, and all tables, but the common ones and these.
+    pub fn allow(&self, model: &[&str], time: &[&str], tables: &[&str]) -> Result<()> {
+        self.root.allow(&[&TABLES[..], &["time", "save"], tables].concat())?;
+        self.model.allow(&[&["name"], model].concat())?;
+        self.time.allow(&[&Clock::KEYS, time].concat())
+    }
+}
+
+/// An equation and its scheme, before anything is allocated.
+pub(super) trait Model {
+    fn appearance(&self) -> Appearance;
+    /// The complex arrays that a stepper and its state hold at most.
+    fn arrays(&self) -> f64;
+    /// Of the scheme in time.
+    fn order(&self) -> i32;
+    /// Collective.
+    fn stepper(&self, grid: &Arc<Grid>, step: f64) -> Result<Box<dyn Stepper>>;
+
+    /// Whether the state holds several time levels, so that all steps must be equal.
+    fn is_multistep(&self) -> bool {
+        false
+    }
+}
+
+/// A scheme with its step on a grid. The state is the caller's, and is all that a checkpoint holds.
+/// All methods are collective.
+pub(super) trait Stepper {
+    /// The state at time zero.
+    fn start(&self, initial: &Initial) -> Result<Vec<Array>>;
+    /// Takes some steps from this time on.
+    fn advance(&self, state: &mut [Array], time: f64, steps: u64) -> Result<()>;
+    /// A field, by its number in [`Appearance::unknowns`].
+    fn field<'a>(&self, state: &'a [Array], number: usize, time: f64) -> Cow<'a, Array>;
+    /// The values of [`Appearance::columns`].
+    fn columns(&self, state: &[Array], time: f64) -> Vec<f64>;
+}

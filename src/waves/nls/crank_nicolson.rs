@@ -1,0 +1,58 @@
+//! The Crank-Nicolson finite-difference scheme (11.22), whose factors are misprinted there. It keeps
+//! the mass and, without driving, the energy.
+
+use super::hamiltonian::{Hamiltonian, Locals};
+use crate::error::Result;
+use crate::linalg::{C64, ONE, Vector};
+use crate::spectral::Array;
+use crate::waves::sampler::Sampler;
+
+pub(super) struct CrankNicolson {
+    step: f64,
+    local: Sampler,
+}
+
+impl CrankNicolson {
+    pub fn new(hamiltonian: &Hamiltonian, step: f64) -> Self {
+        Self {
+            step,
+            local: Sampler::tabulated(&hamiltonian.grid, &hamiltonian.equation.local_between()),
+        }
+    }
+
+    /// The unknown is the mean `w` of the old and the new field: `(1 + iτH/2ε) w = ψ`.
+    pub fn advance(
+        &self,
+        hamiltonian: &Hamiltonian,
+        psi: &mut Array,
+        start: f64,
+        steps: u64,
+    ) -> Result<()> {
+        for number in 0..steps {
+            let time = start + (number as f64 + 0.5) * self.step;
+            let before = hamiltonian.electric(psi, time);
+            let local = |mean: &Array| {
+                let mut next = mean.clone();
+                next.combine(2.0 * ONE, &[(-ONE, psi)]);
+                let mut phi = hamiltonian.electric(&next, time);
+                if let Some((phi, before)) = phi.as_mut().zip(before.as_ref()) {
+                    phi.update(|row, values| {
+                        values
+                            .iter_mut()
+                            .zip(before.row(row))
+                            .for_each(|(phi, before)| *phi = (*phi + before) / 2.0)
+                    });
+                }
+                Locals { psi, other: &next, phi: phi.as_ref() }.array(&self.local, time)
+            };
+            let mean = hamiltonian.solve(
+                C64::I * self.step / (2.0 * hamiltonian.equation.epsilon),
+                psi,
+                psi.clone(),
+                local,
+            )?;
+            psi.combine(-ONE, &[(2.0 * ONE, &mean)]);
+        }
+        Ok(())
+    }
+}

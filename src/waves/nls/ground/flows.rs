@@ -1,0 +1,83 @@
+//! The gradient flow with discrete normalisation, (10.1) to (10.3), in its four discretisations.
+
+use super::{Method, Minimiser, State};
+use crate::error::{Error, Result};
+use crate::linalg::{ONE, Vector};
+use crate::spectral::Array;
+use crate::waves::nls::hamiltonian::{Locals, weighted};
+use crate::waves::sampler::Sampler;
+
+impl Minimiser {
+    /// Refuses a step beyond (10.49) or (10.50), with the nonlinearity of the first field.
+    pub(super) fn check_step(&self, phi: &Array) -> Result<()> {
+        let Method::Differences(implicit @ ..1.0) = self.settings.method else { return Ok(()) };
+        let (hamiltonian, local) = (&self.hamiltonian, self.local(phi));
+        let highest = hamiltonian.grid.maximum(|row| local.row(row).iter().map(|w| w.re)).max(0.0);
+        let limit = ((1.0 - implicit)
+            * (hamiltonian.stiffness() * hamiltonian.laplacian.norm() + highest))
+            .recip();
+        if self.settings.step <= limit {
+            return Ok(());
+        }
+        Err(Error::Input(format!(
+            "ground_state.step: this flow lowers the energy only up to the step {:.3e}; \"backward-euler\" takes any",
+            0.999 * limit
+        )))
+    }
+
+    /// (10.36), (10.43) and (10.44): `(1 + θ k H) φ* = (1 - (1 - θ) k H) φ`, with `W` of the old field.
+    fn differences(&self, implicit: f64, phi: &Array) -> Result<Array> {
+        let (step, local, mut source) = (self.settings.step, self.local(phi), phi.clone());
+        if implicit < 1.0 {
+            let factor = ONE * (implicit - 1.0) * step;
+            source.combine(
+                ONE,
+                &[
+                    (factor, &self.hamiltonian.kinetic(true, phi)),
+                    (factor, &weighted(phi, &local, |w| w)),
+                ],
+            );
+        }
+        if implicit == 0.0 {
+            Ok(source)
+        } else {
+            self.hamiltonian
+                .solve((implicit * step).into(), &source, phi.clone(), |_| local.clone())
+        }
+    }
+
+    /// Half a step of (10.38) by (10.41). That is exact for a cubic equation; any other
+    /// nonlinearity is taken as the line from zero density to the present one.
+    fn local_half_step(&self, bare: &Sampler, phi: &mut Array) {
+        let (step, electric) = (self.settings.step, self.hamiltonian.electric(phi, 0.0));
+        let [whole, bare] = [&self.local, bare]
+            .map(|sampler| Locals::new(phi, electric.as_ref()).array(sampler, 0.0));
+        phi.update(|row, values| {
+            for ((z, w), v) in values.iter_mut().zip(whole.row(row)).zip(bare.row(row)) {
+                let change = (-step * v.re).exp_m1();
+                let span = if v.re == 0.0 { step } else { -change / v.re };
+                *z *= ((1.0 + change) / (1.0 + (w.re - v.re) * span)).sqrt();
+            }
+        });
+    }
+
+    pub(super) fn flow(&self, state: &mut State) -> Result<()> {
+        let phi = &state.arrays[0];
+        let mut next = match self.settings.method {
+            Method::Differences(implicit) => self.differences(implicit, phi)?,
+            _ => phi.clone(),
+        };
+        if let Some((bare, flow)) = &self.splitting {
+            self.local_half_step(bare, &mut next);
+            next.sweep(&self.hamiltonian.laplacian.stages(flow).collect::<Vec<_>>());
+            self.local_half_step(bare, &mut next);
+        }
+        self.normalise(&mut next);
+        state.distance = phi
+            .grid
+            .maximum(|row| next.row(row).iter().zip(phi.row(row)).map(|(a, b)| (a - b).norm_sqr()))
+            .sqrt();
+        state.arrays[0] = next;
+        Ok(())
+    }
+}

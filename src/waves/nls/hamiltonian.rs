@@ -1,0 +1,223 @@
+//! An [`Equation`] on a grid, as `K + W` with the kinetic part `K = -(ε²/2) Δ - Ω L_z` and the local
+//! part `W`. All methods that take arrays are collective.
+
+use super::equation::{Equation, OTHER_RHO, PHI};
+use super::poisson::Poisson;
+use crate::error::{Error, Result};
+use crate::formula::{Formula, Values};
+use crate::linalg::{C64, Goal, ONE, Vector, gcr};
+use crate::spectral::{Array, Differences, Grid, Laplacian, Line, Stage};
+use crate::waves::sampler::{Range, Sampler, checked, sampled};
+use std::borrow::Cow;
+use std::sync::Arc;
+
+/// One round of an implicit solve.
+const ROUND: Goal = Goal { tolerance: 1e-3, max_iterations: 8 };
+/// The arrays that it holds.
+pub(super) const SOLVER_ARRAYS: f64 = 2.0 * ROUND.max_iterations as f64 + 6.0;
+const MOST_ROUNDS: usize = 200;
+/// The relative residual that ends an implicit solve, beyond what rounding leaves.
+const TOLERANCE: f64 = 1e-15;
+
+pub(super) struct Hamiltonian {
+    pub grid: Arc<Grid>,
+    pub equation: Equation,
+    pub laplacian: Laplacian,
+    poisson: Option<Poisson>,
+    energy: Sampler,
+}
+
+/// What the inputs of a local formula stand for.
+#[derive(Clone, Copy)]
+pub(super) struct Locals<'a> {
+    pub psi: &'a Array,
+    pub other: &'a Array,
+    pub phi: Option<&'a Array<f64>>,
+}
+
+impl<'a> Locals<'a> {
+    pub fn new(psi: &'a Array, phi: Option<&'a Array<f64>>) -> Self {
+        Self { psi, other: psi, phi }
+    }
+
+    fn load(&self, row: Line, input: usize, values: &mut Values) {
+        match (input, self.phi) {
+            (PHI, Some(phi)) => values.set_real(phi.row(row)),
+            _ => values.set_density(
+                self.psi.grid.machine.level,
+                [if input == OTHER_RHO { self.other } else { self.psi }.row(row)],
+            ),
+        }
+    }
+
+    pub fn array(&self, sampler: &Sampler, time: f64) -> Array {
+        sampler.array(time, |row, input, values| self.load(row, input, values))
+    }
+}
+
+/// `x · weights`, node by node.
+pub(super) fn weighted(x: &Array, weights: &Array, weight: impl Fn(C64) -> C64 + Sync) -> Array {
+    Array::from_rows(&x.grid, |row, out| {
+        out.iter_mut()
+            .zip(x.row(row))
+            .zip(weights.row(row))
+            .for_each(|((out, x), &w)| *out = x * weight(w))
+    })
+}
+
+impl Hamiltonian {
+    pub fn new(grid: &Arc<Grid>, equation: &Equation, differences: Differences) -> Result<Self> {
+        let stretches =
+            equation.layer.as_ref().map(|layer| layer.stretches(&grid.axes)).unwrap_or_default();
+        let poisson = equation.charges.as_ref().map(|charges| {
+            Poisson::new(grid, charges, differences, stretches.each_ref().map(Option::is_some))
+        });
+        let mut laplacian =
+            Laplacian::new(grid, differences, stretches).with_winding(equation.winding);
+        if equation.rim.value() != Some(0.0.into()) {
+            let at = |&angle: &f64| {
+                equation
+                    .rim
+                    .substituted(|input| Some(Formula::constant([grid.axes[0].to, angle][input])))
+                    .value()
+                    .filter(|z| z.is_finite())
+            };
+            let values = grid.nodes[1].iter().map(at).collect::<Option<_>>();
+            laplacian = laplacian.with_rim(
+                values.ok_or_else(|| Error::Input("model.rim: it is not finite".to_owned()))?,
+            );
+        }
+        Ok(Self {
+            grid: grid.clone(),
+            equation: equation.clone(),
+            laplacian,
+            poisson,
+            energy: Sampler::new(grid, &equation.local_energy()),
+        })
+    }
+
+    /// Refuses formulas whose values on this field at time zero are not finite, or not in range.
+    pub fn check(&self, psi: &Array, range: Range) -> Result<()> {
+        let Equation { potential, nonlinearity, charges, .. } = &self.equation;
+        sampled(&self.grid, ("model.potential", potential), range, 0.0)?;
+        charges.iter().try_for_each(|charges| {
+            sampled(&self.grid, ("model.background", &charges.background), Range::Real, 0.0)
+                .map(drop)
+        })?;
+        checked(
+            "model.nonlinearity",
+            range,
+            Locals::new(psi, None).array(&Sampler::new(&self.grid, nonlinearity), 0.0),
+        )
+        .map(drop)
+    }
+
+    /// The factor of `-Δ`.
+    pub fn stiffness(&self) -> f64 {
+        self.equation.epsilon.powi(2) / 2.0
+    }
+
+    /// `φ`, if there is one.
+    pub fn electric(&self, psi: &Array, time: f64) -> Option<Array<f64>> {
+        self.poisson.as_ref().map(|poisson| poisson.potential(psi, time))
+    }
+
+    /// `ψ` or `φ`, by its number.
+    pub fn field<'a>(&self, psi: &'a Array, number: usize, time: f64) -> Cow<'a, Array> {
+        (number > 0)
+            .then(|| self.electric(psi, time))
+            .flatten()
+            .map_or(Cow::Borrowed(psi), |phi| Cow::Owned(phi.map(C64::from)))
+    }
+
+    /// The two terms of `-Ω L_z x = iεΩ (x ∂_y - y ∂_x) x`.
+    fn turning<'a>(&'a self, x: &'a Array) -> impl Iterator<Item = Array> {
+        let factor = C64::I * self.equation.epsilon * self.equation.rotation;
+        (0..2).filter(move |_| self.equation.rotation != 0.0).map(move |axis| {
+            x.swept(&[Stage::on_each(axis, |line, values| {
+                let lever = self.grid.nodes[1 - axis][line.index[1 - axis]] * [-1.0, 1.0][axis];
+                self.laplacian.differentiators[axis].apply(1, values);
+                values.iter_mut().for_each(|z| *z *= factor * lever);
+            })])
+        })
+    }
+
+    /// `K x`; without the rim for a difference of two fields.
+    pub fn kinetic(&self, with_rim: bool, x: &Array) -> Array {
+        let mut image = self.laplacian.applied(with_rim, x);
+        image.combine((-self.stiffness()).into(), &[]);
+        self.turning(x).for_each(|term| image.add(1.0, &term));
+        image
+    }
+
+    pub fn energy(&self, psi: &Array, time: f64) -> f64 {
+        let (grid, phi) = (&*self.grid, self.electric(psi, time));
+        let locals = Locals::new(psi, phi.as_ref());
+        // Where the field vanishes, so does `ρ f(ρ)` for a logarithm too.
+        let [local] = grid.sums(|row| {
+            self.energy.on_row(
+                row,
+                time,
+                |input, values| locals.load(row, input, values),
+                |values| {
+                    [grid.row_integral(
+                        row,
+                        values.re.iter().zip(psi.row(row)).map(|(&value, z)| {
+                            if value.is_nan() && z.norm_sqr() < 1e-250 { 0.0 } else { value }
+                        }),
+                    )]
+                },
+            )
+        });
+        drop(phi);
+        local
+            + self.stiffness() * self.laplacian.gradient_norm2(psi)
+            + self.turning(psi).map(|term| psi.dot(&term).re).sum::<f64>()
+    }
+
+    /// Solves `(1 + a (K + W)) x = b` from a guess, where `local` gives the `W` for the `x` so far.
+    ///
+    /// Each round is a few steps of GCR, preconditioned by the product of the inverses with `K`
+    /// alone and with `W` alone.
+    pub fn solve(
+        &self,
+        a: C64,
+        b: &Array,
+        mut x: Array,
+        local: impl Fn(&Array) -> Array,
+    ) -> Result<Array> {
+        let (norm, stiffness) = (b.norm2().sqrt(), self.stiffness());
+        let tolerance =
+            (TOLERANCE + f64::EPSILON * a.norm() * stiffness * self.laplacian.norm()) * norm;
+        let mut before = f64::INFINITY;
+        for _ in 0..MOST_ROUNDS {
+            let w = local(&x);
+            let apply = |with_rim: bool, x: &Array| {
+                let mut image = self.kinetic(with_rim, x);
+                image.combine(a, &[(ONE, &weighted(x, &w, |w| 1.0 + a * w))]);
+                image
+            };
+            let mut residual = apply(true, &x);
+            let size = residual.combine_norm2(-ONE, &[(ONE, b)]).sqrt();
+            // A field that is no longer finite is for the caller to report.
+            if size <= tolerance || size.is_nan() || size > before / 2.0 && size < 100.0 * tolerance
+            {
+                return Ok(x);
+            }
+            let typical =
+                1.0 + a * x.dot(&weighted(&x, &w, |w| w)) / x.norm2().max(f64::MIN_POSITIVE);
+            let precondition = |residuals: &[&Array]| {
+                let mut z = weighted(residuals[0], &w, |w| typical / (1.0 + a * w));
+                self.laplacian.solve([typical, a * stiffness], &mut z);
+                let image = apply(false, &z);
+                vec![[z, image]]
+            };
+            x.add(1.0, &gcr([(residual, ROUND)], precondition)[0].0);
+            before = size;
+        }
+        Err(Error::Failed(format!(
+            "the implicit step does not converge: its residual stays at {:.1e}; take a smaller step",
+            before / norm
+        )))
+    }
+}

@@ -1,0 +1,167 @@
+//! Time splitting: (11.12) and (11.16), and in other bases the cosine, Chebyshev and polar schemes of
+//! Bao, *Numerical methods for the nonlinear Schrödinger equation with nonzero far-field conditions*
+//! (2004), and the collocation scheme of Cheng, Wu, Pang and Wang (2022).
+
+use super::equation::PHI;
+use super::hamiltonian::Hamiltonian;
+use crate::formula::{Formula, Values};
+use crate::linalg::C64;
+use crate::spectral::{Array, Basis, Flow, Line, Stage};
+use crate::waves::sampler::Sampler;
+use crate::waves::scope::TIME;
+use crate::waves::splitting::{Part, Splitting};
+use halocline_kernels::WaveKernels;
+
+pub(super) struct SplitStep {
+    splitting: Splitting,
+    step: f64,
+    local: Sampler,
+    flows: Vec<(f64, Flow)>,
+    /// Along `x` and `y`, in a rotating frame.
+    wavenumbers: Vec<Vec<f64>>,
+}
+
+/// Multiplies by `exp(i · scale · W)`, but for the nodes on a Chebyshev boundary.
+pub(super) fn phase_stage<'a>(
+    hamiltonian: &'a Hamiltonian,
+    sampler: &'a Sampler,
+    (scale, time): (f64, f64),
+    phi: Option<&'a Array<f64>>,
+) -> Stage<'a> {
+    let (grid, level) = (&*hamiltonian.grid, hamiltonian.grid.machine.level);
+    let is_fixed = move |axis: usize, j: usize| {
+        grid.axes[axis].basis == Basis::Chebyshev && j.is_multiple_of(grid.axes[axis].points)
+    };
+    Stage::on_each(0, move |row: Line, line| {
+        if is_fixed(1, row.index[1]) || is_fixed(2, row.index[2]) {
+            return;
+        }
+        // `W` at the density that the field has after the exponent has grown to `gain`.
+        let evaluate = |line: &[C64], gain: &[f64], out: &mut Values| {
+            let load = |input: usize, values: &mut Values| match phi {
+                Some(phi) if input == PHI => values.set_real(phi.row(row)),
+                _ => {
+                    values.set_density(level, [line]);
+                    values
+                        .re
+                        .iter_mut()
+                        .zip(gain)
+                        .for_each(|(rho, gain)| *rho *= (2.0 * gain).exp());
+                }
+            };
+            sampler.on_row(row, time, load, |values| out.set(values));
+        };
+        let (ends, last) = ([line[0], line[line.len() - 1]], line.len() - 1);
+        LOCAL_PART.with_borrow_mut(|w| {
+            evaluate(line, &[], w);
+            if !w.is_real() {
+                // An imaginary part changes the density on the way; this is the classical Runge-Kutta rule.
+                let mut mean: Vec<C64> = (0..=last).map(|j| w.get(j) / 6.0).collect();
+                for (part, weight) in [(0.5, 3.0), (0.5, 3.0), (1.0, 6.0)] {
+                    let gain: Vec<f64> = w.im.iter().map(|im| -part * scale * im).collect();
+                    evaluate(line, &gain, w);
+                    mean.iter_mut().enumerate().for_each(|(j, mean)| *mean += w.get(j) / weight);
+                }
+                w.set_complex(&mean);
+                line.iter_mut().zip(&w.im).for_each(|(z, im)| *z *= (-scale * im).exp());
+            }
+            f64::rotate(level, scale, &w.re, line);
+        });
+        if is_fixed(0, 0) {
+            [line[0], line[last]] = ends;
+        }
+    })
+}
+
+thread_local! {
+    /// Room for `W` on a row.
+    static LOCAL_PART: std::cell::RefCell<Values> = std::cell::RefCell::default();
+}
+
+impl SplitStep {
+    pub fn new(hamiltonian: &Hamiltonian, splitting: Splitting, step: f64) -> Self {
+        let (equation, mut local) = (&hamiltonian.equation, hamiltonian.equation.local());
+        if splitting.outer == Part::Free && local.uses(TIME) {
+            // Simpson's rule, Remark 1.11.1.
+            let at = |offset: f64| {
+                local.with(TIME, &Formula::input(TIME).plus(&Formula::constant(offset * step)))
+            };
+            local = at(-0.5).plus(&at(0.5)).plus(&local.scaled(4.0)).scaled(1.0 / 6.0);
+        }
+        let turned = hamiltonian
+            .laplacian
+            .differentiators
+            .iter()
+            .take(if equation.rotation == 0.0 { 0 } else { 2 });
+        Self {
+            splitting,
+            step,
+            local: Sampler::tabulated(&hamiltonian.grid, &local),
+            flows: splitting.free_weights(|weight| {
+                hamiltonian.laplacian.flow(C64::I * equation.epsilon * weight * step / 2.0)
+            }),
+            wavenumbers: turned
+                .map(|differentiator| differentiator.transform.odd_wavenumbers())
+                .collect(),
+        }
+    }
+
+    /// The rotation by an angle as three shears, each exact in Fourier space. It commutes with `Δ`.
+    fn rotation<'a>(
+        &'a self,
+        hamiltonian: &'a Hamiltonian,
+        angle: f64,
+    ) -> impl Iterator<Item = Stage<'a>> {
+        let (grid, slant) = (&*hamiltonian.grid, -(angle / 2.0).tan());
+        [(0, slant), (1, angle.sin()), (0, slant)]
+            .into_iter()
+            .filter(|_| !self.wavenumbers.is_empty())
+            .map(move |(axis, shear)| {
+                let transform = &hamiltonian.laplacian.differentiators[axis].transform;
+                Stage::on_each(axis, move |line, values| {
+                    transform.filter(values, |modes| {
+                        f64::rotate(
+                            grid.machine.level,
+                            shear * grid.nodes[1 - axis][line.index[1 - axis]],
+                            &self.wavenumbers[axis],
+                            modes,
+                        );
+                        modes.iter_mut().for_each(|z| *z /= transform.period as f64);
+                    })
+                })
+            })
+    }
+
+    pub fn advance(&self, hamiltonian: &Hamiltonian, psi: &mut Array, start: f64, steps: u64) {
+        let (equation, mut stages) = (&hamiltonian.equation, Vec::new());
+        for next in self.splitting.moves(steps) {
+            let (duration, time) = (next.weight * self.step, start + next.time * self.step);
+            if next.part == Part::Free {
+                stages.extend(
+                    self.flows
+                        .iter()
+                        .filter(|flow| flow.0 == next.weight)
+                        .flat_map(|flow| hamiltonian.laplacian.stages(&flow.1)),
+                );
+                stages.extend(self.rotation(hamiltonian, equation.rotation * duration));
+            } else if equation.charges.is_none() {
+                stages.push(phase_stage(
+                    hamiltonian,
+                    &self.local,
+                    (-duration / equation.epsilon, time),
+                    None,
+                ));
+            } else {
+                psi.sweep(&std::mem::take(&mut stages));
+                let phi = hamiltonian.electric(psi, time);
+                psi.sweep(&[phase_stage(
+                    hamiltonian,
+                    &self.local,
+                    (-duration / equation.epsilon, time),
+                    phi.as_ref(),
+                )]);
+            }
+        }
+        psi.sweep(&stages);
+    }
+}

@@ -1,0 +1,200 @@
+//! A formula of a [`Scope`](super::scope::Scope) on the rows of a grid.
+
+use super::scope::{LOCAL, TIME};
+use crate::error::{Error, Result};
+use crate::formula::{Evaluator, Formula, Values};
+use crate::linalg::C64;
+use crate::spectral::{Array, Grid, Line};
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// The first input that stands for a table.
+const TABLE: usize = 1 << 30;
+
+/// The values of a part that depends on space alone, for as many rows as differ.
+struct Table {
+    /// Whether it depends on the second and on the third axis.
+    varies: [bool; 2],
+    rows: Vec<Values>,
+}
+
+struct Worker {
+    evaluator: Evaluator,
+    /// The row and the time of its last values.
+    last: ([usize; 3], f64),
+}
+
+pub(super) struct Sampler {
+    grid: Arc<Grid>,
+    tables: Vec<Table>,
+    /// By thread.
+    workers: Vec<Mutex<Worker>>,
+}
+
+/// In three dimensions, a few sums on each row cost less than reading a table from memory.
+fn is_worth_a_table(part: &Formula, dimension: usize) -> bool {
+    dimension < 3
+        || !(0..3).all(|axis| part.uses(axis))
+        || part.mixed_operations(0).is_none_or(|count| count > 4)
+}
+
+impl Table {
+    fn new(grid: &Arc<Grid>, part: Formula) -> Self {
+        let (varies, sampler) = ([1, 2].map(|axis| part.uses(axis)), Sampler::new(grid, &part));
+        let (length, [_, y, z]) = (if part.uses(0) { grid.axes[0].len() } else { 1 }, &grid.local);
+        let rows = grid.map_rows(|row| {
+            let is_new =
+                (varies[0] || row.index[1] == y.start) && (varies[1] || row.index[2] == z.start);
+            is_new.then(|| sampler.evaluate((row, length), 0.0, |_, _| (), Values::clone))
+        });
+        Self { varies, rows: rows.into_iter().flatten().collect() }
+    }
+
+    fn row(&self, grid: &Grid, row: Line) -> &Values {
+        let [j, k] = [1, 2].map(|axis| {
+            if self.varies[axis - 1] { row.index[axis] - grid.local[axis].start } else { 0 }
+        });
+        &self.rows[j + k * if self.varies[0] { grid.local[1].len() } else { 1 }]
+    }
+}
+
+impl Sampler {
+    /// For a formula that is used once.
+    pub fn new(grid: &Arc<Grid>, formula: &Formula) -> Self {
+        let worker = |_| {
+            Worker {
+                evaluator: Evaluator::new(formula.clone(), grid.machine.level),
+                last: ([0; 3], 0.0),
+            }
+            .into()
+        };
+        Self {
+            grid: grid.clone(),
+            tables: Vec::new(),
+            workers: (0..grid.machine.team.threads()).map(worker).collect(),
+        }
+    }
+
+    /// For a formula that is used in every step: what depends on space alone is worked out now.
+    pub fn tabulated(grid: &Arc<Grid>, formula: &Formula) -> Self {
+        let mut tables = Vec::new();
+        let rest = formula.hoisted(
+            |input| input < TIME,
+            |part| {
+                tables.push(Table::new(
+                    grid,
+                    is_worth_a_table(&part, grid.dimension).then_some(part)?,
+                ));
+                Some(TABLE + tables.len() - 1)
+            },
+        );
+        Self { tables, ..Self::new(grid, &rest) }
+    }
+
+    /// The complex arrays that [`Self::tabulated`] keeps of a real formula.
+    pub fn tabulated_arrays(formula: &Formula, dimension: usize) -> f64 {
+        let mut arrays = 0.0;
+        formula.hoisted(
+            |input| input < TIME,
+            |part| {
+                arrays += if (0..dimension).all(|axis| part.uses(axis))
+                    && is_worth_a_table(&part, dimension)
+                {
+                    0.5
+                } else {
+                    0.0
+                };
+                None
+            },
+        );
+        arrays
+    }
+
+    fn evaluate<R>(
+        &self,
+        (row, length): (Line, usize),
+        time: f64,
+        mut local: impl FnMut(usize, &mut Values),
+        visit: impl FnOnce(&Values) -> R,
+    ) -> R {
+        let worker = self.workers[self.grid.machine.team.current()].lock();
+        let worker = &mut *worker.unwrap_or_else(PoisonError::into_inner);
+        let (index, before) = std::mem::replace(&mut worker.last, (row.index, time));
+        visit(worker.evaluator.evaluate(length, |input, values| {
+            let moved = |axis: usize| index[axis] != row.index[axis];
+            let changed = values.re.is_empty()
+                || match input {
+                    0..TIME => moved(input),
+                    TIME => before != time,
+                    LOCAL..TABLE => true,
+                    _ => (1..3)
+                        .any(|axis| self.tables[input - TABLE].varies[axis - 1] && moved(axis)),
+                };
+            match input {
+                _ if !changed => {}
+                0 => values.set_real(&self.grid.nodes[0]),
+                1..TIME => values.set_real(&[self.grid.nodes[input][row.index[input]]]),
+                TIME => values.set_real(&[time]),
+                LOCAL..TABLE => local(input, values),
+                _ => values.set(self.tables[input - TABLE].row(&self.grid, row)),
+            }
+            changed
+        }))
+    }
+
+    /// Shows `visit` the values on a row; `local` sets the inputs from [`LOCAL`] on.
+    pub fn on_row<R>(
+        &self,
+        row: Line,
+        time: f64,
+        local: impl FnMut(usize, &mut Values),
+        visit: impl FnOnce(&Values) -> R,
+    ) -> R {
+        self.evaluate((row, self.grid.axes[0].len()), time, local, visit)
+    }
+
+    pub fn array(&self, time: f64, local: impl Fn(Line, usize, &mut Values) + Sync) -> Array {
+        Array::from_rows(&self.grid, |row, out| {
+            self.on_row(
+                row,
+                time,
+                |input, values| local(row, input, values),
+                |values| {
+                    out.iter_mut().enumerate().for_each(|(j, z)| *z = values.get(j));
+                },
+            );
+        })
+    }
+}
+
+/// What the values of a key must be.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Range {
+    Complex,
+    Real,
+}
+
+/// Refuses the values that a key has given, unless they are all finite and in range. Collective.
+pub(super) fn checked(key: &str, range: Range, values: Array) -> Result<Array> {
+    let (grid, find) = (&values.grid, |is_bad: &(dyn Fn(&C64) -> bool + Sync)| {
+        values.grid.locate(|row| values.row(row).iter().position(is_bad))
+    });
+    if let Some(place) = find(&|z| !z.is_finite()) {
+        return Err(Error::Input(format!("{key}: it is not finite at {place}")));
+    } else if range == Range::Real {
+        let largest = grid.maximum(|row| values.row(row).iter().map(|z| z.re.abs()));
+        if let Some(place) = find(&|z| z.im.abs() > 1e-12 * largest) {
+            return Err(Error::Input(format!("{key}: it must be real, but is complex at {place}")));
+        }
+    }
+    Ok(values)
+}
+
+/// A key's formula in space and time alone, [`checked`]. Collective.
+pub(super) fn sampled(
+    grid: &Arc<Grid>,
+    (key, formula): (&str, &Formula),
+    range: Range,
+    time: f64,
+) -> Result<Array> {
+    checked(key, range, Sampler::new(grid, formula).array(time, |_, _, _| ()))
+}

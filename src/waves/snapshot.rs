@@ -1,0 +1,295 @@
+//! Arrays in HDF5 files, and snapshots with their XDMF index.
+//!
+//! A snapshot has the dataset `time`, the nodes of each axis under its name, and each field with the
+//! first axis running fastest: a real one under its name, and a complex one as `NAME_re` and
+//! `NAME_im`. A disc also has the `x` and `y` of its nodes.
+
+use crate::error::{Error, Result};
+use crate::linalg::C64;
+use crate::parallel::{Comm, Share};
+use crate::spectral::{Array, Grid, Line};
+use crate::storage::{self, Container, Contents, replace};
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+const INDEX: &str = "index.xdmf";
+const TIME: &str = "time";
+const PARTS: [&str; 2] = ["_re", "_im"];
+
+fn number(bytes: &[u8; 8]) -> f64 {
+    f64::from_le_bytes(*bytes)
+}
+
+fn shape(grid: &Grid, width: usize) -> Vec<usize> {
+    (1..grid.dimension).rev().map(|axis| grid.axes[axis].len()).chain([width]).collect()
+}
+
+/// The row that a run of a rank's own share lies in.
+fn row_of(grid: &Grid, [_, k, j, _]: [usize; 4]) -> Line {
+    grid.row_at([0, j, k]).expect("a rank moves its own share")
+}
+
+/// One real number for each node.
+fn dataset<'a>(
+    name: String,
+    (grid, width): (&'a Grid, usize),
+    value: impl Fn(Line, usize) -> f64 + 'a,
+) -> storage::Array<'a> {
+    let encode = move |index: [usize; 4], bytes: &mut [u8]| {
+        let row = row_of(grid, index);
+        (index[3]..)
+            .zip(bytes.as_chunks_mut().0)
+            .for_each(|(j, bytes)| *bytes = value(row, j).to_le_bytes());
+    };
+    storage::Array {
+        name,
+        shape: shape(grid, width),
+        share: grid.file_share(width, 8),
+        encode: Box::new(encode),
+    }
+}
+
+/// A list that rank 0 writes.
+fn list<'a>(comm: Comm, name: &str, values: Vec<f64>) -> storage::Array<'a> {
+    let (shape, global) = (vec![values.len()], [1, 1, 1, values.len()]);
+    let share = Share {
+        global,
+        origin: [0; 4],
+        local: if comm.is_root() { global } else { [0; 4] },
+        record_bytes: 8,
+    };
+    let encode = move |index: [usize; 4], bytes: &mut [u8]| {
+        bytes
+            .as_chunks_mut()
+            .0
+            .iter_mut()
+            .zip(&values[index[3]..])
+            .for_each(|(bytes, value)| *bytes = value.to_le_bytes());
+    };
+    storage::Array { name: name.to_owned(), shape, share, encode: Box::new(encode) }
+}
+
+fn damaged(container: &Container, name: &str) -> Error {
+    Error::in_file(&container.path, format_args!("the checksum of {name} is wrong"))
+}
+
+/// Reads a list on this rank alone.
+fn read_list(container: &Container, name: &str) -> Result<Vec<f64>> {
+    let (global, mut values) =
+        ([1, 1, 1, container.shape(name)?.last().copied().unwrap_or(1)], Vec::new());
+    let share = Share { global, origin: [0; 4], local: global, record_bytes: 8 };
+    let intact = container.read(Comm::ALONE, (name, share), |_, bytes| {
+        values.extend(bytes.as_chunks().0.iter().map(number))
+    })?;
+    if intact { Ok(values) } else { Err(damaged(container, name)) }
+}
+
+/// The two parts of a complex array, or the one of a real array.
+pub(super) fn datasets<'a>(name: &str, array: &'a Array, is_real: bool) -> Vec<storage::Array<'a>> {
+    let part = |name: String, part: fn(C64) -> f64| {
+        dataset(name, (&array.grid, array.width), move |row, j| part(array.row(row)[j]))
+    };
+    match is_real {
+        true => vec![part(name.to_owned(), |z| z.re)],
+        false => vec![
+            part(name.to_owned() + PARTS[0], |z| z.re),
+            part(name.to_owned() + PARTS[1], |z| z.im),
+        ],
+    }
+}
+
+/// Reads a field, of which this rank has to check `share`. `places` gives, by axis, the node of the
+/// array for each node of the file that it has. Collective.
+fn read_into(
+    array: &mut Array,
+    (container, name): (&Container, &str),
+    share: Share,
+    places: impl Fn(usize, usize) -> Option<usize>,
+) -> Result<()> {
+    let grid = array.grid.clone();
+    let names = if container.shape(name).is_ok() {
+        vec![name.to_owned()]
+    } else {
+        PARTS.map(|part| name.to_owned() + part).into()
+    };
+    for (part, name) in names.iter().enumerate() {
+        let decode = |index: [usize; 4], bytes: &[u8]| {
+            let Some(row) = places(1, index[2])
+                .zip(places(2, index[1]))
+                .and_then(|(j, k)| grid.row_at([0, j, k]))
+            else {
+                return;
+            };
+            let out: &mut [[f64; 2]] = bytemuck::cast_slice_mut(array.row_mut(row));
+            (index[3]..).zip(bytes.as_chunks().0).for_each(|(j, bytes)| {
+                places(0, j).into_iter().for_each(|j| out[j][part] = number(bytes))
+            });
+        };
+        if !container.read(grid.machine.comm, (name, share), decode)? {
+            return Err(damaged(container, name));
+        }
+    }
+    Ok(())
+}
+
+/// A complex array of a checkpoint. Collective.
+pub(super) fn restore(grid: &Arc<Grid>, checkpoint: &Container, name: &str) -> Result<Array> {
+    let width = checkpoint
+        .shape(&(name.to_owned() + PARTS[0]))?
+        .last()
+        .copied()
+        .unwrap_or(1)
+        .clamp(1, grid.axes[0].len());
+    let mut array = Array::with_width(grid, width);
+    read_into(&mut array, (checkpoint, name), grid.file_share(width, 8), |_, j| Some(j))?;
+    Ok(array)
+}
+
+/// The snapshots in a folder by their steps.
+fn files(folder: &Path) -> BTreeMap<u64, PathBuf> {
+    let paths = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    paths
+        .filter_map(|path| {
+            Some((path.file_name()?.to_str()?.strip_suffix(".h5")?.parse().ok()?, path))
+        })
+        .collect()
+}
+
+/// A snapshot, or the last one of a run directory. Collective.
+pub(super) fn open(comm: Comm, path: &Path) -> Result<Container> {
+    let file = comm.on_root(|| match (path.is_dir(), std::fs::metadata(path)) {
+        (true, _) => files(&path.join("fields"))
+            .pop_last()
+            .map(|last| last.1)
+            .ok_or_else(|| Error::in_file(path, "this directory has no snapshot in fields/")),
+        (false, found) => {
+            found.map(|_| path.to_owned()).map_err(|error| Error::in_file(path, error))
+        }
+    })?;
+    Container::open(comm, &file)
+}
+
+/// A field of a snapshot, whose grid must have all nodes of this one. Collective.
+pub(super) fn read(grid: &Arc<Grid>, path: &Path, name: &str) -> Result<Array> {
+    let (container, mut share) = (open(grid.machine.comm, path)?, grid.file_share(1, 8));
+    let mut places = [vec![Some(0)], vec![Some(0)], vec![Some(0)]];
+    for (k, axis) in grid.axes.iter().enumerate().take(grid.dimension) {
+        let stored = grid.machine.comm.on_root(|| read_list(&container, axis.name))?;
+        let find = |&x: &f64| {
+            let slack = 1e-9 * axis.spacing() / axis.len() as f64 + 1e-15 * x.abs();
+            let j = stored.partition_point(|&node| node < x - slack);
+            stored.get(j).filter(|&&node| node <= x + slack).map(|_| j).ok_or_else(|| {
+                Error::in_file(&container.path, format_args!("its grid has no node at {} = {x}; it must be the same as this run's, or a refinement", axis.name))
+            })
+        };
+        let found = grid.nodes[k].iter().map(find).collect::<Result<Vec<usize>>>()?;
+        // The ranks' shares cover the whole file between them, so that its checksum can be taken.
+        let border =
+            |j: usize| if j == 0 { 0 } else { found.get(j).copied().unwrap_or(stored.len()) };
+        let (first, end) = (border(grid.local[k].start), border(grid.local[k].end));
+        (share.global[3 - k], share.origin[3 - k], share.local[3 - k]) =
+            (stored.len(), first, end - first);
+        places[k] = vec![None; stored.len()];
+        found.iter().enumerate().for_each(|(j, &place)| places[k][place] = Some(j));
+    }
+    let mut array = Array::zeros(grid);
+    read_into(&mut array, (&container, name), share, |axis, j| places[axis][j])?;
+    Ok(array)
+}
+
+/// The snapshots of a run.
+#[derive(Default)]
+pub(super) struct Snapshots {
+    /// The entries of the index by step, on rank 0.
+    entries: BTreeMap<u64, String>,
+}
+
+fn index_entry(grid: &Grid, container: &Container) -> Result<String> {
+    let file = container.path.file_name().unwrap_or_default().to_string_lossy();
+    let join =
+        |numbers: &[usize]| numbers.iter().map(usize::to_string).collect::<Vec<_>>().join(" ");
+    let item = |name: &str, size: &str| {
+        format!(
+            r#"<DataItem Dimensions="{size}" NumberType="Float" Precision="8" Format="HDF">{file}:/{name}</DataItem>"#
+        )
+    };
+    let extents = shape(grid, grid.axes[0].len());
+    let (topology, size, kind, geometry) = if grid.is_polar() {
+        (
+            "2DSMesh",
+            join(&extents),
+            "X_Y",
+            ["x", "y"].map(|name| item(name, &join(&extents))).concat(),
+        )
+    } else {
+        let nodes = |k: usize| {
+            match grid.axes[k] {
+            axis if k < grid.dimension => item(axis.name, &axis.len().to_string()),
+            _ => r#"<DataItem Dimensions="1" NumberType="Float" Precision="8" Format="XML">0</DataItem>"#.to_owned(),
+        }
+        };
+        (
+            "3DRectMesh",
+            join(&[2, 1, 0].map(|k| grid.axes[k].len())),
+            "VXVYVZ",
+            [0, 1, 2].map(nodes).concat(),
+        )
+    };
+    let fields = container.names().filter(|&name| !is_coordinate(grid, name));
+    let attribute = |name| {
+        format!("<Attribute Name=\"{name}\" Center=\"Node\">{}</Attribute>\n", item(name, &size))
+    };
+    Ok(format!(
+        "<Grid Name=\"{file}\" GridType=\"Uniform\"><Time Value=\"{}\"/>\n<Topology TopologyType=\"{topology}\" Dimensions=\"{size}\"/>\n\
+         <Geometry GeometryType=\"{kind}\">{geometry}</Geometry>\n{}</Grid>\n",
+        read_list(container, TIME)?[0],
+        fields.map(attribute).collect::<String>()
+    ))
+}
+
+fn is_coordinate(grid: &Grid, name: &str) -> bool {
+    name == TIME
+        || grid.axes.iter().any(|axis| axis.name == name)
+        || grid.is_polar() && ["x", "y"].contains(&name)
+}
+
+impl Snapshots {
+    /// Writes a snapshot, and the index of it and all before it. Collective.
+    pub fn write<'a>(
+        &mut self,
+        grid: &'a Grid,
+        (folder, step, time): (&Path, u64, f64),
+        mut arrays: Vec<storage::Array<'a>>,
+    ) -> Result<()> {
+        let comm = grid.machine.comm;
+        arrays.push(list(comm, TIME, vec![time]));
+        arrays.extend(
+            (0..grid.dimension).map(|k| list(comm, grid.axes[k].name, grid.nodes[k].clone())),
+        );
+        let across = [("x", f64::cos as fn(f64) -> f64), ("y", f64::sin)]
+            .into_iter()
+            .filter(|_| grid.is_polar());
+        arrays.extend(across.map(|(name, part)| {
+            dataset(name.to_owned(), (grid, grid.axes[0].len()), move |row, j| {
+                grid.nodes[0][j] * part(grid.nodes[1][row.index[1]])
+            })
+        }));
+        Contents { arrays, ..Contents::default() }
+            .write(comm, &folder.join(format!("{step:08}.h5")))?;
+        comm.on_root(|| {
+            self.entries.remove(&step);
+            let paths = files(folder).into_iter().filter(|file| file.0 <= step);
+            // A file that cannot be read is left out of the index.
+            let entry = |(step, path): (u64, PathBuf)| {
+                Some((step, self.entries.remove(&step).or_else(|| index_entry(grid, &Container::open(Comm::ALONE, &path).ok()?).ok())?))
+            };
+            self.entries = paths.filter_map(entry).collect();
+            let entries: String = self.entries.values().map(String::as_str).collect();
+            replace(&folder.join(INDEX), &format!(
+                "<?xml version=\"1.0\"?>\n<Xdmf Version=\"2.0\"><Domain>\n\
+                 <Grid Name=\"snapshots\" GridType=\"Collection\" CollectionType=\"Temporal\">\n{entries}</Grid>\n</Domain></Xdmf>\n"
+            ))
+        })
+    }
+}
