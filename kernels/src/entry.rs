@@ -7,7 +7,10 @@ use crate::clover::{CloverForm, Inversion, exponential, inverse, pauli};
 use crate::simd::neon;
 #[cfg(target_arch = "x86_64")]
 use crate::simd::x86;
-use crate::waves::{Arithmetic, C64, DenseMatrix, Filter, Panel, dense, elementary, filter, rows};
+use crate::waves::{
+    Arithmetic, C64, DenseMatrix, Difference, Filter, Panel, SpinorFunction, SpinorTerms, dense,
+    elementary, filter, rows, spinors, stencils,
+};
 use crate::{
     CoarseProduct, Combination, Diagonal, Direction, ExactSum, FaceSite, Finish, Hop, Level, Pass,
     Product, Reduce, Stencil, View, algebra, blas, block, coarse, diagonal, faces, hop, hop_force,
@@ -232,5 +235,13 @@ kernels! {
         fn filter_lines(plan: &Filter, lines: &mut [C64], pitch: usize, scratch: &mut [C64]) = filter::lines;
         /// Of the columns that run through all panels, with the same bits as for lines.
         fn filter_columns(plan: &Filter, panels: &mut [Panel], scratch: &mut [C64]) = filter::columns;
+        /// Applies `scale` times a function to the spinors that have these components.
+        fn map_spinors(function: SpinorFunction, scale: T, terms: SpinorTerms, parts: &mut [&mut [C64]]) = spinors::map;
+        /// `(1 + α) low / 2 + (1 - α) high / 2` for two components with `(α ψ)_a = phase · ψ_b`, where the
+        /// phase is a power of `i`. The sources are `a` and `b` of `low`, and then of `high`.
+        fn shift_pair(phase: C64, sources: [&[C64]; 4], a: &mut [C64], b: &mut [C64]) = stencils::shift;
+        /// `out ← ((1 - i half w) out + Σ terms) / (1 + i half w)` for up to three terms. Each part of `w` is a
+        /// row, one number or none.
+        fn leap(half: T, w: [&[T]; 2], terms: &[Difference], out: &mut [C64]) = stencils::leap;
     }
 }

@@ -40,7 +40,10 @@ pub use hop::{Finish, Hop, Pass, QuarkLinks};
 pub use products::{Beyond, Factor, Product, Reduce};
 pub use simd::{Level, Shuffle};
 pub use stencil::{Direction, FaceSite, Stencil, Step, View};
-pub use waves::{Arithmetic, DenseMatrix, Filter, Fourier, Panel, RealFourier};
+pub use waves::{
+    Arithmetic, DenseMatrix, Difference, Filter, Fourier, Panel, RealFourier, SpinorFunction,
+    SpinorTerms, stream,
+};
 
 /// Real components per site of each kind of field.
 pub mod components {

@@ -2,6 +2,7 @@
 
 mod autocorrelation;
 mod data;
+mod dots;
 mod flow;
 mod html;
 mod image;

@@ -29,7 +29,7 @@ pub(crate) struct Course {
 }
 
 pub(super) fn is_wave_run(data: &RunData) -> bool {
-    ["evolve", "ground-state"].iter().any(|task| data.input["task"] == *task)
+    ["evolve", "ground-state", "quantum-dot"].iter().any(|task| data.input["task"] == *task)
 }
 
 pub(super) fn courses(data: &RunData) -> IndexMap<String, Course> {
@@ -200,6 +200,9 @@ fn tracks(data: &RunData) -> Plot {
 
 /// The sections of the report that show the physics.
 pub(super) fn sections(data: &RunData) -> String {
+    if data.input["task"] == "quantum-dot" {
+        return super::dots::sections(data);
+    }
     figures("Pictures", pictures(data))
         + &plots("Vortex tracks", [tracks(data)])
         + &plots("Histories", histories(data))

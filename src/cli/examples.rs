@@ -39,7 +39,29 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "ground-state-2d",
     "ground-state-3d",
     "ground-state-vortex",
-    "ground-state-rotating"
+    "ground-state-rotating",
+    "zakharov",
+    "zakharov-collision",
+    "zakharov-vector",
+    "klein-gordon-schrodinger",
+    "klein-gordon-collision",
+    "klein-gordon-limit",
+    "maxwell-dirac",
+    "maxwell-dirac-plane-wave",
+    "dirac",
+    "dirac-long-time",
+    "dirac-whole-space",
+    "dirac-characteristics",
+    "dirac-klein",
+    "dirac-staggered",
+    "dirac-3d",
+    "dirac-texture",
+    "dirac-density-matrix",
+    "dirac-layer",
+    "dirac-soler",
+    "dirac-conical",
+    "quantum-dot",
+    "quantum-ring"
 ];
 
 pub(super) fn show(comm: Comm, name: Option<&str>) -> Result<()> {

@@ -10,13 +10,14 @@ use std::path::PathBuf;
 
 type Reader = fn(&Section) -> Result<Box<dyn Task>>;
 
-const TASKS: [(&str, Reader); 6] = [
+const TASKS: [(&str, Reader); 7] = [
     ("hmc", qcd::read_hmc),
     ("heat-bath", qcd::read_heat_bath),
     ("measure", qcd::read_measure),
     ("solve", qcd::read_solve),
     ("evolve", waves::read_evolve),
     ("ground-state", waves::read_ground_state),
+    ("quantum-dot", waves::read_quantum_dot),
 ];
 
 /// Process grids that `check` lists beside the one it would use.

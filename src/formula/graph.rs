@@ -257,6 +257,21 @@ impl Formula {
         self.combined(Arithmetic::Multiply, other)
     }
 
+    pub fn over(&self, other: &Self) -> Self {
+        self.combined(Arithmetic::Divide, other)
+    }
+
+    /// A function of one argument, by its name in formulas.
+    pub fn call(&self, name: &str) -> Self {
+        Self::build(|graph| {
+            let argument = graph.import(self, |_, _| None);
+            graph.push(
+                super::parse::function(name).expect("the name is that of a function").0,
+                &[argument],
+            )
+        })
+    }
+
     pub fn scaled(&self, factor: impl Into<C64>) -> Self {
         self.times(&Self::constant(factor))
     }

@@ -82,7 +82,7 @@ pub(crate) fn parse(
     Ok(context.graph.formula(root))
 }
 
-fn function(name: &str) -> Option<(Operation, usize)> {
+pub(super) fn function(name: &str) -> Option<(Operation, usize)> {
     let tabled = || {
         FUNCTIONS
             .iter()

@@ -221,8 +221,8 @@ impl Comm {
         serde_json::from_slice(&bytes).map_err(failed)
     }
 
-    /// Starts all messages, does `meanwhile`, and waits for them. Messages pair up by their
-    /// position in the list.
+    /// Starts all messages, does `meanwhile`, and waits for them. Those between two ranks pair
+    /// up in their order.
     pub fn exchange<R>(self, messages: Vec<Message>, meanwhile: impl FnOnce() -> R) -> R {
         let Some(world) = self.world() else {
             messages.into_iter().for_each(|m| m.incoming.copy_from_slice(m.outgoing));
@@ -230,11 +230,11 @@ impl Comm {
         };
         mpi::request::scope(|scope| {
             let mut requests = Vec::with_capacity(2 * messages.len());
-            for (tag, message) in (0..).zip(messages) {
+            for message in messages {
                 let from = world.process_at_rank(message.from as i32);
-                requests.push(from.immediate_receive_into_with_tag(scope, message.incoming, tag));
+                requests.push(from.immediate_receive_into(scope, message.incoming));
                 let to = world.process_at_rank(message.to as i32);
-                requests.push(to.immediate_send_with_tag(scope, message.outgoing, tag));
+                requests.push(to.immediate_send(scope, message.outgoing));
             }
             let result = meanwhile();
             requests.into_iter().for_each(|request| request.wait_without_status());

@@ -6,11 +6,13 @@
 mod array;
 mod comm;
 mod file;
+mod mailbox;
 mod node;
 mod team;
 
 pub(crate) use array::{Encode, Share};
 pub(crate) use comm::{Comm, Message, Session};
+pub(crate) use mailbox::{Leg, Parcel};
 pub(crate) use node::{memory_limit, readable_bytes};
 pub(crate) use team::Team;
 

@@ -1,6 +1,6 @@
 //! Complex or real numbers on a rank's rows.
 
-use super::{Basis, Grid, Line, Stage};
+use super::{Axis, Grid, Line, Stage};
 use crate::linalg::{C64, ONE, Vector, ZERO};
 use bytemuck::Pod;
 use halocline_kernels::{Buffer, WaveKernels};
@@ -96,7 +96,11 @@ impl<T: Pod + Send + Sync> Array<T> {
     }
 
     /// Of all rows.
-    pub(super) fn values_mut(&mut self) -> &mut [T] {
+    pub fn values(&self) -> &[T] {
+        bytemuck::cast_slice(&self.memory[self.bytes_of(0..self.grid.rows())])
+    }
+
+    pub fn values_mut(&mut self) -> &mut [T] {
         let bytes = self.bytes_of(0..self.grid.rows());
         bytemuck::cast_slice_mut(&mut self.memory[bytes])
     }
@@ -107,6 +111,21 @@ impl<T: Pod + Send + Sync> Array<T> {
             self.values_mut().chunks_exact_mut(width).enumerate().collect(),
             |(number, row)| change(grid.row(number), row),
         );
+    }
+
+    /// Changes the same row of several arrays at once.
+    pub fn update_all<const N: usize>(
+        arrays: [&mut Self; N],
+        change: impl Fn(Line, [&mut [T]; N]) + Sync,
+    ) {
+        let grid = arrays[0].grid.clone();
+        let mut rows = arrays.map(|array| {
+            let width = array.width;
+            array.values_mut().chunks_exact_mut(width)
+        });
+        let items = (0..grid.rows())
+            .map(|number| (number, rows.each_mut().map(|rows| rows.next().unwrap_or_default())));
+        grid.machine.team.deal(items.collect(), |(number, rows)| change(grid.row(number), rows));
     }
 
     /// The array of a function of each entry.
@@ -132,17 +151,16 @@ impl Array {
 
     /// Sets the nodes on the ends of sine axes to zero.
     pub fn clear_walls(&mut self) {
-        let axes = self.grid.axes;
-        let is_wall = |axis: usize, j: usize| {
-            axes[axis].basis == Basis::Sine && j.is_multiple_of(axes[axis].points)
+        let grid = self.grid.clone();
+        self.update(|row, values| grid.clear_walls(row, [0; 3], values));
+    }
+
+    /// `Re Σ self* other` times the volume of a cell. Collective.
+    pub fn plain_dot(&self, other: &Self) -> f64 {
+        let on_row = |row| {
+            [self.row(row).iter().zip(other.row(row)).map(|(a, b)| a.re * b.re + a.im * b.im).sum()]
         };
-        self.update(|row, values| match is_wall(1, row.index[1]) || is_wall(2, row.index[2]) {
-            true => values.fill(ZERO),
-            false => [0, values.len() - 1]
-                .into_iter()
-                .filter(|&j| is_wall(0, j))
-                .for_each(|j| values[j] = ZERO),
-        });
+        self.grid.sums(on_row)[0] * self.grid.axes.iter().map(Axis::spacing).product::<f64>()
     }
 
     /// The value at a point, of a field that has been differentiated so often along each axis.
@@ -205,5 +223,37 @@ impl Vector for Array {
 
     fn norm2(&self) -> f64 {
         self.grid.integral(|row| self.row(row).iter().map(C64::norm_sqr))
+    }
+}
+
+/// The components of a field.
+impl Vector for Vec<Array> {
+    fn zero_like(&self) -> Self {
+        self.iter().map(Array::zero_like).collect()
+    }
+
+    fn combine(&mut self, keep: C64, terms: &[(C64, &Self)]) {
+        for (k, part) in self.iter_mut().enumerate() {
+            part.combine(
+                keep,
+                &terms.iter().map(|&(factor, other)| (factor, &other[k])).collect::<Vec<_>>(),
+            );
+        }
+    }
+
+    fn combine_norm2(&mut self, keep: C64, terms: &[(C64, &Self)]) -> f64 {
+        self.combine(keep, terms);
+        self.norm2()
+    }
+
+    fn overlaps(&self, others: &[&Self]) -> Vec<C64> {
+        others
+            .iter()
+            .map(|other| other.iter().zip(self).map(|(other, part)| other.dot(part)).sum())
+            .collect()
+    }
+
+    fn norm2(&self) -> f64 {
+        self.iter().map(Array::norm2).sum()
     }
 }

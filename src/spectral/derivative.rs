@@ -24,6 +24,12 @@ pub(crate) struct Differentiator {
 }
 
 impl Differences {
+    /// A bound on the root of `-∂²`.
+    pub fn highest(self, axis: &Axis) -> f64 {
+        f64::from(axis.points > 1) * if self == Self::Spectral { std::f64::consts::PI } else { 2.0 }
+            / axis.spacing()
+    }
+
     /// What `-i∂` and `-∂²` become for the modes of an axis.
     pub fn symbols(self, axis: &Axis, transform: &Transform) -> [Vec<f64>; 2] {
         let (h, k) = (axis.spacing(), transform.wavenumbers.iter());
@@ -81,6 +87,16 @@ impl Differentiator {
     /// On the axis of this number.
     pub fn stage(&self, number: usize, order: usize) -> Stage<'_> {
         Stage::on_each(number, move |_, line| self.apply(order, line))
+    }
+
+    /// Takes the interpolant this far beyond each node.
+    pub fn shift(&self, number: usize, distance: f64) -> Stage<'_> {
+        Stage::on_each(number, move |_, line| {
+            self.transform.filter(line, |modes| {
+                f64::rotate(self.level, distance, &self.transform.wavenumbers, modes);
+                modes.iter_mut().for_each(|z| *z /= self.transform.period as f64);
+            })
+        })
     }
 
     /// With one-sided differences at the ends.

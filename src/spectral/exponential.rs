@@ -14,7 +14,7 @@ const BATCH: usize = 64;
 type Generator<'a> = &'a (dyn Fn(&mut [C64]) + Sync);
 
 /// `exp(z G)` on one line, where `bound` is at least the norm of `G`.
-pub(super) fn apply_series(
+pub(crate) fn apply_series(
     level: Level,
     (generator, bound): (Generator, f64),
     z: C64,

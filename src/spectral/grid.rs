@@ -2,6 +2,7 @@
 
 use super::array::Spares;
 use super::{Axis, Basis};
+use crate::linalg::C64;
 use crate::parallel::{Machine, Share};
 use halocline_kernels::ExactSum;
 use std::ops::Range;
@@ -72,6 +73,7 @@ impl Grid {
         }
         (grid.local, grid.weights) =
             ([0, 1, 2].map(|axis| grid.share_of(axis, grid.position[axis])), weights);
+        machine.comm.open_mailboxes();
         Arc::new(grid)
     }
 
@@ -81,7 +83,7 @@ impl Grid {
     }
 
     /// The nodes of an axis that the ranks at a position along it have.
-    pub(super) fn share_of(&self, axis: usize, position: usize) -> Range<usize> {
+    pub fn share_of(&self, axis: usize, position: usize) -> Range<usize> {
         let border = |k: usize| (self.axes[axis].len() * k).div_ceil(self.ranks[axis]);
         border(position)..border(position + 1)
     }
@@ -118,6 +120,22 @@ impl Grid {
     pub fn row_at(&self, [_, j, k]: [usize; 3]) -> Option<Line> {
         let [_, y, z] = &self.local;
         (y.contains(&j) && z.contains(&k)).then(|| self.row(j - y.start + y.len() * (k - z.start)))
+    }
+
+    /// Sets what lies on or beyond the ends of sine axes to zero, in a row whose values are half a cell
+    /// beyond the nodes along the axes of parity 1.
+    pub fn clear_walls(&self, row: Line, parity: [usize; 3], values: &mut [C64]) {
+        let is_wall = |axis: usize, j: usize| {
+            self.axes[axis].basis == Basis::Sine
+                && (j == self.axes[axis].points || j + parity[axis] == 0)
+        };
+        match is_wall(1, row.index[1]) || is_wall(2, row.index[2]) {
+            true => values.fill(C64::ZERO),
+            false => [0, values.len() - 1]
+                .into_iter()
+                .filter(|&j| is_wall(0, j))
+                .for_each(|j| values[j] = C64::ZERO),
+        }
     }
 
     /// What `visit` finds in each of this rank's rows, in their order.

@@ -15,6 +15,8 @@ pub(crate) struct Modes {
     real: Option<RealFourier>,
     /// `-∂²` by axis and mode.
     pub squares: [Vec<f64>; 3],
+    /// `-i∂` likewise, on periodic axes. The highest mode counts as negative.
+    wavenumbers: [Vec<f64>; 3],
     /// Undoes what going forward and back multiplies by.
     pub scale: f64,
 }
@@ -30,8 +32,13 @@ impl Modes {
         let transforms: Vec<_> =
             spectral.map(|(number, axis)| (number, Transform::new(axis))).collect();
         let mut squares = grid.axes.map(|axis| vec![0.0; axis.len()]);
+        let mut wavenumbers = squares.clone();
         for (number, transform) in &transforms {
-            [_, squares[*number]] = differences.symbols(&axes[*number], transform);
+            [wavenumbers[*number], squares[*number]] =
+                differences.symbols(&axes[*number], transform);
+            if differences == Differences::Spectral {
+                wavenumbers[*number].clone_from(&transform.wavenumbers);
+            }
         }
         Self {
             grid: grid.clone(),
@@ -43,7 +50,29 @@ impl Modes {
                 .recip(),
             transforms,
             squares,
+            wavenumbers,
         }
+    }
+
+    pub fn grid(&self) -> &Arc<Grid> {
+        &self.grid
+    }
+
+    /// Of the rows of [`Self::of_real`].
+    pub fn real_width(&self) -> usize {
+        let nodes = self.grid.axes[0].len();
+        if self.real.is_some() { nodes / 2 + 1 } else { nodes }
+    }
+
+    /// `-i∇` on a line of modes: a list for its own axis, and one number for each other.
+    pub fn wavenumbers_along(&self, axis: usize, line: Line) -> [&[f64]; 3] {
+        [0, 1, 2].map(|k| {
+            if k == axis {
+                &self.wavenumbers[k][..]
+            } else {
+                &self.wavenumbers[k][line.index[k]..][..1]
+            }
+        })
     }
 
     /// From the axis of this number on.
@@ -80,7 +109,7 @@ impl Modes {
     /// The modes of a real array: half of them where the first axis is periodic.
     pub fn of_real(&self, values: &Array<f64>) -> Array {
         let Some(real) = &self.real else { return values.map(C64::from).swept(&self.forward()) };
-        let mut modes = Array::with_width(&self.grid, values.width / 2 + 1);
+        let mut modes = Array::overwritten(&self.grid, self.real_width(), |_, _| ());
         let rows = Stage::on_each(0, |row, out| {
             with_scratch(real.scratch_length(), |scratch| {
                 real.forward(values.row(row), out, scratch)
@@ -94,7 +123,7 @@ impl Modes {
     pub fn to_real(&self, mut modes: Array) -> Array<f64> {
         modes.sweep(&self.backward_to(usize::from(self.real.is_some())).collect::<Vec<_>>());
         let Some(real) = &self.real else { return modes.map(|z| z.re) };
-        Array::from_rows(&self.grid, |row, out| {
+        Array::overwritten(&self.grid, self.grid.axes[0].len(), |row, out| {
             with_scratch(real.scratch_length(), |scratch| {
                 real.backward(modes.row(row), out, scratch)
             })

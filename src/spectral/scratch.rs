@@ -9,7 +9,7 @@ thread_local! {
 }
 
 /// Lends aligned memory of any content. Calls may be nested.
-pub(super) fn with_scratch<R>(length: usize, work: impl FnOnce(&mut [C64]) -> R) -> R {
+pub(crate) fn with_scratch<R>(length: usize, work: impl FnOnce(&mut [C64]) -> R) -> R {
     let spare = SPARE.with_borrow_mut(Vec::pop).filter(|buffer| buffer.len() >= length);
     let mut buffer = spare.unwrap_or_else(|| Buffer::zeroed(length));
     let result = work(&mut buffer[..length]);

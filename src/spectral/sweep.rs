@@ -8,7 +8,7 @@
 use super::scratch::with_scratch;
 use super::{Array, Grid, Line};
 use crate::linalg::C64;
-use crate::parallel::Message;
+use crate::parallel::{Leg, Parcel};
 use halocline_kernels::{Filter, Panel, WaveKernels};
 
 /// Of the rows that go through stages together, and of a tile.
@@ -234,80 +234,86 @@ impl Pass<'_> {
         });
     }
 
-    /// Sends `outgoing[k]` to the rank at position `k`, and receives `incoming[k]` from it.
-    fn exchange(&self, outgoing: &[&mut [C64]], incoming: &mut [&mut [C64]]) {
-        let (grid, peers, own) =
-            (self.grid, self.grid.ranks[self.axis], self.grid.position[self.axis]);
-        let (before, after) = incoming.split_at_mut(own);
-        let sources = before.iter_mut().rev().chain(after[1..].iter_mut().rev());
-        let messages = (1..peers).zip(sources).map(|(step, incoming)| Message {
-            to: grid.peer(self.axis, (own + step) % peers),
-            outgoing: bytemuck::cast_slice(outgoing[(own + step) % peers]),
-            from: grid.peer(self.axis, (own + peers - step) % peers),
-            incoming: bytemuck::cast_slice_mut(incoming),
+    /// Between the tiles for each peer and its parcel.
+    fn copy(&self, tiles: &mut [Vec<Tile>], parcels: Vec<&mut [C64]>, pack: bool) {
+        let mut pairs = Vec::new();
+        for (tiles, parcel) in tiles.iter_mut().zip(parcels) {
+            let mut rest = [parcel];
+            for panel in tiles.iter_mut().flat_map(|tile| tile.panels.iter_mut().flatten()) {
+                pairs.push((
+                    Panel::new(
+                        take(&mut rest, panel.rows() * panel.width()).remove(0),
+                        panel.width(),
+                    ),
+                    panel,
+                ));
+            }
+        }
+        self.grid.machine.team.deal(pairs, |(mut parcel, panel)| {
+            if pack { parcel.copy_from(panel) } else { panel.copy_from(&mut parcel) }
         });
-        grid.machine.comm.exchange(messages.collect(), || ());
+    }
+
+    /// Works on this rank's tiles, whose other parts are in the parcels.
+    fn complete(&self, tiles: Vec<Tile>, mut parcels: Vec<&mut [C64]>) {
+        let (grid, own, mut whole) = (self.grid, self.grid.position[self.axis], Vec::new());
+        for mut tile in tiles {
+            let width = tile.width();
+            let mut complete = |mut own_part: Vec<_>| {
+                let part = |position: usize| match position == own {
+                    true => own_part.remove(0),
+                    false => Panel::new(
+                        take(
+                            &mut parcels[position..=position],
+                            grid.share_of(self.axis, position).len() * width,
+                        )
+                        .remove(0),
+                        width,
+                    ),
+                };
+                (0..grid.ranks[self.axis]).map(part).collect()
+            };
+            whole.push(Tile {
+                first: tile.first,
+                panels: tile.panels.drain(..).map(&mut complete).collect(),
+            });
+        }
+        grid.machine.team.deal(whole, |tile| self.work_on_tile(tile));
     }
 
     /// One round, in which the rank at position `k` works on `tiles[k]`.
     fn round(&self, mut tiles: Vec<Vec<Tile>>, arrays: usize) {
-        let (grid, team, own) = (self.grid, &self.grid.machine.team, self.grid.position[self.axis]);
+        let (grid, own) = (self.grid, self.grid.position[self.axis]);
         let mut mine = std::mem::take(&mut tiles[own]);
-        let columns = |tiles: &[Tile]| arrays * tiles.iter().map(Tile::width).sum::<usize>();
-        let rows = |position: usize| grid.share_of(self.axis, position).len();
-        let sent = tiles.iter().map(|tiles| rows(own) * columns(tiles));
-        let received = (0..tiles.len())
-            .map(|position| if position == own { 0 } else { rows(position) * columns(&mine) });
-        let lengths: Vec<usize> = sent.chain(received).collect();
-        with_scratch(lengths.iter().sum(), |buffer| {
-            let mut rest = [buffer];
-            let mut outgoing: Vec<&mut [C64]> =
-                lengths.iter().flat_map(|&length| take(&mut rest, length)).collect();
-            let mut incoming = outgoing.split_off(tiles.len());
-            let mut copy = |messages: &mut [&mut [C64]], pack: bool| {
-                let mut pairs = Vec::new();
-                for (tiles, message) in tiles.iter_mut().zip(messages) {
-                    let mut rest = [&mut **message];
-                    for panel in tiles.iter_mut().flat_map(|tile| tile.panels.iter_mut().flatten())
-                    {
-                        pairs.push((
-                            Panel::new(
-                                take(&mut rest, panel.rows() * panel.width()).remove(0),
-                                panel.width(),
-                            ),
-                            panel,
-                        ));
-                    }
-                }
-                team.deal(pairs, |(mut message, panel)| {
-                    if pack { message.copy_from(panel) } else { panel.copy_from(&mut message) }
-                });
-            };
-            copy(&mut outgoing, true);
-            self.exchange(&outgoing, &mut incoming);
-            let (mut rests, mut whole): (Vec<&mut [C64]>, _) =
-                (incoming.iter_mut().map(|message| &mut **message).collect(), Vec::new());
-            for mut tile in mine.drain(..) {
-                let width = tile.width();
-                let mut complete = |mut own_part: Vec<_>| {
-                    let part = |position: usize| match position == own {
-                        true => own_part.remove(0),
-                        false => Panel::new(
-                            take(&mut rests[position..=position], rows(position) * width).remove(0),
-                            width,
-                        ),
-                    };
-                    (0..grid.ranks[self.axis]).map(part).collect()
-                };
-                whole.push(Tile {
-                    first: tile.first,
-                    panels: tile.panels.drain(..).map(&mut complete).collect(),
-                });
-            }
-            team.deal(whole, |tile| self.work_on_tile(tile));
-            self.exchange(&incoming, &mut outgoing);
-            copy(&mut outgoing, false);
-        });
+        let bytes = |position: usize, tiles: &[Tile]| {
+            size_of::<C64>()
+                * arrays
+                * grid.share_of(self.axis, position).len()
+                * tiles.iter().map(Tile::width).sum::<usize>()
+        };
+        let parcel = |(k, tiles): (usize, &Vec<Tile>)| Parcel {
+            peer: grid.peer(self.axis, k),
+            outgoing: bytes(own, tiles),
+            incoming: if k == own { 0 } else { bytes(k, &mine) },
+        };
+        let parcels: Vec<Parcel> = tiles.iter().enumerate().map(parcel).collect();
+        with_scratch(
+            parcels.iter().map(|parcel| parcel.outgoing + parcel.incoming).sum::<usize>()
+                / size_of::<C64>(),
+            |spare| {
+                grid.machine.comm.round_trip(
+                    &parcels,
+                    bytemuck::cast_slice_mut(spare),
+                    |leg, parcels| {
+                        let parcels = parcels.into_iter().map(bytemuck::cast_slice_mut).collect();
+                        match leg {
+                            Leg::Work => self.complete(std::mem::take(&mut mine), parcels),
+                            _ => self.copy(&mut tiles, parcels, leg == Leg::Pack),
+                        }
+                    },
+                );
+            },
+        );
     }
 
     fn run(&self, parts: Vec<&mut [C64]>) {

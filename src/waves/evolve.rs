@@ -6,7 +6,7 @@ use super::model::{Model, Setting, Stepper};
 use super::output::{Output, Recorder};
 use super::region::Region;
 use super::scope::Scope;
-use super::{nls, snapshot};
+use super::{coupled, dirac, nls, snapshot};
 use crate::error::{Error, Result};
 use crate::linalg::{ONE, Vector};
 use crate::parallel::{Comm, Machine};
@@ -19,8 +19,14 @@ use std::sync::Arc;
 
 type Reader = fn(&Setting) -> Result<Box<dyn Model>>;
 
-const MODELS: [(&str, Reader); 2] =
-    [("nls", nls::read_nls), ("schrodinger-poisson", nls::read_poisson)];
+const MODELS: [(&str, Reader); 6] = [
+    ("nls", nls::read_nls),
+    ("schrodinger-poisson", nls::read_poisson),
+    ("zakharov", coupled::read_zakharov),
+    ("klein-gordon-schrodinger", coupled::read_klein_gordon),
+    ("maxwell-dirac", coupled::read_maxwell_dirac),
+    ("dirac", dirac::read),
+];
 
 const ERROR: &str = "time_error";
 /// The counter of a checkpoint that says how many arrays a state has.
@@ -55,13 +61,14 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
         return Err(time.error(
             "step",
             format_args!(
-                "this scheme needs equal steps up to time.end; take {:?}",
+                "this scheme needs equal steps up to time.end; take the step {1:?}, or the end {0:?}", clock.steps as f64 * clock.step,
                 clock.end / clock.steps as f64
             ),
         ));
     }
     let appearance = model.appearance();
-    let initial = Initial::read(root, &scope, &appearance.unknowns)?;
+    let (given, is_mixture) = model.given();
+    let initial = Initial::read(root, &scope, (&given, is_mixture))?;
     let output =
         Output::read(root, (&scope, &region), (appearance, &initial), &["step", "time", ERROR])?;
     Ok(Box::new(Evolve { region, clock, model, initial, output }))
@@ -125,7 +132,7 @@ fn array_name(run: usize, number: usize) -> String {
 
 impl Evolution {
     fn advance(&mut self, from: u64, to: u64) -> Result<()> {
-        let (clock, grid) = (self.clock, &*self.grid);
+        let clock = self.clock;
         let remainder = clock.remainder.filter(|_| to == clock.steps);
         let whole = to - u64::from(remainder.is_some());
         for Run { stepper, parts, state } in &mut self.runs {
@@ -140,7 +147,8 @@ impl Evolution {
                 )?;
             }
             let is_wild = |array: &Array| {
-                !grid.sums(|row| [array.row(row).iter().map(|z| z.norm_sqr()).sum()])[0].is_finite()
+                !array.grid.sums(|row| [array.row(row).iter().map(|z| z.norm_sqr()).sum()])[0]
+                    .is_finite()
             };
             if state.iter().any(is_wild) {
                 return Err(Error::Failed(format!(
@@ -161,7 +169,11 @@ impl Evolution {
             let mut difference = run.stepper.field(&run.state, number, time).into_owned();
             difference.combine_norm2(ONE, &[(-ONE, &twin.stepper.field(&twin.state, number, time))])
         };
-        (0..unknowns.len()).filter(|&k| unknowns[k].is_initial).map(distance2).sum::<f64>().sqrt()
+        (0..unknowns.len())
+            .filter(|&k| unknowns[k].is_initial || !unknowns[0].is_initial)
+            .map(distance2)
+            .sum::<f64>()
+            .sqrt()
             / (1.0 - 0.5f64.powi(self.model.order()))
     }
 
@@ -255,7 +267,13 @@ impl Job for Evolution {
         for (k, run) in self.runs.iter_mut().enumerate() {
             let numbers = 0..checkpoint.counter(ARRAYS)? as usize;
             run.state = numbers
-                .map(|number| snapshot::restore(&self.grid, checkpoint, &array_name(k, number)))
+                .map(|number| {
+                    snapshot::restore(
+                        run.stepper.own_grid().unwrap_or(&self.grid),
+                        checkpoint,
+                        &array_name(k, number),
+                    )
+                })
                 .collect::<Result<_>>()?;
         }
         self.done = Some(checkpoint.counter("step")?);

@@ -1,13 +1,13 @@
 //! Where fields come from: `[initial]`, and the snapshots that `[fields]` gives names to.
 
 use super::sampler::{Range, Sampler, checked};
-use super::scope::{LOCAL, Scope};
+use super::scope::{LOCAL, Scope, displaced};
 use super::snapshot;
 use crate::error::Result;
 use crate::formula::{Formula, is_name, is_reserved};
 use crate::parallel::Comm;
 use crate::run::input::Section;
-use crate::spectral::{Array, Grid};
+use crate::spectral::{Array, Differences, Differentiator, Grid};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -52,7 +52,7 @@ impl Stored {
 }
 
 enum Origin {
-    /// The stored fields are its inputs from [`LOCAL`] on.
+    /// The stored fields are its inputs from [`LOCAL`] on, and then the member of a mixture.
     Formula(Formula),
     File(Stored),
 }
@@ -65,7 +65,11 @@ pub(super) struct Initial {
 
 impl Initial {
     /// A field that is left out is zero.
-    pub fn read(root: &Section, scope: &Scope, unknowns: &[Unknown]) -> Result<Self> {
+    pub fn read(
+        root: &Section,
+        scope: &Scope,
+        (unknowns, is_mixture): (&[Unknown], bool),
+    ) -> Result<Self> {
         let (fields, mut stored) = (root.open_table("fields")?, Vec::new());
         for name in fields.keys() {
             if !is_name(name)
@@ -84,7 +88,7 @@ impl Initial {
         let given = || unknowns.iter().filter(|unknown| unknown.is_initial);
         let table = root
             .table("initial", &given().map(|unknown| unknown.name.as_str()).collect::<Vec<_>>())?;
-        let locals: Vec<&str> = fields.keys().collect();
+        let locals: Vec<&str> = fields.keys().chain(is_mixture.then_some("member")).collect();
         let origin = |unknown: &Unknown| match (unknown.name.as_str(), table.raw(&unknown.name)) {
             (name, Some(toml::Value::Table(_))) => {
                 Ok((unknown.clone(), Origin::File(Stored::read(&table, name, name)?)))
@@ -107,30 +111,64 @@ impl Initial {
             .try_for_each(|stored| snapshot::open(comm, &stored.path).map(drop))
     }
 
-    /// A field of `[initial]`, whose formula is taken at this time. Collective.
-    pub fn field(&self, grid: &Arc<Grid>, name: &str, time: f64) -> Result<Array> {
+    fn values(
+        &self,
+        grid: &Arc<Grid>,
+        name: &str,
+        time: f64,
+        (offset, member): ([f64; 3], usize),
+    ) -> Result<Array> {
         let (unknown, origin) = self
             .origins
             .iter()
             .find(|entry| entry.0.name == name)
             .expect("a model asks for its own fields");
+        let load = |stored: &Stored| {
+            let mut values = stored.load(grid)?;
+            for axis in (0..3).filter(|&axis| offset[axis] != 0.0) {
+                values.sweep(&[Differentiator::new(
+                    &grid.axes[axis],
+                    Differences::Spectral,
+                    grid.machine.level,
+                )
+                .shift(axis, offset[axis])]);
+            }
+            Ok(values)
+        };
         let values = match origin {
-            Origin::File(stored) => stored.load(grid)?,
+            Origin::File(stored) => load(stored)?,
             Origin::Formula(formula) => {
-                let load = |(k, (_, stored)): (usize, &(String, Stored))| {
-                    formula.uses(LOCAL + k).then(|| stored.load(grid)).transpose()
-                };
-                let arrays =
-                    self.stored.iter().enumerate().map(load).collect::<Result<Vec<_>>>()?;
-                Sampler::new(grid, formula).array(time, |row, input, values| {
+                let formula = displaced(formula, offset)
+                    .with(LOCAL + self.stored.len(), &Formula::constant(member as f64 + 1.0));
+                let arrays = self.stored.iter().enumerate().map(|(k, (_, stored))| {
+                    formula.uses(LOCAL + k).then(|| load(stored)).transpose()
+                });
+                let arrays = arrays.collect::<Result<Vec<_>>>()?;
+                Sampler::new(grid, &formula).array(time, |row, input, values| {
                     arrays[input - LOCAL]
                         .iter()
                         .for_each(|array| values.set_complex(array.row(row)));
                 })
             }
         };
-        let mut values = checked(&format!("initial.{name}"), unknown.range, values)?;
+        checked(&format!("initial.{name}"), unknown.range, values)
+    }
+
+    /// A field of `[initial]`, whose formula is taken at this time. Collective.
+    pub fn field(&self, grid: &Arc<Grid>, name: &str, time: f64) -> Result<Array> {
+        let mut values = self.values(grid, name, time, ([0.0; 3], 0))?;
         values.clear_walls();
         Ok(values)
+    }
+
+    /// A field of one member at time zero, at some offset from the nodes, where files are
+    /// interpolated. Collective.
+    pub fn displaced(
+        &self,
+        grid: &Arc<Grid>,
+        name: &str,
+        place: ([f64; 3], usize),
+    ) -> Result<Array> {
+        self.values(grid, name, 0.0, place)
     }
 }

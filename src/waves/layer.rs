@@ -4,6 +4,7 @@
 
 use super::region::Region;
 use crate::error::Result;
+use crate::formula::Formula;
 use crate::linalg::{C64, ZERO};
 use crate::run::input::{Bound, Section};
 use crate::spectral::{Axis, Basis, Stretch};
@@ -42,18 +43,24 @@ pub(super) struct Layer {
 }
 
 impl Layer {
-    /// If the input has one.
-    pub fn read(root: &Section, region: &Region) -> Result<Option<Self>> {
-        let table =
-            root.table("layer", &["width", "axes", "profile", "strength", "angle", "form"])?;
-        if !root.has("layer") {
-            return Ok(None);
-        }
-        let possible: Vec<&str> =
-            region.axes.iter().map(|axis| axis.name).filter(|&name| name != "theta").collect();
+    pub const KEYS: [&str; 5] = ["width", "axes", "profile", "strength", "angle"];
+
+    /// `strength` gives the default for a width and a profile.
+    fn read_shape(
+        table: &Section,
+        region: &Region,
+        profile: &str,
+        strength: impl Fn(f64, Profile) -> f64,
+    ) -> Result<Self> {
+        let possible: Vec<&str> = region
+            .axes
+            .iter()
+            .filter(|axis| axis.name != "theta" && axis.points > 1)
+            .map(|axis| axis.name)
+            .collect();
         let (names, width) = (
             table.strings("axes", Some(&possible))?,
-            table.number("width", None, Bound::Positive)?,
+            table.number("width", None, Bound::Within(1e-30, 1e30))?,
         );
         if !names.iter().all(|name| possible.iter().any(|known| known.eq_ignore_ascii_case(name))) {
             return Err(table.error("axes", format_args!("take them from {}", possible.join(", "))));
@@ -64,8 +71,8 @@ impl Layer {
                 .get(k)
                 .is_some_and(|axis| names.iter().any(|name| name.eq_ignore_ascii_case(axis.name)))
         });
-        let axes = || region.axes.iter().zip(is_on).filter(|pair| pair.1).map(|pair| pair.0);
-        if let Some(axis) = axes().find(|axis| {
+        let mut axes = region.axes.iter().zip(is_on).filter(|pair| pair.1).map(|pair| pair.0);
+        if let Some(axis) = axes.find(|axis| {
             width * if axis.basis == Basis::Radial { 1.0 } else { 2.0 } >= axis.length()
         }) {
             return Err(table.error(
@@ -76,19 +83,56 @@ impl Layer {
                 ),
             ));
         }
-        let layer = Self {
-            is_on,
-            width,
-            profile: table.choice("profile", Some("cubic"), &PROFILES)?,
-            strength: table.number("strength", Some(1.0), Bound::Within(0.0, 1e6))?,
+        let profile = table.choice("profile", Some(profile), &PROFILES)?;
+        let strength =
+            table.number("strength", Some(strength(width, profile)), Bound::Within(0.0, 1e200))?;
+        Ok(Self { is_on, width, profile, strength, angle: 0.0, is_nested: true })
+    }
+
+    /// A stretch of first derivatives, with a default profile and strength.
+    pub fn read_stretch(
+        table: &Section,
+        region: &Region,
+        (profile, strength): (&str, f64),
+    ) -> Result<Self> {
+        let layer = Self::read_shape(table, region, profile, |_, _| strength)?;
+        Ok(Self {
             angle: table.number("angle", Some(FRAC_PI_4), Bound::Within(0.0, FRAC_PI_2))?,
-            is_nested: table.choice(
-                "form",
-                Some("expanded"),
-                &[("expanded", false), ("nested", true)],
-            )?,
-        };
-        if layer.is_nested && axes().any(|axis| matches!(axis.basis, Basis::Sine | Basis::Cosine)) {
+            ..layer
+        })
+    }
+
+    /// A layer whose `σ` is a rate of damping, by default with this integral across it.
+    pub fn read_damping(table: &Section, region: &Region, depth: f64) -> Result<Self> {
+        let layer = Self::read_shape(table, region, "cubic", |width, profile| match profile {
+            Profile::Power(n) => depth * f64::from(n + 1) / width.powi(n + 1),
+            Profile::Pole(..) => 1.0,
+        })?;
+        match layer.profile {
+            Profile::Power(_) => Ok(layer),
+            Profile::Pole(..) => {
+                Err(table
+                    .error("profile", "it has no bound, and so is for kind = \"stretch\" alone"))
+            }
+        }
+    }
+
+    /// The stretch of a Laplacian, if the input has one.
+    pub fn read(root: &Section, region: &Region) -> Result<Option<Self>> {
+        let table = root.table("layer", &[&Self::KEYS[..], &["form"]].concat())?;
+        if !root.has("layer") {
+            return Ok(None);
+        }
+        let mut layer = Self::read_stretch(&table, region, ("cubic", 1.0))?;
+        layer.is_nested =
+            table.choice("form", Some("expanded"), &[("expanded", false), ("nested", true)])?;
+        if layer.is_nested
+            && region
+                .axes
+                .iter()
+                .zip(layer.is_on)
+                .any(|(axis, is_on)| is_on && matches!(axis.basis, Basis::Sine | Basis::Cosine))
+        {
             return Err(table.error("form", "\"nested\" takes a first derivative, which turns sines into cosines; it needs periodic axes"));
         } else if !layer.is_nested && matches!(layer.profile, Profile::Pole(_, false)) {
             return Err(table.error(
@@ -97,6 +141,42 @@ impl Layer {
             ));
         }
         Ok(Some(layer))
+    }
+
+    /// Of a layer that damps: the power of the depth.
+    fn power(&self) -> i32 {
+        let (Profile::Power(n) | Profile::Pole(n, _)) = self.profile;
+        n
+    }
+
+    /// Its largest `σ`.
+    pub fn highest(&self) -> f64 {
+        self.strength * self.width.powi(self.power())
+    }
+
+    /// Its `σ` on the nodes of the axis of this number, if that has the layer.
+    pub fn rates(&self, number: usize, axis: &Axis) -> Option<Vec<f64>> {
+        self.is_on[number]
+            .then(|| axis.nodes().into_iter().map(|x| self.sigma(axis, x)[0]).collect())
+    }
+
+    /// Its `σ`, summed over the axes.
+    pub fn damping(&self, axes: &[Axis]) -> Formula {
+        axes.iter().enumerate().filter(|(k, _)| self.is_on[*k]).fold(
+            Formula::constant(0.0),
+            |sum, (k, axis)| {
+                let distance = Formula::input(k)
+                    .plus(&Formula::constant(-(axis.from + axis.to) / 2.0))
+                    .call("abs");
+                let depth = distance.plus(&Formula::constant(self.width - axis.length() / 2.0));
+                let inside = depth.plus(&depth.call("abs")).scaled(0.5);
+                sum.plus(
+                    &(0..self.power()).fold(Formula::constant(self.strength), |product, _| {
+                        product.times(&inside)
+                    }),
+                )
+            },
+        )
     }
 
     /// `σ` and its derivative along the axis.

@@ -3,7 +3,11 @@
 
 pub(crate) mod bench;
 mod clock;
+mod coupled;
+mod dirac;
+mod dots;
 mod evolve;
+mod implicit;
 mod initial;
 mod layer;
 mod model;
@@ -15,8 +19,10 @@ mod region;
 mod sampler;
 mod scope;
 mod snapshot;
+mod spinor;
 mod splitting;
 mod vortices;
 
+pub(crate) use dots::read_task as read_quantum_dot;
 pub(crate) use evolve::read_task as read_evolve;
 pub(crate) use nls::read_ground_state;

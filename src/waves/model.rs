@@ -1,7 +1,7 @@
 //! What `task = "evolve"` asks of a wave equation.
 
 use super::clock::Clock;
-use super::initial::Initial;
+use super::initial::{Initial, Unknown};
 use super::output::{Appearance, TABLES};
 use super::region::Region;
 use super::scope::Scope;
@@ -28,6 +28,20 @@ impl Setting<'_> {
         self.model.allow(&[&["name"], model].concat())?;
         self.time.allow(&[&Clock::KEYS, time].concat())
     }
+
+    /// Refuses a step beyond a limit, unless `time.allow_unstable` is set.
+    pub fn limit_step(&self, limit: f64, reason: &str) -> Result<()> {
+        let is_allowed = self.time.flag("allow_unstable", false)?;
+        step_beyond(self.step, limit, reason)
+            .filter(|_| !is_allowed)
+            .map_or(Ok(()), |cause| Err(self.time.error("step", cause)))
+    }
+}
+
+/// What is wrong with a step, if it is beyond a limit.
+pub(super) fn step_beyond(step: f64, limit: f64, reason: &str) -> Option<String> {
+    (step > limit * (1.0 + 1e-12))
+        .then(|| format!("it may be at most {:.3e} on this grid, since {reason}", 0.9995 * limit))
 }
 
 /// An equation and its scheme, before anything is allocated.
@@ -39,6 +53,11 @@ pub(super) trait Model {
     fn order(&self) -> i32;
     /// Collective.
     fn stepper(&self, grid: &Arc<Grid>, step: f64) -> Result<Box<dyn Stepper>>;
+
+    /// The fields of `[initial]`, and whether they are those of each `member` of a mixture.
+    fn given(&self) -> (Vec<Unknown>, bool) {
+        (self.appearance().unknowns, false)
+    }
 
     /// Whether the state holds several time levels, so that all steps must be equal.
     fn is_multistep(&self) -> bool {
@@ -52,9 +71,14 @@ pub(super) trait Stepper {
     /// The state at time zero.
     fn start(&self, initial: &Initial) -> Result<Vec<Array>>;
     /// Takes some steps from this time on.
-    fn advance(&self, state: &mut [Array], time: f64, steps: u64) -> Result<()>;
+    fn advance(&self, state: &mut Vec<Array>, time: f64, steps: u64) -> Result<()>;
     /// A field, by its number in [`Appearance::unknowns`].
     fn field<'a>(&self, state: &'a [Array], number: usize, time: f64) -> Cow<'a, Array>;
     /// The values of [`Appearance::columns`].
     fn columns(&self, state: &[Array], time: f64) -> Vec<f64>;
+
+    /// The grid of the state, if it is not that of the fields.
+    fn own_grid(&self) -> Option<&Arc<Grid>> {
+        None
+    }
 }

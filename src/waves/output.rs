@@ -49,8 +49,8 @@ pub(super) struct Appearance {
     /// The columns of the history that the model works out itself.
     pub columns: Vec<&'static str>,
     /// Further columns, and the pictures, as formulas.
-    pub observables: Vec<(&'static str, String)>,
-    pub pictures: Vec<(&'static str, String)>,
+    pub observables: Vec<(String, String)>,
+    pub pictures: Vec<(String, String)>,
 }
 
 pub(super) struct Output {
@@ -134,7 +134,7 @@ impl Output {
             .collect();
         let derived = read_formulas(root, "derived", &saved, |text| vocabulary.field(text))?;
         root.adjustable(&["derived"]);
-        let mut joined = |own: Vec<(&str, String)>, given: &[(String, Formula)]| {
+        let mut joined = |own: Vec<(String, String)>, given: &[(String, Formula)]| {
             let own = own.into_iter().filter(|entry| given.iter().all(|other| other.0 != entry.0));
             let parsed = own.map(|(name, text)| {
                 Ok((

@@ -166,6 +166,40 @@ impl Sampler {
     }
 }
 
+/// A formula that is used in every step, and may be a constant. Its values are then one number, or
+/// none for zero.
+pub(super) enum Coefficient {
+    Fixed(Values),
+    Varying(Sampler),
+}
+
+impl Coefficient {
+    pub fn new(grid: &Arc<Grid>, formula: &Formula) -> Self {
+        match formula.value() {
+            None => Self::Varying(Sampler::tabulated(grid, formula)),
+            Some(value) => Self::Fixed(if value == C64::ZERO {
+                Values::default()
+            } else {
+                Values::uniform(value)
+            }),
+        }
+    }
+
+    /// See [`Sampler::on_row`].
+    pub fn on_row<R>(
+        &self,
+        row: Line,
+        time: f64,
+        local: impl FnMut(usize, &mut Values),
+        visit: impl FnOnce(&Values) -> R,
+    ) -> R {
+        match self {
+            Self::Fixed(values) => visit(values),
+            Self::Varying(sampler) => sampler.on_row(row, time, local, visit),
+        }
+    }
+}
+
 /// What the values of a key must be.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Range {

@@ -49,6 +49,28 @@ impl Names for Anything<'_> {
     }
 }
 
+/// A formula so much after its time.
+pub(super) fn later(formula: &Formula, time: f64) -> Formula {
+    formula.with(TIME, &Formula::input(TIME).plus(&Formula::constant(time)))
+}
+
+/// A formula this far beyond its point.
+pub(super) fn displaced(formula: &Formula, offset: [f64; 3]) -> Formula {
+    formula.substituted(|input| {
+        Some(Formula::input(input).plus(&Formula::constant(*offset.get(input)?)))
+    })
+}
+
+/// The mean of a formula over the step around its time, from the two ends with this weight each, and
+/// the middle.
+pub(super) fn mean_over_step(formula: &Formula, step: f64, ends: f64) -> Formula {
+    if !formula.uses(TIME) {
+        return formula.clone();
+    }
+    let outer = later(formula, -step / 2.0).plus(&later(formula, step / 2.0)).scaled(ends);
+    if ends == 0.5 { outer } else { outer.plus(&formula.scaled(1.0 - 2.0 * ends)) }
+}
+
 impl Scope {
     /// Without a grid so far.
     pub fn read(root: &Section) -> Result<Self> {
@@ -108,6 +130,15 @@ impl Scope {
 
     pub fn parse(&self, text: &str, names: &mut dyn Names) -> std::result::Result<Formula, String> {
         parse(text, &self.definitions, names)
+    }
+
+    /// A key's list of up to so many formulas in space and time; empty by default.
+    pub fn formulas(&self, section: &Section, key: &str, most: usize) -> Result<Vec<Formula>> {
+        let parsed = |(k, text): (usize, &String)| {
+            self.parse(text, &mut Variables(self.coordinates().into()))
+                .map_err(|cause| section.error(key, format_args!("entry {}, {cause}", k + 1)))
+        };
+        section.formulas(key, most)?.iter().enumerate().map(parsed).collect()
     }
 
     /// A key's formula in space, time and some more variables.

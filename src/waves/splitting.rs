@@ -21,6 +21,7 @@ const THETA: f64 = 1.351_207_191_959_657_7;
 /// The free motion, and then the local work.
 pub(super) const LIE: Splitting =
     Splitting { order: 1, outer: Part::Local, weights: &[0.0, 1.0, 1.0] };
+pub(super) const LIE_LOCAL_FIRST: Splitting = Splitting { weights: &[1.0, 1.0, 0.0], ..LIE };
 pub(super) const STRANG: Splitting =
     Splitting { order: 2, outer: Part::Local, weights: &[0.5, 1.0, 0.5] };
 pub(super) const STRANG_FREE_OUTSIDE: Splitting = Splitting { outer: Part::Free, ..STRANG };

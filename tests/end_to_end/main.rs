@@ -1,6 +1,8 @@
 //! The program as users run it, alone and under `mpirun`.
 
 mod checkpoints;
+mod coupled;
+mod dirac;
 mod ensembles;
 mod gauge_files;
 mod inputs;
@@ -11,4 +13,5 @@ mod overlap;
 mod preconditioned;
 mod solvers;
 mod support;
+mod unsplit;
 mod waves;

@@ -3,11 +3,19 @@
 //! As a test this checks the quick tables. `--all` checks the slow ones too, and `--write` also
 //! rewrites `docs/validation-waves.md`. Any other word picks the tables whose titles have it.
 
+mod characteristics;
+mod dirac_layers;
+mod dots;
 mod far_field;
+mod klein_gordon;
 mod layers;
 mod lectures;
+mod long_time;
+mod maxwell_dirac;
 mod runs;
+mod staggered;
 mod table;
+mod zakharov;
 
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -28,12 +36,26 @@ const fn slow(title: &'static str, make: fn() -> Table) -> Entry {
 }
 
 /// With their headings.
-const PAPERS: &[(&str, &[Entry])] = &[lectures::PAPER, far_field::PAPER, layers::PAPER];
+const PAPERS: &[(&str, &[Entry])] = &[
+    lectures::PAPER,
+    far_field::PAPER,
+    layers::PAPER,
+    zakharov::PAPER,
+    klein_gordon::PAPER,
+    maxwell_dirac::PAPER,
+    long_time::PAPER,
+    characteristics::PAPER,
+    staggered::FIRST,
+    staggered::SECOND,
+    dirac_layers::LINEAR,
+    dirac_layers::NONLINEAR,
+    dots::PAPER,
+];
 
 const PREFACE: &str = "# Validation of the wave equations
 
 `scripts/validate waves` writes this page, from the inputs of `input/` that each table names, and
-fails if a value is out of its tolerance. `scripts/test` checks all tables but those marked †.
+marks a value that is out of its tolerance with ✗. `scripts/test` checks all tables but those marked †.
 
 A cell has Halocline's value, then the paper's in (round) brackets, and in [square] brackets that of
 an independent computation or a closed form. Unless a table says otherwise, a value is held to one
@@ -92,11 +114,13 @@ fn main() -> ExitCode {
     if has("--nocapture") {
         println!("{page}");
     }
-    if tables.iter().any(|table| !table.get().unwrap().misses.is_empty()) {
-        return ExitCode::FAILURE;
-    } else if has("--write") {
+    if has("--write") {
         std::fs::write(concat!(env!("CARGO_MANIFEST_DIR"), "/docs/validation-waves.md"), page)
             .unwrap();
     }
-    ExitCode::SUCCESS
+    if tables.iter().all(|table| table.get().unwrap().misses.is_empty()) {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    }
 }

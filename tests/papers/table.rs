@@ -5,7 +5,7 @@
 pub enum Hold {
     /// It is only shown.
     Not,
-    /// To so many units in the last printed digit.
+    /// Rounded as printed, to so many units in the last digit.
     Digits(f64),
     Absolute(f64),
     Relative(f64),
@@ -24,6 +24,7 @@ pub enum Beside<'a> {
 pub struct Table {
     pub text: String,
     pub misses: Vec<String>,
+    columns: usize,
 }
 
 /// The digits after the point, and the exponent if there is one.
@@ -40,7 +41,10 @@ impl Hold {
         match self {
             Self::Not => true,
             Self::Digits(units) => {
-                (found - value).abs() <= units * 10f64.powi(exponent.unwrap_or(0) - decimals as i32)
+                ((found - value) / 10f64.powi(exponent.unwrap_or(0) - decimals as i32))
+                    .round()
+                    .abs()
+                    <= units
             }
             Self::Absolute(distance) => (found - value).abs() <= distance,
             Self::Relative(part) => (found - value).abs() <= part * value.abs(),
@@ -53,12 +57,19 @@ impl Hold {
 impl Table {
     /// The headings have `|` between them.
     pub fn new(caption: &str, headings: &str) -> Self {
-        let rule = "---|".repeat(headings.split('|').count());
-        Self { text: format!("{caption}\n\n| {headings} |\n|{rule}\n"), misses: Vec::new() }
+        let mut table = Self { text: format!("{caption}\n"), misses: Vec::new(), columns: 0 };
+        table.continued(headings);
+        table
+    }
+
+    /// Goes on with other columns.
+    pub fn continued(&mut self, headings: &str) {
+        self.columns = headings.split('|').count();
+        self.text += &format!("\n| {headings} |\n|{}\n", "---|".repeat(self.columns));
     }
 
     pub fn broken() -> Self {
-        Self { text: String::new(), misses: vec!["a run failed".to_owned()] }
+        Self { text: String::new(), misses: vec!["a run failed".to_owned()], columns: 0 }
     }
 
     pub fn row(&mut self, label: impl std::fmt::Display, found: &[f64], others: &[Beside]) {
@@ -73,6 +84,7 @@ impl Table {
                 if printed == "-" {
                     continue;
                 } else if !hold.accepts(value, printed) {
+                    cell += " ✗";
                     self.misses.push(format!(
                         "  {label}, column {}: {value:e} against {printed}, {hold:?}",
                         k + 1
@@ -92,7 +104,8 @@ impl Table {
                 (decimals, None) => format!(" {value:.decimals$}{cell} |"),
             };
         }
-        self.text += "\n";
+        let filled = label.to_string().split('|').count() + found.len();
+        self.text += &(" |".repeat(self.columns - filled) + "\n");
     }
 
     /// A row of [`with_order`](crate::runs::with_order), held to 0.1.

@@ -8,11 +8,15 @@ pub(crate) mod filter;
 mod fourier;
 mod panel;
 pub(crate) mod rows;
+pub(crate) mod spinors;
+pub(crate) mod stencils;
 
 pub use dense::DenseMatrix;
 pub use filter::Filter;
 pub use fourier::{Fourier, RealFourier};
 pub use panel::Panel;
 pub use rows::Arithmetic;
+pub use spinors::{SpinorFunction, SpinorTerms};
 
 pub(crate) type C64 = num_complex::Complex64;
+pub use stencils::{Difference, stream};

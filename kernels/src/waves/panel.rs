@@ -28,7 +28,7 @@ impl<'a> Panel<'a> {
         columns: usize,
         width: usize,
     ) -> impl Iterator<Item = Self> {
-        let (start, rows) = (matrix.as_mut_ptr(), matrix.len() / columns);
+        let (start, rows) = (matrix.as_mut_ptr(), matrix.len() / columns.max(1));
         (0..columns).step_by(width).map(move |first| Self {
             start: start.wrapping_add(first),
             rows,

@@ -304,6 +304,20 @@ impl<'a> Section<'a> {
         self.read((key, "a formula"), default.map(str::to_owned), to_formula)
     }
 
+    /// A list of up to so many formulas; empty by default.
+    pub fn formulas(&self, key: &str, most: usize) -> Result<Vec<String>> {
+        let what = format!("a list of up to {most} formulas");
+        self.read((key, &what), Some(Vec::new()), |value| {
+            value
+                .as_array()
+                .filter(|items| items.len() <= most)
+                .ok_or_else(|| mismatch(&what, value))?
+                .iter()
+                .map(to_formula)
+                .collect()
+        })
+    }
+
     /// One of several names, in any letter case.
     pub fn choice<T: Copy>(
         &self,

@@ -185,7 +185,7 @@ impl Equation {
             unknowns: [Unknown::new("psi", Range::Complex)].into_iter().chain(phi).collect(),
             definitions: vec![("rho", "abs2(psi)".to_owned())],
             columns: columns.to_vec(),
-            pictures: pictures.map(|(name, text)| (name, text.to_owned())).collect(),
+            pictures: pictures.map(|(name, text)| (name.to_owned(), text.to_owned())).collect(),
             ..Appearance::default()
         }
     }

@@ -3,7 +3,7 @@
 use super::crank_nicolson::CrankNicolson;
 use super::equation::Equation;
 use super::ground::Relaxation;
-use super::hamiltonian::{Hamiltonian, SOLVER_ARRAYS};
+use super::hamiltonian::Hamiltonian;
 use super::split::{SplitStep, phase_stage};
 use crate::error::{Error, Result};
 use crate::formula::Formula;
@@ -11,6 +11,7 @@ use crate::linalg::{C64, Vector};
 use crate::run::input::Bound;
 use crate::spectral::{Array, Basis, Differences, Grid};
 use crate::waves::clock::whole_steps;
+use crate::waves::implicit::SOLVER_ARRAYS;
 use crate::waves::initial::Initial;
 use crate::waves::model::{Model, Setting, Stepper};
 use crate::waves::output::Appearance;
@@ -199,7 +200,7 @@ impl Stepper for NlsStepper {
         self.hamiltonian.check(&psi, Range::Complex).map(|()| vec![psi])
     }
 
-    fn advance(&self, state: &mut [Array], start: f64, steps: u64) -> Result<()> {
+    fn advance(&self, state: &mut Vec<Array>, start: f64, steps: u64) -> Result<()> {
         let (hamiltonian, psi, mut done) = (&self.hamiltonian, &mut state[0], 0);
         let time = |number: u64| start + number as f64 * self.step;
         let kick_at = |number: u64| {

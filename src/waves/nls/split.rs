@@ -4,11 +4,11 @@
 
 use super::equation::PHI;
 use super::hamiltonian::Hamiltonian;
-use crate::formula::{Formula, Values};
+use crate::formula::Values;
 use crate::linalg::C64;
 use crate::spectral::{Array, Basis, Flow, Line, Stage};
 use crate::waves::sampler::Sampler;
-use crate::waves::scope::TIME;
+use crate::waves::scope::mean_over_step;
 use crate::waves::splitting::{Part, Splitting};
 use halocline_kernels::WaveKernels;
 
@@ -81,12 +81,9 @@ thread_local! {
 impl SplitStep {
     pub fn new(hamiltonian: &Hamiltonian, splitting: Splitting, step: f64) -> Self {
         let (equation, mut local) = (&hamiltonian.equation, hamiltonian.equation.local());
-        if splitting.outer == Part::Free && local.uses(TIME) {
+        if splitting.outer == Part::Free {
             // Simpson's rule, Remark 1.11.1.
-            let at = |offset: f64| {
-                local.with(TIME, &Formula::input(TIME).plus(&Formula::constant(offset * step)))
-            };
-            local = at(-0.5).plus(&at(0.5)).plus(&local.scaled(4.0)).scaled(1.0 / 6.0);
+            local = mean_over_step(&local, step, 1.0 / 6.0);
         }
         let turned = hamiltonian
             .laplacian

@@ -4,7 +4,7 @@
 use super::{Minimiser, State};
 use crate::linalg::{ONE, Vector, ZERO};
 use crate::spectral::Array;
-use crate::waves::nls::hamiltonian::weighted;
+use crate::waves::implicit::weighted;
 
 /// The largest angle of one step on the sphere.
 const FARTHEST: f64 = 0.5;

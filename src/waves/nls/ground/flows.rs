@@ -4,7 +4,8 @@ use super::{Method, Minimiser, State};
 use crate::error::{Error, Result};
 use crate::linalg::{ONE, Vector};
 use crate::spectral::Array;
-use crate::waves::nls::hamiltonian::{Locals, weighted};
+use crate::waves::implicit::weighted;
+use crate::waves::nls::hamiltonian::Locals;
 use crate::waves::sampler::Sampler;
 
 impl Minimiser {

@@ -8,12 +8,13 @@ mod task;
 pub(crate) use task::read_task;
 
 use super::equation::{Equation, RHO};
-use super::hamiltonian::{Hamiltonian, Locals, SOLVER_ARRAYS, weighted};
+use super::hamiltonian::{Hamiltonian, Locals};
 use crate::error::{Error, Result};
 use crate::formula::Formula;
 use crate::linalg::{C64, ONE, Vector};
 use crate::run::input::{Bound, Section};
 use crate::spectral::{Array, Basis, Differences, Flow, Grid, Stage};
+use crate::waves::implicit::{SOLVER_ARRAYS, weighted};
 use crate::waves::region::Region;
 use crate::waves::sampler::{Range, Sampler};
 use std::sync::Arc;

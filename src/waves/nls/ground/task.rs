@@ -54,7 +54,7 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     ];
     table.adjustable(&["checkpoint_every"]);
     let appearance = equation.appearance(&COLUMNS);
-    let initial = Initial::read(root, &scope, &appearance.unknowns)?;
+    let initial = Initial::read(root, &scope, (&appearance.unknowns, false))?;
     let output = Output::read(root, (&scope, &region), (appearance, &initial), &["iteration"])?;
     Ok(Box::new(GroundState { region, equation, relaxation, initial, output, every }))
 }

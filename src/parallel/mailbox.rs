@@ -1,0 +1,184 @@
+//! Parcels that go to other ranks, are changed there, and come back. A rank on the same node works on
+//! its parcel where it lies, in memory that the node's ranks share, which saves two copies.
+
+use super::{Comm, Message};
+use mpi::ffi;
+use mpi::raw::AsRaw;
+use mpi::traits::{Communicator, CommunicatorCollectives};
+use std::collections::HashMap;
+use std::mem::MaybeUninit;
+use std::sync::OnceLock;
+use std::sync::atomic::{Ordering, fence};
+
+/// Of each rank. Parcels that do not fit are sent.
+const BYTES: usize = 2 << 20;
+const ALIGNMENT: usize = 64;
+/// In place of the position of a parcel that is sent.
+const SENT: usize = usize::MAX;
+
+/// The address of the mailbox of each rank of this node. They last as long as the process.
+static MAILBOXES: OnceLock<HashMap<usize, usize>> = OnceLock::new();
+
+/// The bytes for a rank, and those from it.
+#[derive(Clone, Copy)]
+pub(crate) struct Parcel {
+    pub peer: usize,
+    pub outgoing: usize,
+    pub incoming: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Leg {
+    /// Fill the outgoing parcels.
+    Pack,
+    /// Change the incoming ones.
+    Work,
+    /// Read the outgoing ones, which are back.
+    Unpack,
+}
+
+fn allocate(comm: Comm) -> HashMap<usize, usize> {
+    let Some(node) = comm.world().map(|world| world.split_shared(0)) else { return HashMap::new() };
+    let mut ranks = vec![0u64; node.size() as usize];
+    node.all_gather_into(&(comm.rank() as u64), &mut ranks[..]);
+    // MPI aborts where it finds no room, as in a container with a small /dev/shm.
+    let has_room = fs4::available_space("/dev/shm")
+        .is_ok_and(|bytes| bytes > (8 * BYTES * ranks.len()) as u64);
+    if comm.max(f64::from(!has_room)) > 0.0 || ranks.len() == 1 {
+        return HashMap::new();
+    }
+    let (mut window, mut start) = (MaybeUninit::uninit(), std::ptr::null_mut::<u8>());
+    // SAFETY: MPI is running, the pointers outlive the calls, and a failure aborts the job.
+    unsafe {
+        ffi::MPI_Win_allocate_shared(
+            (BYTES + ALIGNMENT) as _,
+            1,
+            ffi::RSMPI_INFO_NULL,
+            node.as_raw(),
+            (&raw mut start).cast(),
+            window.as_mut_ptr(),
+        );
+        let address = |(position, rank): (i32, u64)| {
+            ffi::MPI_Win_shared_query(
+                window.assume_init(),
+                position,
+                &mut 0,
+                &mut 0,
+                (&raw mut start).cast(),
+            );
+            (rank as usize, start.expose_provenance().next_multiple_of(ALIGNMENT))
+        };
+        (0..).zip(ranks).map(address).collect()
+    }
+}
+
+/// # Safety
+///
+/// No other reference to these bytes may be in use, on any rank, while the result is.
+unsafe fn part<'a>(mailbox: usize, position: usize, length: usize) -> &'a mut [u8] {
+    assert!(position + length <= BYTES);
+    // SAFETY: the bytes lie within a mailbox, and the caller has them to itself.
+    unsafe {
+        std::slice::from_raw_parts_mut(
+            std::ptr::with_exposed_provenance_mut(mailbox + position),
+            length,
+        )
+    }
+}
+
+impl Comm {
+    /// Makes [`Self::round_trip`] faster within a node. Collective.
+    pub fn open_mailboxes(self) {
+        if self.size() > 1 {
+            MAILBOXES.get_or_init(|| allocate(self));
+        }
+    }
+
+    fn swap(self, parcels: &[Parcel], outgoing: &[&mut [u8]], incoming: &mut [&mut [u8]]) {
+        let others = parcels
+            .iter()
+            .zip(outgoing)
+            .zip(incoming)
+            .filter(|((parcel, _), _)| parcel.peer != self.rank());
+        fence(Ordering::SeqCst);
+        self.exchange(
+            others
+                .map(|((parcel, outgoing), incoming)| Message {
+                    to: parcel.peer,
+                    outgoing,
+                    from: parcel.peer,
+                    incoming,
+                })
+                .collect(),
+            || (),
+        );
+        fence(Ordering::SeqCst);
+    }
+
+    /// Shows `visit` the parcels on each leg. `spare` has room for all of them, and a parcel for this
+    /// rank is empty. Collective among the peers.
+    pub fn round_trip(
+        self,
+        parcels: &[Parcel],
+        mut spare: &mut [u8],
+        mut visit: impl FnMut(Leg, Vec<&mut [u8]>),
+    ) {
+        let mailbox =
+            |rank: usize| MAILBOXES.get().and_then(|mailboxes| mailboxes.get(&rank)).copied();
+        let (own, mut end) = (mailbox(self.rank()).unwrap_or_default(), 0);
+        let place = |parcel: &Parcel| match mailbox(parcel.peer).is_some()
+            && end + parcel.outgoing <= BYTES
+        {
+            true => {
+                end += parcel.outgoing;
+                end - parcel.outgoing
+            }
+            false => SENT,
+        };
+        let (mut ours, mut theirs): (Vec<usize>, _) =
+            (parcels.iter().map(place).collect(), vec![SENT; parcels.len()]);
+        let mut room = |position: usize, length: usize| {
+            spare
+                .split_off_mut(..if position == SENT { length } else { 0 })
+                .expect("there is room for all")
+        };
+        let mut sent: Vec<_> = parcels
+            .iter()
+            .zip(&ours)
+            .map(|(parcel, &position)| room(position, parcel.outgoing))
+            .collect();
+        let mut show = |leg: Leg, positions: &[usize], copies: &mut [&mut [u8]]| {
+            let views = parcels.iter().zip(positions).zip(copies).map(
+                |((parcel, &position), copy)| match (position, leg) {
+                    (SENT, _) => &mut **copy,
+                    // SAFETY: parcels do not overlap. One belongs to its peer from the message with its
+                    // position until the reply, and to its owner otherwise; `visit` cannot keep it.
+                    (_, Leg::Work) => unsafe {
+                        part(
+                            mailbox(parcel.peer).expect("the peer is on this node"),
+                            position,
+                            parcel.incoming,
+                        )
+                    },
+                    // SAFETY: as above.
+                    _ => unsafe { part(own, position, parcel.outgoing) },
+                },
+            );
+            visit(leg, views.collect());
+        };
+        show(Leg::Pack, &ours, &mut sent);
+        let bytes = |positions| -> Vec<&mut [u8]> {
+            <[usize]>::iter_mut(positions).map(bytemuck::bytes_of_mut).collect()
+        };
+        self.swap(parcels, &bytes(&mut ours), &mut bytes(&mut theirs));
+        let mut received: Vec<_> = parcels
+            .iter()
+            .zip(&theirs)
+            .map(|(parcel, &position)| room(position, parcel.incoming))
+            .collect();
+        self.swap(parcels, &sent, &mut received);
+        show(Leg::Work, &theirs, &mut received);
+        self.swap(parcels, &received, &mut sent);
+        show(Leg::Unpack, &ours, &mut sent);
+    }
+}

@@ -1,0 +1,141 @@
+//! The rows of some arrays on a rank and around it, for stencils.
+
+use super::{Array, Basis, Grid, Line};
+use crate::linalg::{C64, ZERO};
+use crate::parallel::Message;
+use std::collections::HashMap;
+
+/// Rows of a plane that are worked on before the next plane, so that their neighbours stay in cache.
+const BLOCK_BYTES: usize = 128 << 10;
+
+pub(crate) struct Halo<'a> {
+    arrays: &'a [Array],
+    /// For each row of another rank, where its copies start, array after array.
+    places: HashMap<[usize; 2], usize>,
+    copies: Vec<C64>,
+    pub zeros: Vec<C64>,
+}
+
+/// The node that an index stands for; none beyond the ends of an axis that is not periodic.
+fn wrapped(grid: &Grid, axis: usize, j: isize) -> Option<usize> {
+    let length = grid.axes[axis].len() as isize;
+    if (0..length).contains(&j) {
+        Some(j as usize)
+    } else {
+        (grid.axes[axis].basis == Basis::Fourier).then(|| j.rem_euclid(length) as usize)
+    }
+}
+
+/// The nodes of an axis that one position along it has, and another reads.
+fn lent(grid: &Grid, (axis, depth): (usize, usize), owner: usize, reader: usize) -> Vec<usize> {
+    let (own, read, depth) = (
+        grid.share_of(axis, owner),
+        grid.share_of(axis, reader),
+        depth.min(grid.axes[axis].len()) as isize,
+    );
+    let around =
+        (read.start as isize - depth..read.end as isize + depth).filter(|_| !read.is_empty());
+    let mut nodes: Vec<usize> =
+        around.filter_map(|j| wrapped(grid, axis, j)).filter(|j| own.contains(j)).collect();
+    nodes.sort_unstable();
+    nodes.dedup();
+    nodes
+}
+
+impl<'a> Halo<'a> {
+    /// To these depths along the second and third axis. Collective.
+    pub fn new(arrays: &'a [Array], depths: [usize; 2]) -> Self {
+        let (grid, width) = (&*arrays[0].grid, arrays[0].width);
+        let mut halo =
+            Self { arrays, places: HashMap::new(), copies: Vec::new(), zeros: vec![ZERO; width] };
+        let [along_y, along_z] = [1, 2].map(|axis| {
+            let both = |other: usize| {
+                (
+                    other,
+                    [(grid.position[axis], other), (other, grid.position[axis])]
+                        .map(|(owner, reader)| lent(grid, (axis, depths[axis - 1]), owner, reader)),
+                )
+            };
+            (0..grid.ranks[axis])
+                .filter(|_| grid.machine.comm.size() > 1)
+                .map(both)
+                .filter(|(_, [ours, _])| !ours.is_empty())
+                .collect::<Vec<_>>()
+        });
+        let mut parcels = Vec::new();
+        for ((y, js), (z, ks)) in along_z
+            .iter()
+            .flat_map(|z| along_y.iter().map(move |y| (y, z)))
+            .filter(|(y, z)| [0, y.0, z.0] != grid.position)
+        {
+            let rows = |side: usize| {
+                ks[side].iter().flat_map(move |&k| js[side].iter().map(move |&j| [j, k]))
+            };
+            let mut outgoing = Vec::with_capacity(js[0].len() * ks[0].len() * arrays.len() * width);
+            for row in rows(0).filter_map(|[j, k]| grid.row_at([0, j, k])) {
+                arrays.iter().for_each(|array| outgoing.extend_from_slice(array.row(row)));
+            }
+            rows(1).for_each(|row| {
+                _ = halo.places.insert(row, halo.places.len() * arrays.len() * width)
+            });
+            parcels.push((y + grid.ranks[1] * z, outgoing, rows(1).count() * arrays.len() * width));
+        }
+        halo.copies = vec![ZERO; halo.places.len() * arrays.len() * width];
+        let mut rest = &mut halo.copies[..];
+        let messages = parcels.iter().map(|(peer, outgoing, length)| {
+            let incoming = bytemuck::cast_slice_mut(
+                rest.split_off_mut(..*length).expect("the parcels add up"),
+            );
+            Message { to: *peer, outgoing: bytemuck::cast_slice(outgoing), from: *peer, incoming }
+        });
+        grid.machine.comm.exchange(messages.collect(), || ());
+        halo
+    }
+
+    /// The row of an array at some distance from one of this rank's, along the second and third axis.
+    pub fn row(&self, array: usize, row: Line, [dj, dk]: [isize; 2]) -> &[C64] {
+        let (grid, width) = (&*self.arrays[0].grid, self.zeros.len());
+        let Some((j, k)) = wrapped(grid, 1, row.index[1] as isize + dj).zip(wrapped(
+            grid,
+            2,
+            row.index[2] as isize + dk,
+        )) else {
+            return &self.zeros;
+        };
+        grid.row_at([0, j, k]).map_or_else(
+            || &self.copies[self.places[&[j, k]] + array * width..][..width],
+            |row| self.arrays[array].row(row),
+        )
+    }
+}
+
+impl Grid {
+    /// Changes the same row of some arrays at once, in an order that suits a stencil.
+    pub fn update_by_blocks(
+        &self,
+        arrays: &mut [Array],
+        change: impl Fn(Line, &mut [&mut [C64]]) + Sync,
+    ) {
+        let (width, rows, count) = (arrays[0].width, self.local[1].len(), arrays.len());
+        let (block, mut items) =
+            (BLOCK_BYTES.div_ceil(size_of::<C64>() * width * count), Vec::new());
+        let mut rests: Vec<&mut [C64]> = arrays.iter_mut().map(Array::values_mut).collect();
+        for (plane, first) in (0..self.local[2].len())
+            .flat_map(|plane| (0..rows).step_by(block).map(move |first| (plane, first)))
+        {
+            let parts = rests
+                .iter_mut()
+                .filter_map(|rest| rest.split_off_mut(..block.min(rows - first) * width));
+            items.push((first, plane, parts.collect::<Vec<_>>()));
+        }
+        items.sort_by_key(|item| item.0);
+        self.machine.team.deal(items, |(first, plane, mut parts)| {
+            let mut current = Vec::with_capacity(count);
+            for j in first..rows.min(first + block) {
+                current.clear();
+                current.extend(parts.iter_mut().filter_map(|part| part.split_off_mut(..width)));
+                change(self.row(plane * rows + j), &mut current);
+            }
+        });
+    }
+}

@@ -1,0 +1,233 @@
+//! The Maxwell-Dirac system, (2.5) and (2.6) of Bao and Li (2004):
+//!
+//! `iδ Ψ_t = (-i (δ/ε) α·∇ + β/ε² + V + V_ext - α·(A + A_ext)) Ψ`,
+//! `(ε² ∂_t² - Δ) V = |Ψ|²`, `(ε² ∂_t² - Δ) A = Ψ†αΨ`.
+//!
+//! The step is (3.27) to (3.29) with closed forms of both exponentials. As printed, appendix A flips
+//! the sign of `A`, and (3.24) lacks its `β`.
+
+use super::stepper::{Matter, Medium, Start, System};
+use super::wave::{Rule, Wave};
+use crate::error::Result;
+use crate::formula::{Formula, Values};
+use crate::linalg::C64;
+use crate::run::input::Bound;
+use crate::spectral::{Array, Basis, Differences, Grid, Modes, Stage};
+use crate::waves::model::{Model, Setting, Stepper};
+use crate::waves::output::Appearance;
+use crate::waves::sampler::Range;
+use crate::waves::scope::{LOCAL, mean_over_step};
+use crate::waves::spinor::{self, FreePart, LocalPart, Potentials, expectation};
+use halocline_kernels::SpinorFunction::{Exponential, Linear};
+use std::sync::Arc;
+
+const WAVES: [&str; 4] = ["V", "A1", "A2", "A3"];
+
+#[derive(Clone)]
+struct MaxwellDirac {
+    system: System,
+    epsilon: f64,
+    delta: f64,
+    external: Potentials,
+}
+
+struct Splitting {
+    model: MaxwellDirac,
+    free: FreePart,
+    /// Its inputs from [`LOCAL`] on are the means of the waves.
+    local: LocalPart,
+    step: f64,
+}
+
+pub(crate) fn read(setting: &Setting) -> Result<Box<dyn Model>> {
+    let Setting { root, model, time, scope, region, .. } = setting;
+    setting.allow(
+        &["epsilon", "delta", "potential", "vector_potential", "wave_boundary"],
+        &["average", "start", "allow_unstable"],
+        &[],
+    )?;
+    if !region.is_periodic() {
+        return Err(root.error("grid", "first derivatives turn sines into cosines, so the spinor needs periodic axes; model.wave_boundary can hold V and A at zero"));
+    }
+    let number = |key: &str| model.number(key, Some(1.0), Bound::Within(1e-50, 1e50));
+    let (epsilon, delta) = (number("epsilon")?, number("delta")?);
+    time.choice("scheme", Some("phase-space"), &[("phase-space", ())])?;
+    let rule = Rule::PhaseSpace {
+        is_simpson: time.choice(
+            "average",
+            Some("simpson"),
+            &[("simpson", true), ("trapezoidal", false)],
+        )?,
+    };
+    let wave = |name: &str| Wave {
+        name: name.to_owned(),
+        epsilon,
+        damping: 0.0,
+        mass2: 0.0,
+        source: [1.0, 0.0],
+        coupling: if name == "V" { 1.0 } else { -1.0 },
+    };
+    let mut system =
+        System::read(setting, spinor::unknowns(4).collect(), WAVES.map(wave).into(), rule)?;
+    let basis = model.choice(
+        "wave_boundary",
+        Some("periodic"),
+        &[("periodic", Basis::Fourier), ("dirichlet", Basis::Sine)],
+    )?;
+    system.axes.iter_mut().filter(|axis| axis.points > 1).for_each(|axis| axis.basis = basis);
+    if system.start == Start::Prepared {
+        return Err(
+            time.error("start", "it is for the systems with a scalar wave; take \"balanced\"")
+        );
+    }
+    Ok(Box::new(MaxwellDirac {
+        system,
+        epsilon,
+        delta,
+        external: Potentials::read(model, scope, 4)?,
+    }))
+}
+
+impl MaxwellDirac {
+    /// The terms of a [`LocalPart`], from a function of each external potential and the input of its wave.
+    fn terms(&self, total: impl Fn(&Formula, usize) -> Formula) -> [Formula; 5] {
+        let [x, y, z] =
+            [0, 1, 2].map(|k| total(&self.external.vector[k], LOCAL + 1 + k).scaled(-1.0));
+        [total(&self.external.scalar, LOCAL), x, y, z, Formula::constant(0.0)]
+    }
+}
+
+impl Model for MaxwellDirac {
+    /// With (2.8) to (2.10).
+    fn appearance(&self) -> Appearance {
+        let slope = |axis: usize, field: &str| {
+            self.system
+                .axes
+                .get(axis % 3)
+                .map_or("0".to_owned(), |axis| format!("d{}({field})", axis.name))
+        };
+        let (epsilon, vector) = (self.epsilon, |k: usize| WAVES[1 + k % 3]);
+        let gauge =
+            format!("{epsilon:?}*V_t + {}", [0, 1, 2].map(|k| slope(k, vector(k))).join(" + "));
+        let electric = (0..)
+            .zip(["E1", "E2", "E3"])
+            .map(|(k, name)| (name, format!("-{epsilon:?}*{}_t - {}", vector(k), slope(k, "V"))));
+        let magnetic = (0..).zip(["B1", "B2", "B3"]).map(|(k, name)| {
+            (name, format!("{} - {}", slope(k + 1, vector(k + 2)), slope(k + 2, vector(k + 1))))
+        });
+        let shares = (1..=4).map(|k| (format!("density_{k}"), format!("integral(abs2(psi{k}))")));
+        let totals = [
+            ("integral_V", "integral(V)".to_owned()),
+            ("gauge_residual", format!("sqrt(integral(abs2({gauge})))")),
+        ];
+        let pictures = [
+            ("density", spinor::density(4)),
+            ("density_1", "abs2(psi1)".to_owned()),
+            ("V", "V".to_owned()),
+        ];
+        Appearance {
+            unknowns: self.system.unknowns(),
+            definitions: spinor::definitions(4, epsilon.recip())
+                .into_iter()
+                .chain(electric)
+                .chain(magnetic)
+                .chain([("gauge", gauge)])
+                .collect(),
+            columns: vec!["mass", "energy"],
+            observables: shares.chain(totals.map(|(name, text)| (name.to_owned(), text))).collect(),
+            pictures: pictures.map(|(name, text)| (name.to_owned(), text)).into(),
+        }
+    }
+
+    fn arrays(&self) -> f64 {
+        self.system.arrays()
+    }
+
+    fn order(&self) -> i32 {
+        2
+    }
+
+    fn stepper(&self, grid: &Arc<Grid>, step: f64) -> Result<Box<dyn Stepper>> {
+        let ends = if self.system.rule == (Rule::PhaseSpace { is_simpson: true }) {
+            1.0 / 6.0
+        } else {
+            0.5
+        };
+        let local = LocalPart::new(
+            grid,
+            &self.terms(|external, wave| {
+                mean_over_step(external, step, ends).plus(&Formula::input(wave))
+            }),
+        );
+        let free = FreePart {
+            modes: Modes::new(grid, &grid.axes, Differences::Spectral),
+            speed: self.epsilon.recip(),
+            mass: (self.epsilon * self.delta).recip(),
+        };
+        Ok(self.system.stepper(grid, step, Splitting { model: self.clone(), free, local, step }))
+    }
+
+    fn is_multistep(&self) -> bool {
+        true
+    }
+}
+
+impl Matter for Splitting {
+    fn source(&self, psi: &[Array], wave: usize) -> Array<f64> {
+        fn fill(out: &mut [f64], [a, b, c, d]: [&[C64]; 4], value: impl Fn([C64; 4]) -> f64) {
+            for ((((out, &a), &b), &c), &d) in out.iter_mut().zip(a).zip(b).zip(c).zip(d) {
+                *out = value([a, b, c, d]);
+            }
+        }
+        Array::overwritten(&psi[0].grid, psi[0].width, |row, out| {
+            let parts = [0, 1, 2, 3].map(|k| psi[k].row(row));
+            match wave {
+                0 => fill(out, parts, |[a, b, c, d]| {
+                    (a.norm_sqr() + b.norm_sqr()) + (c.norm_sqr() + d.norm_sqr())
+                }),
+                1 => fill(out, parts, |[a, b, c, d]| 2.0 * (a.conj() * d + b.conj() * c).re),
+                2 => fill(out, parts, |[a, b, c, d]| 2.0 * (a.conj() * d - b.conj() * c).im),
+                _ => fill(out, parts, |[a, b, c, d]| 2.0 * (a.conj() * c - b.conj() * d).re),
+            }
+        })
+    }
+
+    fn source_rate(&self, _: &[Array], _: usize) -> Array<f64> {
+        unreachable!("this system has no slaved wave and no prepared start")
+    }
+
+    fn step(
+        &self,
+        psi: &mut [Array],
+        means: &[Option<Array<f64>>],
+        _: &Medium,
+        time: f64,
+    ) -> Result<()> {
+        let (grid, function) = (
+            &**self.free.modes.grid(),
+            (Exponential(self.step / self.model.delta), time + self.step / 2.0),
+        );
+        let local = Stage::on_all(0, |row, parts| {
+            let load = |input: usize, _: &[&mut [C64]], values: &mut Values| {
+                means[input - LOCAL].iter().for_each(|mean| values.set_real(mean.row(row)))
+            };
+            self.local.apply((grid, row), function, parts, load);
+        });
+        let free = || self.free.stages(Exponential(self.step / 2.0));
+        grid.sweep(psi, &free().into_iter().chain([local]).chain(free()).collect::<Vec<_>>());
+        Ok(())
+    }
+
+    fn energy(&self, psi: &[Array], time: f64) -> f64 {
+        let grid = self.free.modes.grid();
+        let external = LocalPart::new(grid, &self.model.terms(|external, _| external.clone()));
+        let local = Stage::on_all(0, |row, parts| {
+            external.apply((grid, row), (Linear, time), parts, |_, _, _| ())
+        });
+        self.model.delta * expectation(psi, &self.free.stages(Linear)) + expectation(psi, &[local])
+    }
+
+    fn check(&self, time: f64) -> Result<()> {
+        self.model.external.check(self.free.modes.grid(), Range::Real, time)
+    }
+}

@@ -1,0 +1,451 @@
+//! The step of a coupled system: the waves advance with their sources frozen, and then the complex
+//! field in their means over the step.
+//!
+//! A state has the components of the complex field; the modes of each wave and of its increment, or
+//! at time zero of its derivative; what the complex field remembers of the start; and before a
+//! two-level start, the components and waves of the second level.
+
+use super::wave::{Factors, Rule, Wave};
+use crate::error::Result;
+use crate::linalg::{C64, ONE, Vector};
+use crate::run::input::{Bound, Section};
+use crate::spectral::{Array, Axis, Basis, Differences, Grid, Modes};
+use crate::waves::initial::{Initial, Unknown};
+use crate::waves::model::{Setting, Stepper};
+use crate::waves::sampler::Range;
+use std::borrow::Cow;
+use std::sync::Arc;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Start {
+    /// From the waves and their derivatives.
+    Given,
+    /// From the formulas of all fields at time zero and a step later.
+    TwoLevel,
+    /// The waves balance their sources.
+    Balanced,
+    /// Their derivatives do too.
+    Prepared,
+}
+
+const STARTS: [(&str, Start); 4] = [
+    ("given", Start::Given),
+    ("two-level", Start::TwoLevel),
+    ("balanced", Start::Balanced),
+    ("prepared", Start::Prepared),
+];
+
+/// The part of a model that does not depend on the equation of its complex field.
+#[derive(Clone)]
+pub(super) struct System {
+    pub components: Vec<Unknown>,
+    pub waves: Vec<Wave>,
+    pub rule: Rule,
+    pub start: Start,
+    /// The grid's, in the bases of the waves.
+    pub axes: Vec<Axis>,
+    /// Whether the mean of each derivative is taken off at the start.
+    pub subtracts_mean: bool,
+}
+
+/// The complex field of a system. All methods are collective.
+pub(super) trait Matter: Sync {
+    /// The `ρ` of a wave.
+    fn source(&self, psi: &[Array], wave: usize) -> Array<f64>;
+    /// One step from this time, in the means of the waves that are not slaved.
+    fn step(
+        &self,
+        psi: &mut [Array],
+        means: &[Option<Array<f64>>],
+        medium: &Medium,
+        time: f64,
+    ) -> Result<()>;
+    /// Its energy without the waves.
+    fn energy(&self, psi: &[Array], time: f64) -> f64;
+    /// The derivative of a source in time.
+    fn source_rate(&self, psi: &[Array], wave: usize) -> Array<f64>;
+
+    /// Refuses formulas that are out of range at this time.
+    fn check(&self, _time: f64) -> Result<()> {
+        Ok(())
+    }
+
+    fn remember(&self, _start: &Moment) -> Vec<Array> {
+        Vec::new()
+    }
+
+    /// The energy and further columns, from the energy without the mean flux.
+    fn columns(&self, _moment: &Moment, energy: f64) -> Vec<f64> {
+        vec![energy]
+    }
+}
+
+/// The waves on a grid.
+pub(super) struct Medium {
+    pub waves: Vec<Wave>,
+    modes: Modes,
+}
+
+/// A state at its time.
+pub(super) struct Moment<'a> {
+    coupled: &'a Coupled,
+    state: &'a [Array],
+    time: f64,
+}
+
+pub(super) struct Coupled {
+    system: System,
+    medium: Medium,
+    matter: Box<dyn Matter>,
+    step: f64,
+    /// By wave.
+    tables: Vec<Option<Arc<Array<Factors>>>>,
+}
+
+impl System {
+    pub const TIME_KEYS: [&str; 3] = ["weight", "start", "allow_unstable"];
+
+    /// The schemes of the Zakharov and Klein-Gordon-Schrödinger systems.
+    pub fn read_rule(time: &Section) -> Result<Rule> {
+        let schemes = [
+            ("phase-space", Rule::PhaseSpace { is_simpson: false }),
+            ("leap-frog", Rule::LeapFrog(0.25)),
+            ("finite-difference", Rule::Differences(0.5)),
+        ];
+        match time.choice("scheme", Some("phase-space"), &schemes)? {
+            Rule::LeapFrog(weight) => {
+                time.number("weight", Some(weight), Bound::Within(0.0, 0.5)).map(Rule::LeapFrog)
+            }
+            Rule::Differences(weight) => {
+                time.number("weight", Some(weight), Bound::Within(0.0, 1.0)).map(Rule::Differences)
+            }
+            rule => time
+                .forbid("weight", "it is for \"leap-frog\" and \"finite-difference\"")
+                .map(|()| rule),
+        }
+    }
+
+    /// Reads `time.start`, and refuses a grid or a step that the rule cannot take.
+    pub fn read(
+        setting: &Setting,
+        components: Vec<Unknown>,
+        waves: Vec<Wave>,
+        rule: Rule,
+    ) -> Result<Self> {
+        let Setting { root, time, region, .. } = setting;
+        if region.has(Basis::Chebyshev) || region.has(Basis::Radial) {
+            return Err(root.error("grid", "this model needs periodic, Dirichlet or Neumann axes"));
+        }
+        let start = time.choice("start", Some("given"), &STARTS)?;
+        let system = Self {
+            components,
+            waves,
+            rule,
+            start,
+            axes: region.axes.clone(),
+            subtracts_mean: false,
+        };
+        let highest =
+            region.axes.iter().map(|axis| system.differences().highest(axis).powi(2)).sum();
+        let limit = system
+            .waves
+            .iter()
+            .map(|wave| wave.largest_step(rule, highest))
+            .fold(f64::INFINITY, f64::min);
+        let reason = match rule {
+            Rule::PhaseSpace { .. } => {
+                "Simpson's rule divides by zero soon after; average = \"trapezoidal\" takes any step"
+            }
+            _ => "the waves are unstable beyond it; a weight of 0.25 or more takes any step",
+        };
+        setting.limit_step(limit, reason).map(|()| system)
+    }
+
+    pub fn differences(&self) -> Differences {
+        if matches!(self.rule, Rule::Differences(_)) {
+            Differences::Centred
+        } else {
+            Differences::Spectral
+        }
+    }
+
+    pub fn is_multistep(&self) -> bool {
+        self.start == Start::TwoLevel || !self.waves.iter().all(Wave::is_slaved)
+    }
+
+    pub fn unknowns(&self) -> Vec<Unknown> {
+        let waves = self.waves.iter().flat_map(|wave| {
+            ["", "_t"].map(|suffix| Unknown::new(wave.name.clone() + suffix, Range::Real))
+        });
+        self.components.iter().cloned().chain(waves).collect()
+    }
+
+    pub fn arrays(&self) -> f64 {
+        let modes = if self.axes[0].basis == Basis::Fourier { 0.5 } else { 1.0 };
+        let state = self.components.len() as f64 + 2.0 * modes * self.waves.len() as f64;
+        // A snapshot has each wave and its derivative as complex arrays, and the energy a copy of the field.
+        state * if self.start == Start::TwoLevel { 2.0 } else { 1.0 }
+            + (2 * self.waves.len()).max(self.components.len() + 1) as f64
+            + 1.5 * modes
+            + 1.0
+    }
+
+    /// Collective.
+    pub fn stepper(
+        &self,
+        grid: &Arc<Grid>,
+        step: f64,
+        matter: impl Matter + 'static,
+    ) -> Box<dyn Stepper> {
+        let (modes, mut tables) =
+            (Modes::new(grid, &self.axes, self.differences()), Vec::<Option<Arc<_>>>::new());
+        for wave in &self.waves {
+            let is_alike = |other: &Wave| {
+                (other.epsilon, other.damping, other.mass2)
+                    == (wave.epsilon, wave.damping, wave.mass2)
+            };
+            let new = || {
+                Array::overwritten(grid, modes.real_width(), |row, out| {
+                    out.iter_mut().zip(modes.squares_along(0, row)).for_each(|(out, square)| {
+                        *out = wave.factors((self.rule, step), square, false)
+                    });
+                })
+            };
+            let known = self
+                .waves
+                .iter()
+                .zip(&tables)
+                .find(|pair| is_alike(pair.0))
+                .map(|pair| pair.1.clone());
+            tables.push(known.unwrap_or_else(|| (!wave.is_slaved()).then(|| Arc::new(new()))));
+        }
+        Box::new(Coupled {
+            system: self.clone(),
+            medium: Medium { waves: self.waves.clone(), modes },
+            matter: Box::new(matter),
+            step,
+            tables,
+        })
+    }
+}
+
+impl Medium {
+    /// Multiplies modes by a function of `μ²`.
+    fn weigh(&self, mut modes: Array, weight: impl Fn(f64) -> f64 + Sync) -> Array {
+        modes.update(|row, values| {
+            values
+                .iter_mut()
+                .zip(self.modes.squares_along(0, row))
+                .for_each(|(z, square)| *z *= weight(square))
+        });
+        modes
+    }
+
+    /// The field of some modes, after [`Self::weigh`].
+    pub fn real(&self, modes: Array, weight: impl Fn(f64) -> f64 + Sync) -> Array<f64> {
+        self.modes.to_real(self.weigh(modes, |square| self.modes.scale * weight(square)))
+    }
+
+    /// The modes of the wave that balances a source.
+    pub fn balanced(&self, wave: usize, source: &Array<f64>) -> Array {
+        self.weigh(self.modes.of_real(source), |square| self.waves[wave].response(square))
+    }
+}
+
+/// `∫ a b`.
+pub(super) fn overlap(a: &Array<f64>, b: &Array<f64>) -> f64 {
+    a.grid.integral(|row| a.row(row).iter().zip(b.row(row)).map(|(a, b)| a * b))
+}
+
+impl Coupled {
+    /// The arrays of one level.
+    fn level(&self) -> usize {
+        self.system.components.len() + 2 * self.system.waves.len()
+    }
+
+    /// Advances a wave, and gives the modes of its mean over the step, times the scale of the modes.
+    fn advance_wave(
+        &self,
+        psi: &[Array],
+        number: usize,
+        [u, d]: &mut [Array; 2],
+        is_first: bool,
+    ) -> Option<Array> {
+        let (wave, modes, table) =
+            (&self.system.waves[number], &self.medium.modes, self.tables[number].as_ref()?);
+        let mut mean = modes.of_real(&self.matter.source(psi, number));
+        Array::update_all([u, d, &mut mean], |row, [u, d, mean]| {
+            for ((((u, d), mean), square), &regular) in
+                u.iter_mut().zip(d).zip(mean).zip(modes.squares_along(0, row)).zip(table.row(row))
+            {
+                let Factors { keep, pull, bend } = if is_first {
+                    wave.factors((self.system.rule, self.step), square, true)
+                } else {
+                    regular
+                };
+                let (source, stiffness) = (wave.gain(square) * *mean, wave.stiffness(square));
+                *d = keep * *d + pull * (source - stiffness * *u);
+                let middle = *u + *d / 2.0;
+                (*u, *mean) =
+                    (*u + *d, modes.scale * (middle - bend * (source - stiffness * middle)));
+            }
+        });
+        Some(mean)
+    }
+
+    /// The derivative from which a first step would reach the next level. `next` gives the increment to
+    /// that level, from the factors, the force and the value in `d`.
+    fn derivative(
+        &self,
+        psi: &[Array],
+        number: usize,
+        [u, d]: [&Array; 2],
+        next: impl Fn(Factors, C64, C64) -> C64 + Sync,
+    ) -> Array {
+        let (wave, modes, rule) =
+            (&self.system.waves[number], &self.medium.modes, (self.system.rule, self.step));
+        let Some(table) = &self.tables[number] else {
+            return self.medium.balanced(number, &self.matter.source_rate(psi, number));
+        };
+        let mut rate = modes.of_real(&self.matter.source(psi, number));
+        // A mode that the step does not resolve has lost its derivative; this keeps it bounded.
+        let least = 0.5 * self.step / (1.0 + wave.damping * self.step / wave.epsilon);
+        rate.update(|row, values| {
+            for (j, (z, square)) in values.iter_mut().zip(modes.squares_along(0, row)).enumerate() {
+                let (force, first) = (
+                    wave.gain(square) * *z - wave.stiffness(square) * u.row(row)[j],
+                    wave.factors(rule, square, true),
+                );
+                *z = (next(table.row(row)[j], force, d.row(row)[j]) - first.pull * force)
+                    / first.keep.max(least);
+            }
+        });
+        rate
+    }
+
+    fn sampled(&self, initial: &Initial, time: f64) -> Result<Vec<Array>> {
+        let field = |unknown: &Unknown| {
+            let values = initial.field(self.medium.modes.grid(), &unknown.name, time)?;
+            Ok(if unknown.range == Range::Real {
+                self.medium.modes.of_real(&values.map(|z| z.re))
+            } else {
+                values
+            })
+        };
+        self.system.unknowns().iter().map(field).collect()
+    }
+}
+
+impl Moment<'_> {
+    pub fn psi(&self) -> &[Array] {
+        &self.state[..self.coupled.system.components.len()]
+    }
+
+    pub fn medium(&self) -> &Medium {
+        &self.coupled.medium
+    }
+
+    pub fn memory(&self, number: usize) -> &Array {
+        &self.state[self.coupled.level() + number]
+    }
+
+    /// The modes of a wave, or of its derivative.
+    pub fn modes(&self, wave: usize, is_rate: bool) -> Array {
+        let (coupled, psi, stored) =
+            (self.coupled, self.psi(), &self.state[self.psi().len() + 2 * wave..]);
+        match (coupled.system.waves[wave].is_slaved(), is_rate) {
+            (true, false) => coupled.medium.balanced(wave, &coupled.matter.source(psi, wave)),
+            (false, false) => stored[0].clone(),
+            (false, true) if self.time == 0.0 => stored[1].clone(),
+            (_, true) => {
+                coupled.derivative(psi, wave, [&stored[0], &stored[1]], |factors, force, d| {
+                    factors.keep * d + factors.pull * force
+                })
+            }
+        }
+    }
+
+    /// `coupling · ∫ u ρ`, and the energy of the wave itself.
+    fn wave_energy(&self, number: usize) -> f64 {
+        let (medium, wave) = (self.medium(), &self.medium().waves[number]);
+        let over = |numerator: f64, denominator: f64| {
+            if denominator == 0.0 { 0.0 } else { numerator / denominator }
+        };
+        let (u, rate) = (self.modes(number, false), self.modes(number, true));
+        let values = medium.real(u.clone(), |_| 1.0);
+        let potential =
+            overlap(&values, &medium.real(u, |square| over(1.0, wave.response(square))));
+        let kinetic = overlap(
+            &medium.real(rate.clone(), |_| 1.0),
+            &medium.real(rate, |square| over(wave.epsilon.powi(2), wave.gain(square))),
+        );
+        wave.coupling
+            * (overlap(&values, &self.coupled.matter.source(self.psi(), number))
+                - (potential + kinetic) / 2.0)
+    }
+}
+
+impl Stepper for Coupled {
+    fn start(&self, initial: &Initial) -> Result<Vec<Array>> {
+        let (System { components, start, .. }, mut state) =
+            (&self.system, self.sampled(initial, 0.0)?);
+        let mut second =
+            if *start == Start::TwoLevel { self.sampled(initial, self.step)? } else { Vec::new() };
+        self.matter.check(0.0)?;
+        let (psi, waves) = state.split_at_mut(components.len());
+        for (number, [u, rate]) in waves.as_chunks_mut().0.iter_mut().enumerate() {
+            if let Some([next, d, ..]) = second.get_mut(psi.len() + 2 * number..) {
+                d.combine(C64::ZERO, &[(ONE, next), (-ONE, u)]);
+                *rate = self.derivative(psi, number, [u, d], |_, _, d| d);
+            } else if *start != Start::Given {
+                *u = self.medium.balanced(number, &self.matter.source(psi, number));
+            }
+            if *start == Start::Prepared {
+                *rate = self.medium.balanced(number, &self.matter.source_rate(psi, number));
+            }
+            if self.system.subtracts_mean {
+                *rate = self.medium.weigh(rate.clone(), |square| f64::from(square > 0.0));
+            }
+        }
+        let memory = self.matter.remember(&Moment { coupled: self, state: &state, time: 0.0 });
+        Ok(state.into_iter().chain(memory).chain(second).collect())
+    }
+
+    fn advance(&self, state: &mut Vec<Array>, start: f64, steps: u64) -> Result<()> {
+        for number in 0..steps {
+            let (time, is_first) = (start + number as f64 * self.step, start == 0.0 && number == 0);
+            if is_first && self.system.start == Start::TwoLevel {
+                let mut second = state.split_off(state.len() - self.level());
+                state[..self.level()].swap_with_slice(&mut second);
+                continue;
+            }
+            let (psi, waves) = state[..self.level()].split_at_mut(self.system.components.len());
+            let mean = |(number, wave)| {
+                self.advance_wave(psi, number, wave, is_first)
+                    .map(|mean| self.medium.modes.to_real(mean))
+            };
+            let means: Vec<_> = waves.as_chunks_mut().0.iter_mut().enumerate().map(mean).collect();
+            self.matter.step(psi, &means, &self.medium, time)?;
+        }
+        self.matter.check(start + steps as f64 * self.step)
+    }
+
+    fn field<'a>(&self, state: &'a [Array], number: usize, time: f64) -> Cow<'a, Array> {
+        let Some(k) = number.checked_sub(self.system.components.len()) else {
+            return Cow::Borrowed(&state[number]);
+        };
+        Cow::Owned(
+            self.medium
+                .real(Moment { coupled: self, state, time }.modes(k / 2, k % 2 == 1), |_| 1.0)
+                .map(C64::from),
+        )
+    }
+
+    fn columns(&self, state: &[Array], time: f64) -> Vec<f64> {
+        let moment = Moment { coupled: self, state, time };
+        let energy = self.matter.energy(moment.psi(), time)
+            + (0..self.system.waves.len()).map(|wave| moment.wave_energy(wave)).sum::<f64>();
+        [vec![moment.psi().iter().map(Array::norm2).sum()], self.matter.columns(&moment, energy)]
+            .concat()
+    }
+}

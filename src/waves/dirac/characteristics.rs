@@ -1,0 +1,234 @@
+//! Split characteristics, by Fillion-Gourdeau, Lorin and Bandrauk (2012): along each axis the two
+//! eigenspaces of `α` move by whole cells, (22) to (24), and the rest is the local step (25).
+//!
+//! A pass works out each new row from the old rows that it depends on, through all its shifts and the
+//! local step, so memory is read and written once. Beyond a Dirichlet end the field is zero.
+
+use super::equation::{Equation, apply_local, pairs, spanned};
+use crate::error::{Error, Result};
+use crate::linalg::{C64, Vector};
+use crate::spectral::{Array, Axis, Basis, Grid, Halo, Line, with_scratch};
+use crate::waves::clock::whole_steps;
+use crate::waves::initial::Initial;
+use crate::waves::model::Stepper;
+use crate::waves::scope::mean_over_step;
+use crate::waves::spinor::{LocalPart, unknowns};
+use halocline_kernels::SpinorFunction::Exponential;
+use halocline_kernels::{WaveKernels, stream};
+use std::borrow::Cow;
+use std::sync::Arc;
+
+/// A spinor of more bytes on a rank is written past the caches.
+const CACHED_BYTES: usize = 8 << 20;
+
+#[derive(Clone, Copy)]
+pub(super) struct Shift {
+    axis: usize,
+    cells: usize,
+}
+
+/// The distance that light must cover a whole number of times in a step, along some axis.
+pub(super) struct Unit(&'static str, f64);
+
+impl Unit {
+    pub fn explained(&self, speed: f64) -> String {
+        format!(
+            "each shift along {} must be a whole number of cells, so the step must be a multiple of {:?}",
+            self.0,
+            self.1 / speed
+        )
+    }
+}
+
+/// The shifts before the local step, when light covers this distance in a step: (10) to (12), or the
+/// first four stages of (34).
+pub(super) fn shifts(
+    axes: &[Axis],
+    order: i32,
+    distance: f64,
+) -> std::result::Result<Vec<Shift>, Unit> {
+    let numbers: Vec<usize> = spanned(axes).map(|(number, _)| number).collect();
+    let parts = match (order, &numbers[..]) {
+        (2, [_, _, _]) => vec![(0, 4.0), (1, 2.0), (0, 4.0), (2, 2.0)],
+        _ => numbers.iter().map(|&axis| (axis, f64::from(order))).collect(),
+    };
+    let shift = |(axis, parts): (usize, f64)| {
+        let unit = parts * axes[axis].spacing();
+        whole_steps(distance, unit)
+            .filter(|&cells| cells > 0)
+            .map(|cells| Shift { axis, cells: cells as usize })
+            .ok_or(Unit(axes[axis].name, unit))
+    };
+    parts.into_iter().map(shift).collect()
+}
+
+pub(super) struct Characteristics {
+    grid: Arc<Grid>,
+    components: usize,
+    /// The local step ends the first.
+    passes: Vec<Vec<Shift>>,
+    local: LocalPart,
+    step: f64,
+}
+
+impl Characteristics {
+    pub fn new(grid: &Arc<Grid>, equation: &Equation, order: i32, step: f64) -> Result<Self> {
+        let halved = |unit: Unit| {
+            Error::Input(format!(
+                "time.error_estimate: it halves the step, but {}",
+                unit.explained(equation.speed)
+            ))
+        };
+        let first = shifts(&grid.axes, order, equation.speed * step).map_err(halved)?;
+        let second =
+            Some(first.iter().rev().copied().collect()).filter(|_| order == 2 && !first.is_empty());
+        let local = LocalPart::new(
+            grid,
+            &equation.terms(0.0).map(|term| mean_over_step(&term, step, 1.0 / 6.0)),
+        );
+        Ok(Self {
+            grid: grid.clone(),
+            components: equation.components,
+            passes: [first].into_iter().chain(second).collect(),
+            local,
+            step,
+        })
+    }
+
+    /// One shift of a spinor's row, from the rows behind and ahead. Along the row they are the same.
+    fn apply(&self, shift: Shift, [low, high]: [[&[C64]; 4]; 2], zeros: &[C64], out: &mut [C64]) {
+        let (width, level, is_periodic) =
+            (zeros.len(), self.grid.machine.level, self.grid.axes[0].basis == Basis::Fourier);
+        let cells = if shift.axis == 0 { shift.cells } else { 0 };
+        for (a, b, phase) in pairs(self.components, shift.axis) {
+            let ((upper, lower), mut j) = (out.split_at_mut(b * width), 0);
+            while j < width {
+                let (behind, ahead) = ((j + width - cells % width) % width, (j + cells) % width);
+                let [low, high] = [(low, behind, j >= cells), (high, ahead, j + cells < width)]
+                    .map(|(rows, start, is_inside)| {
+                        [a, b].map(|part| {
+                            if is_inside || is_periodic { &rows[part][start..] } else { zeros }
+                        })
+                    });
+                let length = width - j.max(behind).max(ahead);
+                f64::shift_pair(
+                    level,
+                    phase,
+                    [low[0], low[1], high[0], high[1]],
+                    &mut upper[a * width + j..][..length],
+                    &mut lower[j..][..length],
+                );
+                j += length;
+            }
+        }
+    }
+
+    /// The rows of all components at some distance from a row, after some shifts. They are the halo's
+    /// own, or else in `out`.
+    fn shifted<'a>(
+        &self,
+        (halo, row): (&'a Halo, Line),
+        (shifts, offset): (&[Shift], [isize; 2]),
+        out: &'a mut [C64],
+        scratch: &mut [C64],
+    ) -> [&'a [C64]; 4] {
+        let (width, part) = (halo.zeros.len(), |k: usize| k.min(self.components - 1));
+        let Some((&last, before)) = shifts.split_last() else {
+            return [0, 1, 2, 3].map(|k| halo.row(part(k), row, offset));
+        };
+        let moved = |sign: isize| {
+            [1, 2].map(|axis| {
+                offset[axis - 1] + if axis == last.axis { sign * last.cells as isize } else { 0 }
+            })
+        };
+        let (first, scratch) = scratch.split_at_mut(out.len());
+        let (second, scratch) = scratch.split_at_mut(out.len());
+        let low = self.shifted((halo, row), (before, moved(-1)), first, scratch);
+        let high = if last.axis == 0 {
+            low
+        } else {
+            self.shifted((halo, row), (before, moved(1)), second, scratch)
+        };
+        self.apply(last, [low, high], &halo.zeros, out);
+        [0, 1, 2, 3].map(|k| &out[part(k) * width..][..width])
+    }
+
+    /// With the local step at a time, if one is given.
+    fn pass(&self, old: &[Array], new: &mut [Array], shifts: &[Shift], time: Option<f64>) {
+        let (grid, width) = (&*self.grid, old[0].width);
+        let halo = Halo::new(
+            old,
+            [1, 2].map(|axis| {
+                shifts.iter().filter(|shift| shift.axis == axis).map(|shift| shift.cells).sum()
+            }),
+        );
+        let (length, is_large) = (
+            self.components * width,
+            size_of::<C64>() * self.components * width * grid.rows() > CACHED_BYTES,
+        );
+        grid.update_by_blocks(new, |row, targets| {
+            with_scratch(length * (1 + 2 * shifts.len()), |scratch| {
+                let (out, scratch) = scratch.split_at_mut(length);
+                if shifts.is_empty() {
+                    out.chunks_exact_mut(width)
+                        .zip(old)
+                        .for_each(|(out, old)| out.copy_from_slice(old.row(row)));
+                }
+                self.shifted((&halo, row), (shifts, [0; 2]), out, scratch);
+                let mut parts: Vec<&mut [C64]> = out.chunks_exact_mut(width).collect();
+                time.iter().for_each(|&time| {
+                    apply_local(
+                        &self.local,
+                        (grid, row),
+                        (Exponential(self.step), time),
+                        &mut parts,
+                    )
+                });
+                parts.iter_mut().for_each(|part| grid.clear_walls(row, [0; 3], part));
+                if is_large {
+                    stream(&parts, targets)
+                } else {
+                    targets
+                        .iter_mut()
+                        .zip(parts)
+                        .for_each(|(target, part)| target.copy_from_slice(part))
+                }
+            })
+        });
+    }
+}
+
+impl Stepper for Characteristics {
+    fn start(&self, initial: &Initial) -> Result<Vec<Array>> {
+        unknowns(self.components)
+            .map(|unknown| initial.field(&self.grid, &unknown.name, 0.0))
+            .collect()
+    }
+
+    fn advance(&self, state: &mut Vec<Array>, start: f64, steps: u64) -> Result<()> {
+        let mut other: Vec<Array> = state
+            .iter()
+            .map(|part| Array::overwritten(&self.grid, part.width, |_, _| ()))
+            .collect();
+        for (number, (k, shifts)) in (0..steps)
+            .flat_map(|number| self.passes.iter().enumerate().map(move |pass| (number, pass)))
+        {
+            self.pass(
+                state,
+                &mut other,
+                shifts,
+                (k == 0).then_some(start + (number as f64 + 0.5) * self.step),
+            );
+            std::mem::swap(state, &mut other);
+        }
+        Ok(())
+    }
+
+    fn field<'a>(&self, state: &'a [Array], number: usize, _: f64) -> Cow<'a, Array> {
+        Cow::Borrowed(&state[number])
+    }
+
+    fn columns(&self, state: &[Array], _: f64) -> Vec<f64> {
+        vec![state.iter().map(Array::norm2).sum()]
+    }
+}

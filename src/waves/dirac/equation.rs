@@ -1,0 +1,205 @@
+//! The keys of `[model]`, and the formulas that follow from them.
+
+use crate::error::Result;
+use crate::formula::{Formula, Values};
+use crate::linalg::{C64, ONE};
+use crate::run::input::Bound;
+use crate::spectral::{Axis, Grid, Line};
+use crate::waves::model::Setting;
+use crate::waves::sampler::{Range, Sampler, sampled};
+use crate::waves::scope::{LOCAL, TIME};
+use crate::waves::spinor::{LocalPart, Potentials};
+use halocline_kernels::SpinorFunction;
+use std::sync::Arc;
+
+/// The inputs of the nonlinearities: `ψ†ψ` and `ψ†βψ`.
+const LOCALS: [&str; 2] = ["rho", "s"];
+const SCALAR: usize = LOCAL + 1;
+
+#[derive(Clone)]
+pub(super) struct Equation {
+    pub components: usize,
+    pub speed: f64,
+    /// `mc²`.
+    pub rest: Formula,
+    pub potentials: Potentials,
+    /// `f` and `g`.
+    pub nonlinearities: [Formula; 2],
+    /// The imaginary potential of a layer.
+    pub absorber: Formula,
+}
+
+/// The largest moduli on a grid.
+#[derive(Clone, Copy)]
+pub(super) struct Bounds {
+    pub potential: f64,
+    pub vector: [f64; 3],
+    pub rest: f64,
+}
+
+/// `(α ψ)_a = phase · ψ_b`: the `b` and the phase for an axis and an `a`.
+pub(super) fn alpha(components: usize, axis: usize, a: usize) -> (usize, C64) {
+    let sign = if a.is_multiple_of(2) { 1.0 } else { -1.0 };
+    let (b, phase) = [(1 - a % 2, ONE), (1 - a % 2, -C64::I * sign), (a % 2, sign.into())][axis];
+    (if components == 4 && a < 2 { b + 2 } else { b }, phase)
+}
+
+/// The components that `α` swaps along an axis, upper and lower, with the phase of the upper one.
+pub(super) fn pairs(components: usize, axis: usize) -> impl Iterator<Item = (usize, usize, C64)> {
+    (0..components / 2)
+        .map(move |a| (a, alpha(components, axis, a).0, alpha(components, axis, a).1))
+}
+
+/// The axes along which a field can vary, with their numbers.
+pub(super) fn spanned(axes: &[Axis]) -> impl Iterator<Item = (usize, &Axis)> + Clone {
+    axes.iter().enumerate().filter(|(_, axis)| axis.points > 1)
+}
+
+pub(super) fn is_zero(formula: &Formula) -> bool {
+    formula.value() == Some(C64::ZERO)
+}
+
+/// Applies a function of a local part whose inputs are those of the nonlinearities.
+pub(super) fn apply_local(
+    local: &LocalPart,
+    place: (&Grid, Line),
+    function: (SpinorFunction, f64),
+    parts: &mut [&mut [C64]],
+) {
+    local.apply(place, function, parts, |input, parts, values: &mut Values| {
+        let (level, (upper, lower)) = (place.0.machine.level, parts.split_at(parts.len() / 2));
+        values.set_density(level, lower.iter().map(|part| &**part));
+        if input == SCALAR {
+            values.re.iter_mut().for_each(|density| *density = -*density);
+        }
+        upper.iter().for_each(|part| {
+            <f64 as halocline_kernels::WaveKernels<f64>>::add_density(level, part, &mut values.re)
+        });
+    });
+}
+
+impl Equation {
+    pub const KEYS: [&str; 8] = [
+        "components",
+        "mass",
+        "light_speed",
+        "potential",
+        "vector_potential",
+        "magnetisation",
+        "nonlinearity",
+        "mass_nonlinearity",
+    ];
+
+    pub fn read(Setting { model, scope, region, .. }: &Setting) -> Result<Self> {
+        let is_space = region.axes.len() == 3;
+        let components = model.count("components", Some(if is_space { 4 } else { 2 }), 2..=4)?;
+        if components == 3 || components == 2 && is_space {
+            return Err(
+                model.error("components", "a spinor has 2 or 4, and 4 on a grid with three axes")
+            );
+        }
+        let speed = model.number("light_speed", Some(1.0), Bound::Within(1e-50, 1e50))?;
+        let (mut rest, mut potentials) = (
+            scope.formula(model, ("mass", Some("1")), &[])?.scaled(speed * speed),
+            Potentials::read(model, scope, components)?,
+        );
+        // Equation (15) of Pötz (2017), whose lower component is -i times ours.
+        for (k, texture) in scope.formulas(model, "magnetisation", 3)?.iter().enumerate() {
+            match k {
+                _ if components == 4 => {
+                    return Err(model.error("magnetisation", "it is for two components"));
+                }
+                2 => rest = rest.plus(texture),
+                _ => {
+                    potentials.vector[1 - k] =
+                        potentials.vector[1 - k].plus(&texture.scaled([-1.0, 1.0][k] / speed))
+                }
+            }
+        }
+        let nonlinearity = |key: &str| scope.formula(model, (key, Some("0")), &LOCALS);
+        Ok(Self {
+            components,
+            speed,
+            rest,
+            potentials,
+            nonlinearities: [nonlinearity("nonlinearity")?, nonlinearity("mass_nonlinearity")?],
+            absorber: Formula::constant(0.0),
+        })
+    }
+
+    pub fn is_linear(&self) -> bool {
+        self.nonlinearities.iter().all(is_zero)
+    }
+
+    /// Whether the local motion changes what the nonlinearities depend on.
+    pub fn turns_its_nonlinearity(&self) -> bool {
+        self.nonlinearities.iter().any(|formula| formula.uses(SCALAR))
+            && !self.potentials.vector.iter().all(is_zero)
+    }
+
+    pub fn is_driven(&self) -> bool {
+        self.potentials
+            .vector
+            .iter()
+            .chain([&self.potentials.scalar, &self.rest])
+            .any(|formula| formula.uses(TIME))
+    }
+
+    /// The `mc²` that can go with the derivatives: all of it if it is constant.
+    pub fn free_rest(&self) -> f64 {
+        self.rest.value().map_or(0.0, |rest| rest.re)
+    }
+
+    /// The terms of a [`LocalPart`], less a constant `mc²`.
+    pub fn terms(&self, free_rest: f64) -> [Formula; 5] {
+        let ([f, g], [x, y, z]) = (
+            &self.nonlinearities,
+            self.potentials.vector.each_ref().map(|formula| formula.scaled(-self.speed)),
+        );
+        [
+            self.potentials.scalar.plus(f).plus(&self.absorber),
+            x,
+            y,
+            z,
+            self.rest.plus(&Formula::constant(-free_rest)).plus(g),
+        ]
+    }
+
+    /// Refuses formulas that are not finite, or not in range. Collective.
+    pub fn bounds(&self, grid: &Arc<Grid>, range: Range, time: f64) -> Result<Bounds> {
+        self.potentials.check(grid, range, time)?;
+        sampled(grid, ("model.mass", &self.rest), Range::Real, time)?;
+        for (key, formula) in
+            ["model.nonlinearity", "model.mass_nonlinearity"].into_iter().zip(&self.nonlinearities)
+        {
+            sampled(
+                grid,
+                (
+                    key,
+                    &formula.substituted(|input| (input >= LOCAL).then(|| Formula::constant(1e-3))),
+                ),
+                Range::Real,
+                time,
+            )?;
+        }
+        let largest = |formula: &Formula| {
+            let sampler = Sampler::new(grid, formula);
+            let on_row = |row| {
+                sampler.on_row(
+                    row,
+                    time,
+                    |_, _| (),
+                    |values| {
+                        (0..values.re.len()).map(|j| values.get(j).norm_sqr()).reduce(f64::max)
+                    },
+                )
+            };
+            formula.value().map_or_else(|| grid.maximum(on_row).sqrt(), |value| value.norm())
+        };
+        Ok(Bounds {
+            potential: largest(&self.potentials.scalar.plus(&self.absorber)),
+            vector: self.potentials.vector.each_ref().map(largest),
+            rest: largest(&self.rest),
+        })
+    }
+}

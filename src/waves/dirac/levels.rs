@@ -1,0 +1,177 @@
+//! The four rules in time of Feng and Yin, (2.14) to (2.17) and (2.25) to (2.28).
+//!
+//! Each has an implicit part `P` and an explicit part `Q`. The mean `w` of the new level and the
+//! oldest one solves `(1 + iτP) w = oldest - iτQ ψ`, where `τ` is half their distance in time. A state
+//! has the present level, and for a rule of three levels the one before.
+
+use super::equation::Equation;
+use super::hamiltonian::{Derivative, Hamiltonian};
+use crate::error::{Error, Result};
+use crate::linalg::{C64, Goal, ONE, Vector, gcr};
+use crate::spectral::{Array, Differences, Grid, Modes};
+use crate::waves::initial::Initial;
+use crate::waves::model::Stepper;
+use crate::waves::spinor::FreePart;
+use halocline_kernels::SpinorFunction::{Inverse, Linear};
+use std::borrow::Cow;
+use std::sync::Arc;
+
+/// Of the relative residual; the mass is conserved to about this in each step.
+const TOLERANCE: f64 = 1e-15;
+const ITERATIONS_IN_A_ROUND: usize = 8;
+const MOST_ROUNDS: usize = 500;
+
+type Spinor = Vec<Array>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Rule {
+    CrankNicolson,
+    /// The mass and the potentials are implicit.
+    ImplicitLocal,
+    /// The derivatives and the mass are.
+    ImplicitFree,
+    LeapFrog,
+}
+
+pub(super) struct Levels {
+    hamiltonian: Hamiltonian,
+    rule: Rule,
+    derivative: Derivative,
+    step: f64,
+}
+
+impl Levels {
+    pub fn new(
+        grid: &Arc<Grid>,
+        equation: &Equation,
+        (rule, derivative): (Rule, Derivative),
+        step: f64,
+    ) -> Self {
+        let free_rest = if rule == Rule::ImplicitLocal { 0.0 } else { equation.free_rest() };
+        Self {
+            hamiltonian: Hamiltonian::new(grid, equation, derivative, free_rest),
+            rule,
+            derivative,
+            step,
+        }
+    }
+
+    /// Solves `(M⁻¹ + iτL) w = b` for the local part `L`, as `(1 + iτLM) y = b` with `w = M y`.
+    fn solve(
+        &self,
+        (tau, time): (f64, f64),
+        inverse: impl Fn(Spinor) -> Spinor,
+        b: &Spinor,
+    ) -> Result<Spinor> {
+        let apply = |y: &Spinor| {
+            let w = inverse(y.clone());
+            let mut image = self.hamiltonian.local_applied(&w, time);
+            image.combine(C64::I * tau, &[(ONE, y)]);
+            (w, image)
+        };
+        let (mut y, norm, mut before) = (b.clone(), b.norm2().sqrt(), f64::INFINITY);
+        for _ in 0..MOST_ROUNDS {
+            let (w, mut residual) = apply(&y);
+            let size = residual.combine_norm2(-ONE, &[(ONE, b)]).sqrt();
+            // A field that is no longer finite is for the caller to report.
+            if size <= TOLERANCE * norm
+                || size.is_nan()
+                || size > before / 2.0 && size < 100.0 * TOLERANCE * norm
+            {
+                return Ok(w);
+            }
+            let goal = Goal {
+                tolerance: 0.1 * TOLERANCE * norm / size,
+                max_iterations: ITERATIONS_IN_A_ROUND,
+            };
+            y.add(
+                1.0,
+                &gcr([(residual, goal)], |residuals| {
+                    vec![[residuals[0].clone(), apply(residuals[0]).1]]
+                })[0]
+                    .0,
+            );
+            before = size;
+        }
+        Err(Error::Failed(format!(
+            "the implicit step does not converge: its residual stays at {:.1e}; take a smaller time.step",
+            before / norm
+        )))
+    }
+
+    /// Taylor's series (2.19), with the spectral derivative whatever the scheme's.
+    fn first_step(&self, psi: &Spinor) -> Spinor {
+        let hamiltonian = &self.hamiltonian;
+        let free = FreePart {
+            modes: Modes::new(&hamiltonian.grid, &hamiltonian.grid.axes, Differences::Spectral),
+            ..hamiltonian.free
+        };
+        let (mut next, factor) =
+            (hamiltonian.swept(psi.clone(), &free.stages(Linear)), -C64::I * self.step);
+        next.combine(factor, &[(factor, &hamiltonian.local_applied(psi, 0.0)), (ONE, psi)]);
+        next
+    }
+
+    /// The mean of the new level and the oldest.
+    fn mean(&self, psi: &Spinor, oldest: &Spinor, time: f64) -> Result<Spinor> {
+        let (hamiltonian, tau) = (&self.hamiltonian, self.step);
+        let free =
+            |function, psi: Spinor| hamiltonian.swept(psi, &hamiltonian.free.stages(function));
+        let source = |mut explicit: Spinor| {
+            explicit.combine(-C64::I * tau, &[(ONE, oldest)]);
+            explicit
+        };
+        Ok(match (self.rule, self.derivative) {
+            (Rule::CrankNicolson, _) => {
+                self.solve((tau / 2.0, time + tau / 2.0), |y| free(Inverse(tau / 2.0), y), psi)?
+            }
+            (Rule::ImplicitLocal, Derivative::Spectral) => {
+                self.solve((tau, time), |y| y, &source(free(Linear, psi.clone())))?
+            }
+            (Rule::ImplicitLocal, _) => hamiltonian.swept(
+                source(free(Linear, psi.clone())),
+                &[hamiltonian.local_stage(Inverse(tau), time)],
+            ),
+            (Rule::ImplicitFree, _) => {
+                free(Inverse(tau), source(hamiltonian.local_applied(psi, time)))
+            }
+            (Rule::LeapFrog, _) => {
+                let mut image = free(Linear, psi.clone());
+                image.add(1.0, &hamiltonian.local_applied(psi, time));
+                source(image)
+            }
+        })
+    }
+}
+
+impl Stepper for Levels {
+    fn start(&self, initial: &Initial) -> Result<Vec<Array>> {
+        self.hamiltonian.start(initial)
+    }
+
+    fn advance(&self, psi: &mut Vec<Array>, start: f64, steps: u64) -> Result<()> {
+        let (mut before, has_three) =
+            (psi.split_off(self.hamiltonian.components), self.rule != Rule::CrankNicolson);
+        for number in 0..steps {
+            let oldest = if has_three { &before } else { &*psi };
+            let next = if oldest.is_empty() {
+                self.first_step(psi)
+            } else {
+                let mut next = self.mean(psi, oldest, start + number as f64 * self.step)?;
+                next.combine(2.0 * ONE, &[(-ONE, oldest)]);
+                next
+            };
+            before = Some(std::mem::replace(psi, next)).filter(|_| has_three).unwrap_or_default();
+        }
+        psi.append(&mut before);
+        Ok(())
+    }
+
+    fn field<'a>(&self, state: &'a [Array], number: usize, _: f64) -> Cow<'a, Array> {
+        Cow::Borrowed(&state[number])
+    }
+
+    fn columns(&self, state: &[Array], time: f64) -> Vec<f64> {
+        self.hamiltonian.columns(state, time)
+    }
+}

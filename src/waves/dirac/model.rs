@@ -1,0 +1,316 @@
+//! The model `dirac` of `task = "evolve"`, and the guards that all its schemes share.
+
+use super::absorber::{Absorber, Kind};
+use super::characteristics::{Characteristics, shifts};
+use super::equation::{Equation, is_zero};
+use super::hamiltonian::Derivative;
+use super::ket_bra::{self, KetBra};
+use super::levels::{Levels, Rule};
+use super::runge_kutta::RungeKutta;
+use super::scheme::Scheme;
+use super::split::SplitStep;
+use super::staggered::{self, Links, Sheets, Staggered};
+use crate::error::{Error, Result};
+use crate::linalg::{C64, Vector};
+use crate::parallel::{Machine, widest_level};
+use crate::run::input::Bound;
+use crate::spectral::{Array, Axis, Grid};
+use crate::waves::initial::{Initial, Unknown};
+use crate::waves::model::{Model, Setting, Stepper, step_beyond};
+use crate::waves::output::Appearance;
+use crate::waves::sampler::{Range, Sampler};
+use crate::waves::spinor;
+use std::borrow::Cow;
+use std::sync::Arc;
+
+/// Above this `mc² k`, a scheme that does not treat the mass exactly gets it wrong by 2 % or more.
+const ALIASING: f64 = 0.5;
+/// The nodes on which `check` looks for the largest potentials.
+const SAMPLED_NODES: f64 = 3e5;
+const MOST_MEMBERS: usize = 1000;
+const UNSTABLE: &str = "this scheme is unstable beyond it";
+
+#[derive(Clone)]
+struct Dirac {
+    equation: Equation,
+    scheme: Scheme,
+    absorber: Option<Absorber>,
+    axes: Vec<Axis>,
+    step: f64,
+    allows_unstable: bool,
+    /// The weights of the members of a mixed state.
+    mixture: Vec<f64>,
+}
+
+pub(crate) fn read(setting: &Setting) -> Result<Box<dyn Model>> {
+    let Setting { model, time, region, step, .. } = setting;
+    setting.allow(&[&Equation::KEYS[..], &["mixture"]].concat(), &Scheme::KEYS, &["layer"])?;
+    let (mut equation, scheme) = (Equation::read(setting)?, Scheme::read(setting)?);
+    let absorber = Absorber::read(setting, scheme.is_stencil())?;
+    scheme.check(setting, &equation, absorber.as_ref())?;
+    if let Some(Absorber { kind: Kind::ImaginaryPotential, layer, .. }) = &absorber {
+        equation.absorber = layer.damping(&region.axes).scaled(-C64::I * equation.speed);
+    }
+    let mixture = match scheme {
+        Scheme::KetBra => {
+            model.list("mixture", Some(vec![1.0]), 1..=MOST_MEMBERS, Bound::Within(0.0, 1e100))?
+        }
+        _ => model
+            .forbid("mixture", "a mixed state needs time.scheme = \"ket-bra\"")
+            .map(|()| Vec::new())?,
+    };
+    if let Scheme::Characteristics(order) = scheme {
+        shifts(&region.axes, order, equation.speed * step)
+            .map_err(|unit| time.error("step", unit.explained(equation.speed)))?;
+    }
+    let dirac = Dirac {
+        equation,
+        scheme,
+        absorber,
+        axes: region.axes.clone(),
+        step: *step,
+        allows_unstable: time.flag("allow_unstable", false)?,
+        mixture,
+    };
+    let most = SAMPLED_NODES.powf(1.0 / region.axes.len() as f64) as usize;
+    let sample: Vec<Axis> = region
+        .axes
+        .iter()
+        .map(|&axis| Axis {
+            points: if region.nodes() > SAMPLED_NODES {
+                axis.points.min(most)
+            } else {
+                axis.points
+            },
+            ..axis
+        })
+        .collect();
+    // A formula that is out of range is left to the run, which has the true nodes.
+    let limit = dirac
+        .largest_step(&Grid::new(&Machine::serial(widest_level()), &sample, [1; 3]), 0.0)
+        .map_or(f64::INFINITY, |found| found.0);
+    setting.limit_step(limit, UNSTABLE)?;
+    Ok(Box::new(dirac))
+}
+
+impl Dirac {
+    fn kind(&self) -> Option<Kind> {
+        self.absorber.as_ref().map(|absorber| absorber.kind)
+    }
+
+    /// With the largest `mc²`. Collective.
+    fn largest_step(&self, grid: &Arc<Grid>, time: f64) -> Result<(f64, f64)> {
+        let range = if self.scheme.can_damp() && self.equation.is_linear()
+            || self.scheme == Scheme::RungeKutta
+        {
+            Range::Complex
+        } else {
+            Range::Real
+        };
+        let bounds = self.equation.bounds(grid, range, time)?;
+        let layer =
+            self.absorber.as_ref().filter(|absorber| absorber.kind == Kind::FrequencyDependent);
+        let damping = layer.map_or(0.0, |absorber| self.equation.speed * absorber.layer.highest());
+        Ok((self.scheme.largest_step((&self.equation, &self.axes), bounds, damping), bounds.rest))
+    }
+
+    fn sheets(&self) -> f64 {
+        Sheets::new(&self.equation, &self.axes).list.len() as f64
+    }
+}
+
+impl Model for Dirac {
+    fn appearance(&self) -> Appearance {
+        let (components, speed) = (self.equation.components, self.equation.speed);
+        if self.scheme == Scheme::KetBra {
+            return ket_bra::appearance(speed);
+        }
+        let pictures =
+            [("density", spinor::density(components)), ("phase", "arg(psi1)".to_owned())];
+        Appearance {
+            unknowns: spinor::unknowns(components).collect(),
+            definitions: spinor::definitions(components, speed),
+            columns: match self.scheme {
+                Scheme::Staggered(_) => staggered::COLUMNS.into(),
+                _ if self.scheme.is_stencil() || !self.equation.is_linear() => vec!["mass"],
+                _ => vec!["mass", "energy"],
+            },
+            pictures: pictures.map(|(name, text)| (name.to_owned(), text)).into(),
+            ..Appearance::default()
+        }
+    }
+
+    fn given(&self) -> (Vec<Unknown>, bool) {
+        (spinor::unknowns(self.equation.components).collect(), self.scheme == Scheme::KetBra)
+    }
+
+    fn arrays(&self) -> f64 {
+        let (components, dimension) = (self.equation.components as f64, self.axes.len());
+        let tables: f64 = self
+            .equation
+            .terms(0.0)
+            .iter()
+            .map(|term| Sampler::tabulated_arrays(term, dimension))
+            .sum();
+        match self.scheme {
+            Scheme::Split(_) | Scheme::Characteristics(_) => 2.0 * components + tables,
+            Scheme::RungeKutta => {
+                components
+                    * (2.0
+                        + 4.0
+                            * if self.kind() == Some(Kind::FrequencyDependent) {
+                                1.0 + dimension as f64
+                            } else {
+                                1.0
+                            })
+                    + tables
+            }
+            Scheme::Levels(rule, derivative) => {
+                let is_iterative = rule == Rule::CrankNicolson
+                    || (rule, derivative) == (Rule::ImplicitLocal, Derivative::Spectral);
+                components * if is_iterative { 24.0 } else { 5.0 }
+                    + tables
+                        * if derivative == Derivative::Spectral {
+                            2f64.powi(dimension as i32)
+                        } else {
+                            1.0
+                        }
+            }
+            Scheme::Staggered(_) => self.sheets() * (1.5 + 4.0 * tables) + components,
+            Scheme::KetBra => {
+                3.0 * self.sheets().powi(2)
+                    * self.axes.iter().map(|axis| axis.len() as f64).product::<f64>()
+            }
+        }
+    }
+
+    fn order(&self) -> i32 {
+        self.scheme.order()
+    }
+
+    fn stepper(&self, grid: &Arc<Grid>, step: f64) -> Result<Box<dyn Stepper>> {
+        let (equation, absorber) = (&self.equation, self.absorber.as_ref());
+        let scheme: Box<dyn Stepper> = match self.scheme {
+            Scheme::Split(splitting) => {
+                Box::new(SplitStep::new(grid, (equation, absorber), splitting, step))
+            }
+            Scheme::RungeKutta => Box::new(RungeKutta::new(grid, (equation, absorber), step)),
+            Scheme::Levels(rule, derivative) => {
+                Box::new(Levels::new(grid, equation, (rule, derivative), step))
+            }
+            Scheme::Characteristics(order) => {
+                Box::new(Characteristics::new(grid, equation, order, step)?)
+            }
+            Scheme::Staggered(links) => {
+                Box::new(Staggered::new(grid, (equation, &self.axes), links, step))
+            }
+            Scheme::KetBra => Box::new(KetBra::new(grid, equation, &self.mixture, step)?),
+        };
+        Ok(Box::new(Guarded { scheme, model: self.clone(), grid: grid.clone(), step }))
+    }
+
+    fn is_multistep(&self) -> bool {
+        self.scheme.is_stencil()
+            || matches!(self.scheme, Scheme::Levels(rule, _) if rule != Rule::CrankNicolson)
+    }
+}
+
+/// A scheme under watch. With a stretch, the last array of a state has the first mass in each row.
+struct Guarded {
+    scheme: Box<dyn Stepper>,
+    model: Dirac,
+    grid: Arc<Grid>,
+    step: f64,
+}
+
+impl Guarded {
+    /// Gives the largest `mc²`.
+    fn check_step(&self, time: f64) -> Result<f64> {
+        let (limit, rest) = self.model.largest_step(&self.grid, time)?;
+        match step_beyond(self.step, limit, UNSTABLE).filter(|_| !self.model.allows_unstable) {
+            Some(cause) => {
+                Err(Error::Input(format!("time.step: with the potentials at t = {time}, {cause}")))
+            }
+            None => Ok(rest),
+        }
+    }
+
+    fn mass(&self, state: &[Array]) -> f64 {
+        state[..self.model.equation.components].iter().map(Array::norm2).sum()
+    }
+
+    /// Links with flux can make the staggered scheme unstable below its usual limit. Its functional
+    /// stays as it was, so the trace shows this.
+    fn check_trace(&self, state: &[Array], time: f64) -> Result<()> {
+        let (Dirac { scheme, equation, allows_unstable, .. }, is_uniform) =
+            (&self.model, |formula: &crate::formula::Formula| {
+                (0..3).all(|axis| !formula.uses(axis))
+            });
+        if !matches!(scheme, Scheme::Staggered(links) if *links != Links::Formal)
+            || *allows_unstable
+            || equation.potentials.vector.iter().all(is_uniform)
+        {
+            return Ok(());
+        }
+        match self.scheme.columns(state, time)[..] {
+            [_, functional, trace, _] if trace > 100.0 * functional => Err(Error::Failed(format!(
+                "by t = {time} the flux of the vector potential has made the scheme unstable; take a smaller time.step"
+            ))),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Stepper for Guarded {
+    fn start(&self, initial: &Initial) -> Result<Vec<Array>> {
+        let (Dirac { equation, scheme, step, .. }, turn) =
+            (&self.model, self.check_step(0.0)? * self.step);
+        let is_exact = matches!(scheme, Scheme::Split(_))
+            && self.model.kind().is_none()
+            && equation.terms(equation.free_rest()).iter().all(is_zero);
+        if turn > ALIASING && !is_exact && self.step == *step {
+            self.grid.machine.comm.warn(format_args!("mass · light_speed² · time.step is {turn:.2}, so the step aliases the mass; keep it below {ALIASING}"));
+        }
+        let mut state = self.scheme.start(initial)?;
+        if self.model.kind() == Some(Kind::Stretch) {
+            let mass = self.mass(&state);
+            state.push(Array::overwritten(&self.grid, 1, |_, out| out[0] = mass.into()));
+        }
+        Ok(state)
+    }
+
+    fn advance(&self, state: &mut Vec<Array>, time: f64, steps: u64) -> Result<()> {
+        let (end, first) = (
+            time + steps as f64 * self.step,
+            state.pop_if(|_| self.model.kind() == Some(Kind::Stretch)),
+        );
+        if self.model.equation.is_driven() {
+            self.check_step(end)?;
+        }
+        self.scheme.advance(state, time, steps)?;
+        let Some((first, absorber)) = first.zip(self.model.absorber.as_ref()) else {
+            return self.check_trace(state, end);
+        };
+        let growth = self.mass(state) / self.grid.maximum(|row| [first.row(row)[0].re]);
+        state.push(first);
+        if growth > absorber.growth_limit {
+            return Err(Error::Failed(format!(
+                "by t = {} the mass has grown {growth:.3} times, past layer.growth_limit: a stretch amplifies waves of negative energy; remove layer.kind for a layer that does not",
+                end as f32
+            )));
+        }
+        Ok(())
+    }
+
+    fn field<'a>(&self, state: &'a [Array], number: usize, time: f64) -> Cow<'a, Array> {
+        self.scheme.field(state, number, time)
+    }
+
+    fn columns(&self, state: &[Array], time: f64) -> Vec<f64> {
+        self.scheme.columns(state, time)
+    }
+
+    fn own_grid(&self) -> Option<&Arc<Grid>> {
+        self.scheme.own_grid()
+    }
+}

@@ -1,0 +1,137 @@
+//! The classical Runge-Kutta rule with Fourier derivatives. It carries the frequency-dependent layer,
+//!
+//! `ψ_t = -c Σ α_j (∂_j ψ - w_j) - i L ψ`, `(w_j)_t = c σ_j (∂_j ψ - w_j)`,
+//!
+//! with the local part `L`. A state has `ψ`, and then a spinor `w` for each axis with such a layer.
+
+use super::absorber::{Absorber, Kind};
+use super::equation::{Equation, alpha, spanned};
+use super::hamiltonian::{Derivative, Hamiltonian};
+use crate::error::Result;
+use crate::linalg::{C64, Vector};
+use crate::spectral::{Array, Grid, Stage};
+use crate::waves::initial::Initial;
+use crate::waves::model::Stepper;
+use halocline_kernels::WaveKernels;
+use std::borrow::Cow;
+use std::sync::Arc;
+
+/// The time of each rate within the step, and its weight.
+const RULE: [(f64, f64); 4] =
+    [(0.0, 1.0 / 6.0), (0.5, 1.0 / 3.0), (0.5, 1.0 / 3.0), (1.0, 1.0 / 6.0)];
+
+pub(super) struct RungeKutta {
+    hamiltonian: Hamiltonian,
+    step: f64,
+    /// By axis: the factor of a stretch, and `cσ`.
+    stretches: [Option<Vec<C64>>; 3],
+    rates: [Option<Vec<C64>>; 3],
+}
+
+impl RungeKutta {
+    pub fn new(
+        grid: &Arc<Grid>,
+        (equation, absorber): (&Equation, Option<&Absorber>),
+        step: f64,
+    ) -> Self {
+        let layer = |kind: Kind| {
+            absorber.filter(|absorber| absorber.kind == kind).map(|absorber| &absorber.layer)
+        };
+        let stretches = layer(Kind::Stretch)
+            .map(|layer| layer.stretches(&grid.axes).map(|stretch| Some(stretch?.factor)));
+        let rates = |k: usize| {
+            Some(
+                layer(Kind::FrequencyDependent)?
+                    .rates(k, &grid.axes[k])?
+                    .into_iter()
+                    .map(|sigma| (equation.speed * sigma).into())
+                    .collect(),
+            )
+        };
+        Self {
+            hamiltonian: Hamiltonian::new(grid, equation, Derivative::Pseudospectral, 0.0),
+            step,
+            stretches: stretches.unwrap_or_default(),
+            rates: [0, 1, 2].map(rates),
+        }
+    }
+
+    /// Multiplies by a function of one axis.
+    fn weigh<'a>(&self, axis: usize, weights: &'a [C64]) -> Stage<'a> {
+        let level = self.hamiltonian.grid.machine.level;
+        Stage::on_each(0, move |row, line| {
+            if axis == 0 {
+                f64::multiply(level, weights, line)
+            } else {
+                line.iter_mut().for_each(|z| *z *= weights[row.index[axis]])
+            }
+        })
+    }
+
+    fn rate(&self, state: &[Array], time: f64) -> Vec<Array> {
+        let (hamiltonian, (psi, memory)) =
+            (&self.hamiltonian, state.split_at(self.hamiltonian.components));
+        let (mut rate, mut memory) =
+            (hamiltonian.local_applied(psi, time), memory.chunks(psi.len()));
+        rate.combine(-C64::I, &[]);
+        for (axis, _) in spanned(&hamiltonian.grid.axes) {
+            let stretch = self.stretches[axis].iter().map(|factors| self.weigh(axis, factors));
+            let mut slope = hamiltonian.swept(
+                psi.to_vec(),
+                &[hamiltonian.differentiators[axis].stage(axis, 1)]
+                    .into_iter()
+                    .chain(stretch)
+                    .collect::<Vec<_>>(),
+            );
+            let own = self.rates[axis].as_ref().and_then(|rates| Some((rates, memory.next()?)));
+            own.iter().for_each(|(_, w)| {
+                slope.iter_mut().zip(*w).for_each(|(slope, w)| slope.add(-1.0, w))
+            });
+            for (a, rate) in rate[..psi.len()].iter_mut().enumerate() {
+                let (b, phase) = alpha(psi.len(), axis, a);
+                rate.add(-hamiltonian.free.speed * phase, &slope[b]);
+            }
+            rate.extend(
+                own.map(|(rates, _)| hamiltonian.swept(slope, &[self.weigh(axis, rates)]))
+                    .into_iter()
+                    .flatten(),
+            );
+        }
+        rate
+    }
+}
+
+impl Stepper for RungeKutta {
+    fn start(&self, initial: &Initial) -> Result<Vec<Array>> {
+        let (mut state, grid) = (self.hamiltonian.start(initial)?, &self.hamiltonian.grid);
+        let layers = spanned(&grid.axes).filter(|(axis, _)| self.rates[*axis].is_some()).count();
+        state.resize_with(state.len() * (1 + layers), || Array::zeros(grid));
+        Ok(state)
+    }
+
+    fn advance(&self, state: &mut Vec<Array>, start: f64, steps: u64) -> Result<()> {
+        for number in 0..steps {
+            let (old, mut trial) = (state.clone(), None::<Vec<Array>>);
+            for (k, (part, weight)) in RULE.into_iter().enumerate() {
+                let mut rate = self.rate(
+                    trial.as_ref().unwrap_or(&old),
+                    start + (number as f64 + part) * self.step,
+                );
+                state.add(weight * self.step, &rate);
+                trial = RULE.get(k + 1).map(|(next, _)| {
+                    rate.combine((next * self.step).into(), &[(1.0.into(), &old)]);
+                    rate
+                });
+            }
+        }
+        Ok(())
+    }
+
+    fn field<'a>(&self, state: &'a [Array], number: usize, _: f64) -> Cow<'a, Array> {
+        Cow::Borrowed(&state[number])
+    }
+
+    fn columns(&self, state: &[Array], time: f64) -> Vec<f64> {
+        self.hamiltonian.columns(state, time)
+    }
+}

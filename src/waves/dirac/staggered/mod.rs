@@ -1,0 +1,307 @@
+//! The staggered leap-frog scheme of Hammer, Pötz and Arnold (2014), with the links of Pötz (2017).
+//! The upper components `U` live half a step before the lower ones `L`:
+//!
+//! `(1 + ikw/2) U' = (1 - ikw/2) U + K†L`, and then `(1 + ikw/2) L' = (1 - ikw/2) L - K U'`.
+//!
+//! This conserves `‖U‖² + ‖L‖² + Re(KU, L)`; the first paper swaps `δ₊` and `δ₋` in it, (51). With
+//! two sheets to a component the lattice has a second cone, so data are taken at the true sites.
+
+mod sheets;
+mod site;
+
+pub(super) use sheets::Sheets;
+pub(super) use site::Links;
+
+use super::equation::{Equation, spanned};
+use crate::error::Result;
+use crate::formula::{Formula, Values};
+use crate::linalg::{C64, Vector};
+use crate::spectral::{Array, Axis, Grid, Halo, Line, with_scratch};
+use crate::waves::initial::Initial;
+use crate::waves::model::Stepper;
+use crate::waves::sampler::Coefficient;
+use halocline_kernels::{Difference, WaveKernels};
+use site::{Site, Term, at_half_cells, formal_phase};
+use std::borrow::Cow;
+use std::sync::Arc;
+
+/// The norm with both halves at one time; the conserved functional; the norm of the state itself;
+/// and the averaged norms (38) and (57), which stay below twice the functional.
+pub(super) const COLUMNS: [&str; 4] = ["mass", "functional", "trace", "averaged_norm"];
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Half {
+    Upper,
+    Lower,
+}
+
+/// All methods that take arrays are collective.
+pub(super) struct Staggered {
+    grid: Arc<Grid>,
+    /// Those of space; the grid may have one more.
+    axes: Vec<Axis>,
+    pub sheets: Sheets,
+    sites: Vec<Site>,
+    links: Links,
+    step: f64,
+    speed: f64,
+    /// From the state to the spinor, in the formal scheme.
+    gauge: Option<Formula>,
+}
+
+fn multiply(coefficient: &Coefficient, (row, time): (Line, f64), line: &mut [C64]) {
+    coefficient.on_row(
+        row,
+        time,
+        |_, _| (),
+        |values: &Values| match (values.re.len(), values.is_real()) {
+            (0, _) => line.fill(C64::ZERO),
+            (2.., false) => line
+                .iter_mut()
+                .zip(values.re.iter().zip(&values.im))
+                .for_each(|(z, (&re, &im))| *z *= C64::new(re, im)),
+            _ => line.iter_mut().enumerate().for_each(|(j, z)| *z *= values.get(j)),
+        },
+    );
+}
+
+impl Staggered {
+    pub fn new(
+        grid: &Arc<Grid>,
+        (equation, axes): (&Equation, &[Axis]),
+        links: Links,
+        step: f64,
+    ) -> Self {
+        let sheets = Sheets::new(equation, axes);
+        let sites = sheets
+            .list
+            .iter()
+            .map(|&sheet| Site::new(grid, (equation, axes), (&sheets, sheet), (links, step)))
+            .collect();
+        let gauge = (links == Links::Formal)
+            .then(|| formal_phase(equation, axes).scaled(C64::I).call("exp"));
+        Self {
+            grid: grid.clone(),
+            axes: axes.to_vec(),
+            sheets,
+            sites,
+            links,
+            step,
+            speed: equation.speed,
+            gauge,
+        }
+    }
+
+    fn halo<'a>(&self, arrays: &'a [Array]) -> Halo<'a> {
+        Halo::new(
+            arrays,
+            [1, 2].map(|axis| spanned(&self.axes).filter(|pair| pair.0 == axis).count()),
+        )
+    }
+
+    /// The neighbours of a row ahead (1) or behind (-1), with their links. They are copied only if
+    /// they have to change.
+    fn neighbours<'a>(
+        (halo, row, time): (&'a Halo, Line, f64),
+        (site, term): (&Site, &Term),
+        side: isize,
+        copy: &'a mut [C64],
+    ) -> &'a [C64] {
+        let cell = if term.is_spanned {
+            (site.parity[term.axis] as isize + side).div_euclid(2)
+        } else {
+            0
+        };
+        let [along, across @ ..] = [0, 1, 2].map(|axis| if axis == term.axis { cell } else { 0 });
+        let values = halo.row(term.partner, row, across);
+        if along == 0 && term.links.is_none() {
+            return values;
+        }
+        let (head, tail) = values.split_at(along.rem_euclid(values.len() as isize) as usize);
+        copy[..tail.len()].copy_from_slice(tail);
+        copy[tail.len()..].copy_from_slice(head);
+        term.links
+            .iter()
+            .for_each(|links| multiply(&links[usize::from(side < 0)], (row, time), copy));
+        copy
+    }
+
+    /// Takes one half over a step from the other, with the links at one time and the diagonal at
+    /// another, or without it.
+    fn update(
+        &self,
+        (half, own): (Half, &mut [Array]),
+        other: &[Array],
+        step: f64,
+        (link_time, time): (f64, Option<f64>),
+    ) {
+        let (grid, halo, sites) = (
+            &*self.grid,
+            self.halo(other),
+            &self.sites[if half == Half::Upper { 0 } else { own.len() }..],
+        );
+        grid.update_by_blocks(own, |row, lines| {
+            with_scratch(6 * halo.zeros.len(), |scratch| {
+                for (site, line) in sites.iter().zip(lines) {
+                    let (mut terms, mut copies) =
+                        ([Difference::default(); 3], scratch.chunks_exact_mut(halo.zeros.len()));
+                    for (difference, term) in terms.iter_mut().zip(&site.terms) {
+                        let [plus, minus] = [1, -1].map(|side| {
+                            Self::neighbours(
+                                (&halo, row, link_time),
+                                (site, term),
+                                side,
+                                copies.next().unwrap_or_default(),
+                            )
+                        });
+                        *difference = Difference { factor: step * term.factor, plus, minus };
+                    }
+                    let leap = |diagonal: &Values, line: &mut [C64]| {
+                        f64::leap(
+                            grid.machine.level,
+                            step / 2.0,
+                            [&diagonal.re, &diagonal.im],
+                            &terms[..site.terms.len()],
+                            line,
+                        )
+                    };
+                    match (time, &site.timelike) {
+                        (None, _) => leap(&Values::default(), line),
+                        (Some(time), Some([diagonal, before, after])) if step == self.step => {
+                            multiply(before, (row, time), line);
+                            diagonal.on_row(row, time, |_, _| (), |diagonal| leap(diagonal, line));
+                            multiply(after, (row, time), line);
+                        }
+                        (Some(time), _) => site.diagonal.on_row(
+                            row,
+                            time,
+                            |_, _| (),
+                            |diagonal| leap(diagonal, line),
+                        ),
+                    }
+                    grid.clear_walls(row, site.parity, line);
+                }
+            })
+        });
+    }
+
+    /// Moves the upper half by this part of a step, with everything else as at one time.
+    pub fn move_upper(&self, (upper, lower): (&mut [Array], &[Array]), part: f64, time: f64) {
+        self.update((Half::Upper, upper), lower, part * self.step, (time, Some(time)));
+    }
+
+    /// The upper half at the time of the lower one.
+    fn upper_now(&self, state: &[Array], time: f64) -> Vec<Array> {
+        let (upper, lower) = state.split_at(state.len() / 2);
+        let mut upper = upper.to_vec();
+        self.move_upper((&mut upper, lower), 0.5, time);
+        upper
+    }
+
+    /// `K†L` or `-KU`, with the links of the last update.
+    pub fn coupling(&self, half: Half, state: &[Array], time: f64) -> Vec<Array> {
+        let other =
+            &state[if half == Half::Upper { state.len() / 2 } else { 0 }..][..state.len() / 2];
+        let (mut image, lag): (Vec<Array>, _) = (
+            other.iter().map(Array::zero_like).collect(),
+            if self.links == Links::SingleUpdate { 1.0 } else { 0.5 },
+        );
+        self.update((half, &mut image), other, self.step, (time - lag * self.step, None));
+        image
+    }
+
+    /// Of one member of a mixture.
+    pub fn start_member(&self, initial: &Initial, member: usize) -> Result<Vec<Array>> {
+        let sheet = |sheet: &sheets::Sheet| {
+            let offset =
+                [0, 1, 2].map(|k| sheet.parity[k] as f64 * self.grid.axes[k].spacing() / 2.0);
+            let mut values = initial.displaced(
+                &self.grid,
+                &format!("psi{}", sheet.component + 1),
+                (offset, member),
+            )?;
+            let gauge = self.gauge.as_ref().map(|gauge| {
+                Coefficient::new(
+                    &self.grid,
+                    &at_half_cells(
+                        &gauge.call("conj"),
+                        &self.axes,
+                        sheet.parity.map(|p| p as isize),
+                    ),
+                )
+            });
+            values.update(|row, line| {
+                gauge.iter().for_each(|gauge| multiply(gauge, (row, 0.0), line));
+                self.grid.clear_walls(row, sheet.parity, line);
+            });
+            Ok(values)
+        };
+        let mut state = self.sheets.list.iter().map(sheet).collect::<Result<Vec<_>>>()?;
+        let (upper, lower) = state.split_at_mut(self.sites.len() / 2);
+        self.move_upper((upper, lower), -0.5, 0.0);
+        Ok(state)
+    }
+}
+
+impl Stepper for Staggered {
+    fn start(&self, initial: &Initial) -> Result<Vec<Array>> {
+        self.start_member(initial, 0)
+    }
+
+    fn advance(&self, state: &mut Vec<Array>, start: f64, steps: u64) -> Result<()> {
+        let (upper, lower) = state.split_at_mut(self.sites.len() / 2);
+        for number in 0..steps {
+            let [time, middle] = [0.0, 0.5].map(|part| start + (number as f64 + part) * self.step);
+            self.move_upper((upper, lower), 1.0, time);
+            self.update(
+                (Half::Lower, lower),
+                upper,
+                self.step,
+                (if self.links == Links::SingleUpdate { time } else { middle }, Some(middle)),
+            );
+        }
+        Ok(())
+    }
+
+    /// The mean of the nearest sites.
+    fn field<'a>(&self, state: &'a [Array], number: usize, time: f64) -> Cow<'a, Array> {
+        let (values, half) = (self.sheets.around_a_node(number), state.len() / 2);
+        let own = if values[0].0 < half {
+            Cow::Owned(self.upper_now(state, time))
+        } else {
+            Cow::Borrowed(&state[half..])
+        };
+        let (halo, gauge) =
+            (self.halo(&own), self.gauge.as_ref().map(|gauge| Coefficient::new(&self.grid, gauge)));
+        Cow::Owned(Array::from_rows(&self.grid, |row, out: &mut [C64]| {
+            for &(sheet, [along, dj, dk]) in &values {
+                let line = halo
+                    .row(sheet % half, row, [dj, dk])
+                    .iter()
+                    .cycle()
+                    .skip(along.rem_euclid(out.len() as isize) as usize);
+                out.iter_mut().zip(line).for_each(|(out, z)| *out += z / values.len() as f64);
+            }
+            gauge.iter().for_each(|gauge| multiply(gauge, (row, time), out));
+            self.grid.clear_walls(row, [0; 3], out);
+        }))
+    }
+
+    fn columns(&self, state: &[Array], time: f64) -> Vec<f64> {
+        // No wall halves the weight of a site.
+        let product = |a: &[Array], b: &[Array]| {
+            self.sheets.share() * a.iter().zip(b).map(|(a, b)| a.plain_dot(b)).sum::<f64>()
+        };
+        let ((upper, lower), norm2) =
+            (state.split_at(state.len() / 2), |arrays: Vec<Array>| product(&arrays, &arrays));
+        let (lower_norm, image) = (product(lower, lower), self.coupling(Half::Lower, state, time));
+        let trace = product(upper, upper) + lower_norm;
+        let (functional, image_norm) = (trace - product(&image, lower), norm2(image));
+        let courant: f64 = spanned(&self.axes)
+            .map(|(_, axis)| (self.speed * self.step / axis.spacing()).powi(2))
+            .sum();
+        let averaged =
+            courant * trace - (image_norm + norm2(self.coupling(Half::Upper, state, time))) / 4.0;
+        vec![norm2(self.upper_now(state, time)) + lower_norm, functional, trace, averaged]
+    }
+}

@@ -1,0 +1,167 @@
+//! The coefficients with which one sheet is updated. Equation numbers are those of Pötz (2017).
+
+use super::sheets::{Sheet, Sheets};
+use crate::formula::Formula;
+use crate::linalg::C64;
+use crate::spectral::{Axis, Grid};
+use crate::waves::dirac::equation::{Equation, alpha, is_zero};
+use crate::waves::sampler::Coefficient;
+use crate::waves::scope::{TIME, later};
+use std::sync::Arc;
+
+/// How the vector potential enters.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Links {
+    /// The phases (28) and (29), at the time of each half step.
+    DoubleUpdate,
+    /// The same for both half steps, which is of first order in time.
+    SingleUpdate,
+    /// Either, for a potential that does not depend on time.
+    Static,
+    /// Their linear part at the site, (35) to (38).
+    SlowlyVarying,
+    /// The double update, with `V` in the phases (27) too.
+    Schwinger,
+    /// None: the state is the spinor (7) in the gauge without a vector potential.
+    Formal,
+}
+
+/// A derivative, or along an axis that the grid does not span, `-iA`.
+pub(super) struct Term {
+    pub axis: usize,
+    pub is_spanned: bool,
+    /// The sheet that it reads, by its number within the other half.
+    pub partner: usize,
+    /// For a step of unit length.
+    pub factor: C64,
+    /// Of the neighbours ahead and behind.
+    pub links: Option<[Coefficient; 2]>,
+}
+
+pub(super) struct Site {
+    pub parity: [usize; 3],
+    /// `V ± mc²`.
+    pub diagonal: Coefficient,
+    pub terms: Vec<Term>,
+    /// For a whole step: the rest of the diagonal, and the phases before and after it.
+    pub timelike: Option<[Coefficient; 3]>,
+}
+
+/// A formula so many half cells beyond the nodes. A site gets the same coordinates from whichever side
+/// it is reached, also across the boundary, or a jump of the formula would break the conservation law.
+pub(super) fn at_half_cells(formula: &Formula, axes: &[Axis], offsets: [isize; 3]) -> Formula {
+    formula.substituted(|input| {
+        let (axis, constant) =
+            (axes.get(input).filter(|axis| axis.points > 1)?, |x: f64| Formula::constant(x));
+        let period = 2.0 * axis.points as f64;
+        let index = Formula::input(input)
+            .plus(&constant(-axis.from))
+            .scaled(period / axis.length())
+            .plus(&constant(offsets[input] as f64 + 0.5))
+            .call("floor");
+        let index = index
+            .plus(&index.plus(&constant(0.5)).scaled(period.recip()).call("floor").scaled(-period));
+        Some(
+            index
+                .scaled(-1.0)
+                .plus(&constant(period))
+                .scaled(axis.from)
+                .plus(&index.scaled(axis.to))
+                .over(&constant(period)),
+        )
+    })
+}
+
+/// The phase (42) of a vector potential that is the same everywhere.
+pub(super) fn formal_phase(equation: &Equation, axes: &[Axis]) -> Formula {
+    let along = |(k, axis): (usize, &Axis)| {
+        equation.potentials.vector[k].times(&Formula::input(k).plus(&Formula::constant(-axis.from)))
+    };
+    axes.iter()
+        .enumerate()
+        .filter(|(_, axis)| axis.points > 1)
+        .map(along)
+        .fold(Formula::constant(0.0), |sum, part| sum.plus(&part))
+}
+
+impl Site {
+    /// `axes` are those of space.
+    pub fn new(
+        grid: &Arc<Grid>,
+        (equation, axes): (&Equation, &[Axis]),
+        (sheets, sheet): (&Sheets, Sheet),
+        (links, step): (Links, f64),
+    ) -> Self {
+        let near = |formula: &Formula, axis: usize, side: isize| {
+            at_half_cells(
+                formula,
+                axes,
+                [0, 1, 2].map(|k| sheet.parity[k] as isize + if k == axis { side } else { 0 }),
+            )
+        };
+        let (here, coefficient) = (
+            |formula: &Formula| near(formula, 0, 0),
+            |formula: Formula| Coefficient::new(grid, &formula),
+        );
+        let term = |&(axis, is_spanned): &(usize, bool)| {
+            let (mut vector, h) = (
+                equation.potentials.vector[axis].clone(),
+                if is_spanned { axes[axis].spacing() } else { 1.0 },
+            );
+            if links == Links::SingleUpdate && vector.uses(TIME) {
+                vector = vector.plus(&later(&vector, step / 2.0)).scaled(0.5);
+            }
+            let link = |side: isize| match links {
+                _ if !is_spanned => here(&vector).scaled(-C64::I * side as f64 / 2.0),
+                Links::SlowlyVarying => here(&vector)
+                    .scaled(-C64::I * h * side as f64 / 2.0)
+                    .plus(&Formula::constant(1.0)),
+                _ => here(&vector)
+                    .plus(&near(&vector, axis, side))
+                    .scaled(-C64::I * h * side as f64 / 4.0)
+                    .call("exp"),
+            };
+            let partner = sheets
+                .list
+                .iter()
+                .position(|&other| other == sheets.neighbour(sheet, (axis, is_spanned)))
+                .unwrap_or_default();
+            Term {
+                axis,
+                is_spanned,
+                partner: partner % (sheets.list.len() / 2),
+                factor: -equation.speed / h * alpha(equation.components, axis, sheet.component).1,
+                links: (!(is_zero(&vector) || is_spanned && links == Links::Formal))
+                    .then(|| [1, -1].map(link).map(coefficient)),
+            }
+        };
+        let [mut potential, .., rest] = equation.terms(0.0);
+        let (phase, rest) = (
+            formal_phase(equation, axes),
+            rest.scaled(if 2 * sheet.component < equation.components { 1.0 } else { -1.0 }),
+        );
+        if links == Links::Formal && phase.uses(TIME) {
+            potential = potential.plus(
+                &later(&phase, step / 2.0)
+                    .plus(&later(&phase, -step / 2.0).scaled(-1.0))
+                    .scaled(step.recip()),
+            );
+        }
+        let timelike = || {
+            let real = potential.call("re");
+            let link = |side: f64| {
+                real.plus(&later(&real, side * step / 2.0)).scaled(-C64::I * step / 4.0).call("exp")
+            };
+            [rest.plus(&potential.call("im").scaled(C64::I)), link(-1.0), link(1.0)]
+                .each_ref()
+                .map(here)
+                .map(coefficient)
+        };
+        Self {
+            parity: sheet.parity,
+            diagonal: coefficient(here(&potential.plus(&rest))),
+            terms: sheets.couplings.iter().map(term).collect(),
+            timelike: (links == Links::Schwinger).then(timelike),
+        }
+    }
+}

@@ -1,0 +1,7 @@
+//! The levels of Dirac electrons in circular dots and rings, by the methods of Szafran,
+//! Mreńca-Kolasińska and Żebrowski (2019).
+
+mod radial;
+mod task;
+
+pub(crate) use task::read_task;
