@@ -240,7 +240,12 @@ kernels! {
         /// `(1 + α) low / 2 + (1 - α) high / 2` for two components with `(α ψ)_a = phase · ψ_b`, where the
         /// phase is a power of `i`. The sources are `a` and `b` of `low`, and then of `high`.
         fn shift_pair(phase: C64, sources: [&[C64]; 4], a: &mut [C64], b: &mut [C64]) = stencils::shift;
-        /// `out ← ((1 - i half w) out + Σ terms) / (1 + i half w)` for up to three terms. Each part of `w` is a
+        /// Shifts by one cell along `x`, `y` and `z`, for the rows of four components in their order. It
+        /// gives the row before this one, of the plane before this one. `carried` is what the call for
+        /// two rows earlier has left, and that for two planes earlier: each aligned, and of two
+        /// rows whose length is rounded up to a multiple of 8.
+        fn shift_all(rows: [&[C64]; 4], is_periodic: bool, carried: [&mut [C64]; 2], out: &mut [C64]) = stencils::shift_all;
+        /// `out ← ((1 - i half w) out + Σ terms) / (1 + i half w)`. Each part of `w` is a
         /// row, one number or none.
         fn leap(half: T, w: [&[T]; 2], terms: &[Difference], out: &mut [C64]) = stencils::leap;
     }

@@ -1,9 +1,10 @@
 //! The rows of some arrays on a rank and around it, for stencils.
 
-use super::{Array, Basis, Grid, Line};
+use super::{Array, Basis, Grid, Line, with_scratch};
 use crate::linalg::{C64, ZERO};
 use crate::parallel::Message;
 use std::collections::HashMap;
+use std::ops::Range;
 
 /// Rows of a plane that are worked on before the next plane, so that their neighbours stay in cache.
 const BLOCK_BYTES: usize = 128 << 10;
@@ -109,33 +110,61 @@ impl<'a> Halo<'a> {
     }
 }
 
+/// Some neighbouring rows of all planes of a rank.
+pub(crate) struct Block<'a> {
+    /// Within a plane.
+    pub rows: Range<usize>,
+    /// By plane, and then by array.
+    pub planes: Vec<Vec<&'a mut [C64]>>,
+}
+
 impl Grid {
-    /// Changes the same row of some arrays at once, in an order that suits a stencil.
+    /// Deals some arrays out to the threads, in blocks whose neighbours stay in cache.
+    pub fn deal_blocks(&self, arrays: &mut [Array], work: impl Fn(Block) + Sync) {
+        let (width, rows, team) = (arrays[0].width, self.local[1].len(), &self.machine.team);
+        let count = (size_of::<C64>() * width * arrays.len() * rows)
+            .div_ceil(BLOCK_BYTES)
+            .next_multiple_of(team.threads())
+            .min(rows);
+        let mut blocks: Vec<Block> = (0..count)
+            .map(|k| Block { rows: rows * k / count..rows * (k + 1) / count, planes: Vec::new() })
+            .collect();
+        let mut rests: Vec<&mut [C64]> = arrays.iter_mut().map(Array::values_mut).collect();
+        for _ in self.local[2].clone() {
+            for Block { rows, planes } in &mut blocks {
+                planes.push(
+                    rests
+                        .iter_mut()
+                        .filter_map(|rest| rest.split_off_mut(..rows.len() * width))
+                        .collect(),
+                );
+            }
+        }
+        blocks.retain(|block| !block.planes.is_empty());
+        team.deal(blocks, work);
+    }
+
+    /// Changes the same row of some arrays at once, block by block, with so much scratch memory.
     pub fn update_by_blocks(
         &self,
         arrays: &mut [Array],
-        change: impl Fn(Line, &mut [&mut [C64]]) + Sync,
+        scratch: usize,
+        change: impl Fn(Line, &mut [&mut [C64]], &mut [C64]) + Sync,
     ) {
-        let (width, rows, count) = (arrays[0].width, self.local[1].len(), arrays.len());
-        let (block, mut items) =
-            (BLOCK_BYTES.div_ceil(size_of::<C64>() * width * count), Vec::new());
-        let mut rests: Vec<&mut [C64]> = arrays.iter_mut().map(Array::values_mut).collect();
-        for (plane, first) in (0..self.local[2].len())
-            .flat_map(|plane| (0..rows).step_by(block).map(move |first| (plane, first)))
-        {
-            let parts = rests
-                .iter_mut()
-                .filter_map(|rest| rest.split_off_mut(..block.min(rows - first) * width));
-            items.push((first, plane, parts.collect::<Vec<_>>()));
-        }
-        items.sort_by_key(|item| item.0);
-        self.machine.team.deal(items, |(first, plane, mut parts)| {
-            let mut current = Vec::with_capacity(count);
-            for j in first..rows.min(first + block) {
-                current.clear();
-                current.extend(parts.iter_mut().filter_map(|part| part.split_off_mut(..width)));
-                change(self.row(plane * rows + j), &mut current);
-            }
+        let (width, height) = (arrays[0].width, self.local[1].len());
+        self.deal_blocks(arrays, |Block { rows, planes }| {
+            with_scratch(scratch, |scratch| {
+                let mut current = Vec::new();
+                for (plane, mut parts) in planes.into_iter().enumerate() {
+                    for j in rows.clone() {
+                        current.clear();
+                        current.extend(
+                            parts.iter_mut().filter_map(|part| part.split_off_mut(..width)),
+                        );
+                        change(self.row(plane * height + j), &mut current, scratch);
+                    }
+                }
+            })
         });
     }
 }

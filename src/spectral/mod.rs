@@ -25,7 +25,7 @@ pub(crate) use axis::{Axis, Basis};
 pub(crate) use derivative::{Differences, Differentiator};
 pub(crate) use exponential::apply_series;
 pub(crate) use grid::{Grid, Line, process_grids};
-pub(crate) use halo::Halo;
+pub(crate) use halo::{Block, Halo};
 pub(crate) use laplacian::{Flow, Laplacian, Stretch};
 pub(crate) use modes::Modes;
 pub(crate) use scratch::with_scratch;

@@ -77,16 +77,14 @@ impl Sampler {
     /// For a formula that is used in every step: what depends on space alone is worked out now.
     pub fn tabulated(grid: &Arc<Grid>, formula: &Formula) -> Self {
         let mut tables = Vec::new();
-        let rest = formula.hoisted(
-            |input| input < TIME,
-            |part| {
-                tables.push(Table::new(
-                    grid,
-                    is_worth_a_table(&part, grid.dimension).then_some(part)?,
-                ));
-                Some(TABLE + tables.len() - 1)
-            },
-        );
+        let mut store = |part: Formula| {
+            tables.push(Table::new(grid, is_worth_a_table(&part, grid.dimension).then_some(part)?));
+            Some(TABLE + tables.len() - 1)
+        };
+        // Of what is left, the parts that are one number on a row.
+        let rest = formula
+            .hoisted(|input| input < TIME, &mut store)
+            .hoisted(|input| (1..TIME).contains(&input), store);
         Self { tables, ..Self::new(grid, &rest) }
     }
 

@@ -118,6 +118,7 @@ fn four_components_converge_in_one_to_three_dimensions() {
     let schemes = [
         ("splitting-2", 2, 0.125, 1),
         ("crank-nicolson", 2, 0.125, 1),
+        ("characteristics-1", 1, 1.0, 4),
         ("characteristics-2", 2, 4.0, 4),
         ("staggered", 2, 0.5, 2),
     ];

@@ -66,10 +66,6 @@ impl Run {
             .collect()
     }
 
-    pub fn largest(&self, name: &str) -> f64 {
-        self.column(name).into_iter().fold(0.0, |a, b| if b.is_nan() || b > a { b } else { a })
-    }
-
     /// The setting that makes one of its last fields known to another run.
     pub fn lend(&self, field: &str, name: &str) -> String {
         format!(

@@ -140,6 +140,7 @@ impl Shuffle {
     const CLEAR: u32 = 0x8000_0010;
 
     /// Lane `i` of the result is lane `source[i]` of the argument, or zero.
+    #[inline(always)]
     pub fn new<T>(source: &[Option<usize>]) -> Self {
         let width = size_of::<T>() / 4;
         let mut words = [0; 16];

@@ -3,16 +3,15 @@
 //! The way there decimates in frequency and the way back in time, so the modes are never put in
 //! order, and lines that lie side by side need no transposing.
 
+use super::lanes::{MOST_LANES, load, store};
 use super::{C64, Panel, butterfly};
 use crate::complex::Complex;
 use crate::simd::Exchange;
-use bytemuck::{Zeroable, cast_slice, cast_slice_mut, pod_read_unaligned};
+use bytemuck::{Zeroable, cast_slice_mut};
 use std::f64::consts::TAU;
 
 /// Longer lines would leave the L2 cache.
 const LONGEST: usize = 4096;
-/// Of the widest vector.
-const MOST_LANES: usize = 8;
 
 /// One pass of butterflies over blocks of `radix · stride` points.
 struct Step {
@@ -133,27 +132,6 @@ fn apply<V: Exchange>(filter: &Filter, line: &mut [Complex<V>]) {
             _ => pass::<V, 8>(filter, step, line),
         }
     }
-}
-
-/// The start of some numbers, with zeros after their end.
-#[inline(always)]
-fn load<V: Exchange>(numbers: &[f64], start: usize) -> V {
-    if let Some(whole) = numbers.get(start..start + V::LANES) {
-        return pod_read_unaligned(cast_slice(whole));
-    }
-    let (mut padded, rest) = ([V::zero()], &numbers[start.min(numbers.len())..]);
-    cast_slice_mut(&mut padded)[..rest.len()].copy_from_slice(rest);
-    padded[0]
-}
-
-#[inline(always)]
-fn store<V: Exchange>(vector: V, numbers: &mut [f64], start: usize) {
-    if let Some(whole) = numbers.get_mut(start..start + V::LANES) {
-        return whole.copy_from_slice(vector.lanes());
-    }
-    let (start, copy) = (start.min(numbers.len()), [vector]);
-    let rest = &mut numbers[start..];
-    rest.copy_from_slice(&cast_slice(&copy)[..rest.len()]);
 }
 
 /// Between up to `LANES` lines and the lanes of `vectors`. `WHOLE` lines fill all lanes and vectors.

@@ -6,6 +6,7 @@ pub(crate) mod dense;
 pub(crate) mod elementary;
 pub(crate) mod filter;
 mod fourier;
+mod lanes;
 mod panel;
 pub(crate) mod rows;
 pub(crate) mod spinors;

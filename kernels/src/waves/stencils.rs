@@ -1,8 +1,10 @@
 //! The rows of the explicit Dirac stencils.
 
 use super::C64;
-use crate::simd::Vector;
-use bytemuck::{cast_slice, cast_slice_mut};
+use super::lanes::{MOST_LANES, gather, load, scatter};
+use crate::complex::Complex;
+use crate::simd::{Exchange, Shuffle, Vector, prefetch};
+use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 
 /// `factor · (plus - minus)`.
 #[derive(Clone, Copy, Default)]
@@ -10,6 +12,8 @@ pub struct Difference<'a> {
     pub factor: C64,
     pub plus: &'a [C64],
     pub minus: &'a [C64],
+    /// By how much each is moved along its periodic row: -1, 0 or 1.
+    pub offsets: [isize; 2],
 }
 
 #[inline(always)]
@@ -55,57 +59,115 @@ fn turned(x: f64, z: C64) -> C64 {
     C64::new(-x * z.im, x * z.re)
 }
 
+/// For each pair of components that `α` swaps along an axis: the two, and the power of `i` that is the
+/// phase of the first.
+const PAIRS: [[(usize, usize, usize); 2]; 3] =
+    [[(0, 3, 0), (1, 2, 0)], [(0, 3, 3), (1, 2, 1)], [(0, 2, 0), (1, 3, 2)]];
+
+/// Twice a shift, from the part that has risen and the spinor ahead.
 #[inline(always)]
-fn gain(half: f64, re: f64, im: f64) -> C64 {
-    let denominator = C64::new(1.0 - half * im, half * re);
-    denominator.conj() * denominator.norm_sqr().recip()
+fn joined<V: Vector, const AXIS: usize>(
+    risen: [Complex<V>; 2],
+    ahead: [Complex<V>; 4],
+) -> [Complex<V>; 4] {
+    let mut out = ahead;
+    for (k, rising) in risen.into_iter().enumerate() {
+        let (a, b, power) = PAIRS[AXIS][k];
+        let falling = ahead[a].plus_turned(power + 2, ahead[b]);
+        let difference = rising - falling;
+        (out[a], out[b]) = (
+            rising + falling,
+            if power == 0 {
+                difference
+            } else {
+                Complex::zeroed().plus_turned(4 - power, difference)
+            },
+        );
+    }
+    out
 }
 
 #[inline(always)]
-fn leap_with<const N: usize, const UNIFORM: bool>(
+fn rising<V: Vector, const AXIS: usize>(psi: [Complex<V>; 4]) -> [Complex<V>; 2] {
+    let [(a, b, first), (c, d, second)] = PAIRS[AXIS];
+    [psi[a].plus_turned(first, psi[b]), psi[c].plus_turned(second, psi[d])]
+}
+
+#[inline(always)]
+pub(crate) fn shift_all<V: Exchange>(
+    rows: [&[C64]; 4],
+    is_periodic: bool,
+    [along_y, along_z]: [&mut [C64]; 2],
+    out: &mut [C64],
+) {
+    let (width, carried) = (
+        rows[0].len(),
+        cast_slice_mut::<_, [Complex<V>; 2]>(along_y)
+            .iter_mut()
+            .zip(cast_slice_mut::<_, [Complex<V>; 2]>(along_z)),
+    );
+    for (start, (along_y, along_z)) in (0..width).step_by(V::LANES).zip(carried) {
+        let (mut behind, mut ahead) = ([Complex::<V>::zeroed(); 4], [Complex::<V>::zeroed(); 4]);
+        for k in 0..4 {
+            // Rows follow each other in memory.
+            prefetch::<false, _>(rows[k].as_ptr().wrapping_add(width + start).cast::<Complex<V>>());
+            (behind[k], ahead[k]) = (
+                gather(rows[k], start as isize - 1, is_periodic),
+                gather(rows[k], start as isize + 1, is_periodic),
+            );
+        }
+        let first = joined::<V, 0>(rising::<V, 0>(behind), ahead);
+        let second = joined::<V, 1>(std::mem::replace(along_y, rising::<V, 1>(first)), first);
+        let third = joined::<V, 2>(std::mem::replace(along_z, rising::<V, 2>(second)), second);
+        for (k, z) in third.into_iter().enumerate() {
+            scatter(z.scale(V::of(0.125)), &mut out[k * width..][..width], start);
+        }
+    }
+}
+
+#[inline(always)]
+fn gain<V: Vector>(half: f64, re: V, im: V) -> Complex<V> {
+    let denominator = Complex::new(V::of(1.0).minus(V::of(half), im), V::of(half) * re);
+    denominator.conj().scale(V::of(1.0) / denominator.norm2())
+}
+
+#[inline(always)]
+pub(crate) fn leap<V: Exchange>(
     half: f64,
     [re, im]: [&[f64]; 2],
     terms: &[Difference],
     out: &mut [C64],
 ) {
-    let (length, mut own) = (out.len(), [Difference::default(); N]);
-    for (own, term) in own.iter_mut().zip(&terms[..N]) {
-        *own = Difference {
-            factor: term.factor,
-            plus: &term.plus[..length],
-            minus: &term.minus[..length],
-        };
+    let mut sources = [None; MOST_LANES];
+    for (lane, source) in sources.iter_mut().enumerate() {
+        *source = Some(lane / 2 + lane % 2 * V::LANES / 2);
     }
-    let uniform =
-        gain(half, re.first().copied().unwrap_or(0.0), im.first().copied().unwrap_or(0.0));
-    // A real diagonal lends its own row for the imaginary part, with the weight zero.
-    let (weight, im) = if im.is_empty() { (0.0, re) } else { (1.0, im) };
-    let (re, im) = if UNIFORM { (re, im) } else { (&re[..length], &im[..length]) };
-    for k in 0..length {
-        let mut sum = 2.0 * out[k];
-        for term in &own {
-            sum += term.factor * (term.plus[k] - term.minus[k]);
+    let (order, width) = (Shuffle::new::<f64>(&sources[..V::LANES]), out.len());
+    let mut factor = gain(
+        half,
+        V::of(re.first().copied().unwrap_or(0.0)),
+        V::of(im.first().copied().unwrap_or(0.0)),
+    );
+    for start in (0..width).step_by(V::LANES) {
+        if re.len() > 1 {
+            factor = gain(
+                half,
+                load::<V>(re, start).shuffle(&order),
+                if im.is_empty() { V::zero() } else { load::<V>(im, start).shuffle(&order) },
+            );
         }
-        out[k] = if UNIFORM { uniform } else { gain(half, re[k], weight * im[k]) } * sum - out[k];
-    }
-}
-
-#[inline(always)]
-pub(crate) fn leap<V: Vector>(
-    half: f64,
-    diagonal: [&[f64]; 2],
-    terms: &[Difference],
-    out: &mut [C64],
-) {
-    match (terms.len(), diagonal[0].len() <= 1) {
-        (0, true) => leap_with::<0, true>(half, diagonal, terms, out),
-        (1, true) => leap_with::<1, true>(half, diagonal, terms, out),
-        (2, true) => leap_with::<2, true>(half, diagonal, terms, out),
-        (_, true) => leap_with::<3, true>(half, diagonal, terms, out),
-        (0, false) => leap_with::<0, false>(half, diagonal, terms, out),
-        (1, false) => leap_with::<1, false>(half, diagonal, terms, out),
-        (2, false) => leap_with::<2, false>(half, diagonal, terms, out),
-        (_, false) => leap_with::<3, false>(half, diagonal, terms, out),
+        prefetch::<false, _>(out.as_ptr().wrapping_add(width + start).cast::<Complex<V>>());
+        let old = gather::<V>(out, start as isize, false);
+        let mut sum = old + old;
+        for term in terms {
+            prefetch::<false, _>(
+                term.plus.as_ptr().wrapping_add(width + start).cast::<Complex<V>>(),
+            );
+            let difference = gather(term.plus, start as isize + term.offsets[0], true)
+                - gather(term.minus, start as isize + term.offsets[1], true);
+            sum = sum.plus(Complex::of([term.factor.re, term.factor.im]), difference);
+        }
+        scatter(factor * sum - old, out, start);
     }
 }
 

@@ -7,7 +7,7 @@
 use super::equation::{Equation, apply_local, pairs, spanned};
 use crate::error::{Error, Result};
 use crate::linalg::{C64, Vector};
-use crate::spectral::{Array, Axis, Basis, Grid, Halo, Line, with_scratch};
+use crate::spectral::{Array, Axis, Basis, Block, Grid, Halo, Line, with_scratch};
 use crate::waves::clock::whole_steps;
 use crate::waves::initial::Initial;
 use crate::waves::model::Stepper;
@@ -153,47 +153,81 @@ impl Characteristics {
         [0, 1, 2, 3].map(|k| &out[part(k) * width..][..width])
     }
 
-    /// With the local step at a time, if one is given.
+    /// The local step at a time, if one is given, and the way into the new arrays.
+    fn finish(
+        &self,
+        (row, time): (Line, Option<f64>),
+        out: &mut [C64],
+        targets: &mut [&mut [C64]],
+    ) {
+        let (grid, is_large) = (&*self.grid, size_of_val(out) * self.grid.rows() > CACHED_BYTES);
+        let mut parts: Vec<&mut [C64]> = out.chunks_exact_mut(targets[0].len()).collect();
+        time.iter().for_each(|&time| {
+            apply_local(&self.local, (grid, row), (Exponential(self.step), time), &mut parts)
+        });
+        parts.iter_mut().for_each(|part| grid.clear_walls(row, [0; 3], part));
+        if is_large {
+            stream(&parts, targets)
+        } else {
+            targets.iter_mut().zip(parts).for_each(|(target, part)| target.copy_from_slice(part))
+        }
+    }
+
+    /// A pass of one cell along each of three axes, which shifts every row just once: what rises along
+    /// `y` or `z` is carried until it meets what falls.
+    fn stream_block(&self, halo: &Halo, Block { rows, mut planes }: Block, time: Option<f64>) {
+        let (grid, width, height) = (&*self.grid, halo.zeros.len(), rows.len() + 2);
+        let (corner, carry) = (grid.row(rows.start), 2 * width.next_multiple_of(8));
+        with_scratch(2 * carry * (1 + height) + 4 * width, |scratch| {
+            let (along_y, scratch) = scratch.split_at_mut(2 * carry);
+            let (along_z, out) = scratch.split_at_mut(2 * carry * height);
+            for (k, j) in (0..planes.len() + 2).flat_map(|k| (0..height).map(move |j| (k, j))) {
+                let sources = [0, 1, 2, 3]
+                    .map(|part| halo.row(part, corner, [j as isize - 1, k as isize - 1]));
+                let carried = [
+                    &mut along_y[j % 2 * carry..][..carry],
+                    &mut along_z[(2 * j + k % 2) * carry..][..carry],
+                ];
+                f64::shift_all(
+                    grid.machine.level,
+                    sources,
+                    grid.axes[0].basis == Basis::Fourier,
+                    carried,
+                    out,
+                );
+                if j >= 2 && k >= 2 {
+                    let mut targets = [0, 1, 2, 3]
+                        .map(|part| planes[k - 2][part].split_off_mut(..width).unwrap_or_default());
+                    self.finish(
+                        (grid.row((k - 2) * grid.local[1].len() + rows.start + j - 2), time),
+                        out,
+                        &mut targets,
+                    );
+                }
+            }
+        });
+    }
+
     fn pass(&self, old: &[Array], new: &mut [Array], shifts: &[Shift], time: Option<f64>) {
-        let (grid, width) = (&*self.grid, old[0].width);
+        let (grid, length) = (&*self.grid, self.components * old[0].width);
         let halo = Halo::new(
             old,
             [1, 2].map(|axis| {
                 shifts.iter().filter(|shift| shift.axis == axis).map(|shift| shift.cells).sum()
             }),
         );
-        let (length, is_large) = (
-            self.components * width,
-            size_of::<C64>() * self.components * width * grid.rows() > CACHED_BYTES,
-        );
-        grid.update_by_blocks(new, |row, targets| {
-            with_scratch(length * (1 + 2 * shifts.len()), |scratch| {
-                let (out, scratch) = scratch.split_at_mut(length);
-                if shifts.is_empty() {
-                    out.chunks_exact_mut(width)
-                        .zip(old)
-                        .for_each(|(out, old)| out.copy_from_slice(old.row(row)));
-                }
-                self.shifted((&halo, row), (shifts, [0; 2]), out, scratch);
-                let mut parts: Vec<&mut [C64]> = out.chunks_exact_mut(width).collect();
-                time.iter().for_each(|&time| {
-                    apply_local(
-                        &self.local,
-                        (grid, row),
-                        (Exponential(self.step), time),
-                        &mut parts,
-                    )
-                });
-                parts.iter_mut().for_each(|part| grid.clear_walls(row, [0; 3], part));
-                if is_large {
-                    stream(&parts, targets)
-                } else {
-                    targets
-                        .iter_mut()
-                        .zip(parts)
-                        .for_each(|(target, part)| target.copy_from_slice(part))
-                }
-            })
+        if shifts.iter().map(|shift| (shift.axis, shift.cells)).eq([(0, 1), (1, 1), (2, 1)]) {
+            return grid.deal_blocks(new, |block| self.stream_block(&halo, block, time));
+        }
+        grid.update_by_blocks(new, length * (1 + 2 * shifts.len()), |row, targets, scratch| {
+            let (out, scratch) = scratch.split_at_mut(length);
+            if shifts.is_empty() {
+                out.chunks_exact_mut(old[0].width)
+                    .zip(old)
+                    .for_each(|(out, old)| out.copy_from_slice(old.row(row)));
+            }
+            self.shifted((&halo, row), (shifts, [0; 2]), out, scratch);
+            self.finish((row, time), out, targets);
         });
     }
 }

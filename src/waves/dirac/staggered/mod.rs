@@ -16,7 +16,7 @@ use super::equation::{Equation, spanned};
 use crate::error::Result;
 use crate::formula::{Formula, Values};
 use crate::linalg::{C64, Vector};
-use crate::spectral::{Array, Axis, Grid, Halo, Line, with_scratch};
+use crate::spectral::{Array, Axis, Grid, Halo, Line};
 use crate::waves::initial::Initial;
 use crate::waves::model::Stepper;
 use crate::waves::sampler::Coefficient;
@@ -99,14 +99,14 @@ impl Staggered {
         )
     }
 
-    /// The neighbours of a row ahead (1) or behind (-1), with their links. They are copied only if
-    /// they have to change.
+    /// The row of the neighbours ahead (1) or behind (-1), and their offset along it. With links it is a
+    /// copy.
     fn neighbours<'a>(
         (halo, row, time): (&'a Halo, Line, f64),
         (site, term): (&Site, &Term),
         side: isize,
         copy: &'a mut [C64],
-    ) -> &'a [C64] {
+    ) -> (&'a [C64], isize) {
         let cell = if term.is_spanned {
             (site.parity[term.axis] as isize + side).div_euclid(2)
         } else {
@@ -114,16 +114,12 @@ impl Staggered {
         };
         let [along, across @ ..] = [0, 1, 2].map(|axis| if axis == term.axis { cell } else { 0 });
         let values = halo.row(term.partner, row, across);
-        if along == 0 && term.links.is_none() {
-            return values;
-        }
+        let Some(links) = &term.links else { return (values, along) };
         let (head, tail) = values.split_at(along.rem_euclid(values.len() as isize) as usize);
         copy[..tail.len()].copy_from_slice(tail);
         copy[tail.len()..].copy_from_slice(head);
-        term.links
-            .iter()
-            .for_each(|links| multiply(&links[usize::from(side < 0)], (row, time), copy));
-        copy
+        multiply(&links[usize::from(side < 0)], (row, time), copy);
+        (copy, 0)
     }
 
     /// Takes one half over a step from the other, with the links at one time and the diagonal at
@@ -140,48 +136,49 @@ impl Staggered {
             self.halo(other),
             &self.sites[if half == Half::Upper { 0 } else { own.len() }..],
         );
-        grid.update_by_blocks(own, |row, lines| {
-            with_scratch(6 * halo.zeros.len(), |scratch| {
-                for (site, line) in sites.iter().zip(lines) {
-                    let (mut terms, mut copies) =
-                        ([Difference::default(); 3], scratch.chunks_exact_mut(halo.zeros.len()));
-                    for (difference, term) in terms.iter_mut().zip(&site.terms) {
-                        let [plus, minus] = [1, -1].map(|side| {
-                            Self::neighbours(
-                                (&halo, row, link_time),
-                                (site, term),
-                                side,
-                                copies.next().unwrap_or_default(),
-                            )
-                        });
-                        *difference = Difference { factor: step * term.factor, plus, minus };
-                    }
-                    let leap = |diagonal: &Values, line: &mut [C64]| {
-                        f64::leap(
-                            grid.machine.level,
-                            step / 2.0,
-                            [&diagonal.re, &diagonal.im],
-                            &terms[..site.terms.len()],
-                            line,
+        grid.update_by_blocks(own, 6 * halo.zeros.len(), |row, lines, scratch| {
+            for (site, line) in sites.iter().zip(lines) {
+                let (mut terms, mut copies) =
+                    ([Difference::default(); 3], scratch.chunks_exact_mut(halo.zeros.len()));
+                for (difference, term) in terms.iter_mut().zip(&site.terms) {
+                    let mut side = |side: isize| {
+                        Self::neighbours(
+                            (&halo, row, link_time),
+                            (site, term),
+                            side,
+                            copies.next().unwrap_or_default(),
                         )
                     };
-                    match (time, &site.timelike) {
-                        (None, _) => leap(&Values::default(), line),
-                        (Some(time), Some([diagonal, before, after])) if step == self.step => {
-                            multiply(before, (row, time), line);
-                            diagonal.on_row(row, time, |_, _| (), |diagonal| leap(diagonal, line));
-                            multiply(after, (row, time), line);
-                        }
-                        (Some(time), _) => site.diagonal.on_row(
-                            row,
-                            time,
-                            |_, _| (),
-                            |diagonal| leap(diagonal, line),
-                        ),
-                    }
-                    grid.clear_walls(row, site.parity, line);
+                    let ((plus, ahead), (minus, behind)) = (side(1), side(-1));
+                    *difference = Difference {
+                        factor: step * term.factor,
+                        plus,
+                        minus,
+                        offsets: [ahead, behind],
+                    };
                 }
-            })
+                let leap = |diagonal: &Values, line: &mut [C64]| {
+                    f64::leap(
+                        grid.machine.level,
+                        step / 2.0,
+                        [&diagonal.re, &diagonal.im],
+                        &terms[..site.terms.len()],
+                        line,
+                    )
+                };
+                match (time, &site.timelike) {
+                    (None, _) => leap(&Values::default(), line),
+                    (Some(time), Some([diagonal, before, after])) if step == self.step => {
+                        multiply(before, (row, time), line);
+                        diagonal.on_row(row, time, |_, _| (), |diagonal| leap(diagonal, line));
+                        multiply(after, (row, time), line);
+                    }
+                    (Some(time), _) => {
+                        site.diagonal.on_row(row, time, |_, _| (), |diagonal| leap(diagonal, line))
+                    }
+                }
+                grid.clear_walls(row, site.parity, line);
+            }
         });
     }
 
