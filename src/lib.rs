@@ -1,7 +1,11 @@
 //! Halocline is an MPI-parallel lattice field code that gives the same bits on any number of
-//! ranks and threads. It is used through the `halocline` program; see the README.
+//! ranks and threads. Most of it is used through the `halocline` program; see the README. As a
+//! library it solves the Dirac equation of lattice QCD, with [`DiracSolver`].
+
+#![warn(missing_docs)]
 
 mod analysis;
+mod api;
 mod cli;
 mod error;
 mod formula;
@@ -9,10 +13,13 @@ mod lattice;
 mod linalg;
 mod parallel;
 mod qcd;
+mod qed2;
 mod run;
+mod sampling;
 mod spectral;
 mod storage;
 mod waves;
 
+pub use api::{DiracSolver, Error, Site, Solution, Spinor, World};
 #[doc(hidden)]
 pub use cli::main;

@@ -28,8 +28,40 @@ fn load<T>(path: &Path, parse: impl FnOnce(&str) -> std::result::Result<T, Strin
     decode(&bytes).and_then(|text| parse(&text)).map_err(|cause| Error::in_file(path, cause))
 }
 
+fn name_of(directory: &Path) -> String {
+    let full = std::fs::canonicalize(directory).unwrap_or_else(|_| directory.to_owned());
+    full.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
 impl RunData {
+    /// A run directory, or one with the parts `part-1`, `part-2` and so on of an ensemble.
     pub fn read(directory: &Path) -> Result<Self> {
+        let part = |number: u64| directory.join(format!("part-{number}"));
+        if directory.join(HISTORY).exists() || !part(1).is_dir() {
+            return Self::read_one(directory);
+        }
+        let mut whole = Self { name: name_of(directory), ..Self::read_one(&part(1))? };
+        for number in 2..=whole.input["gauge"]["part"]["of"].as_u64().unwrap_or(1) {
+            let mut other = Self::read_one(&part(number))?;
+            let own_number = other
+                .input
+                .pointer_mut("/gauge/part/number")
+                .map(|own| std::mem::replace(own, 1.into()));
+            if own_number != Some(number.into()) || other.input != whole.input {
+                return Err(Error::in_file(&part(number), "its input is not that of part-1"));
+            } else if other.summary["status"] != "finished" {
+                whole.summary = other.summary;
+            }
+            whole.history.append(other.history);
+            whole.timing.append(other.timing);
+            whole.measurements.extend(other.measurements);
+        }
+        [&mut whole.history, &mut whole.timing].into_iter().for_each(Table::sort);
+        whole.measurements.sort_by_key(|measurement| measurement["configuration"].as_u64());
+        Ok(whole)
+    }
+
+    fn read_one(directory: &Path) -> Result<Self> {
         if !directory.join(HISTORY).is_file() {
             return Err(Error::in_file(
                 directory,
@@ -46,9 +78,8 @@ impl RunData {
                 serde_json::from_str(text).map_err(|e| e.to_string())
             }
         };
-        let full = std::fs::canonicalize(directory).unwrap_or_else(|_| directory.to_owned());
         Ok(Self {
-            name: full.file_name().unwrap_or_default().to_string_lossy().into_owned(),
+            name: name_of(directory),
             input_text,
             input,
             summary: load(&directory.join(SUMMARY), summary)?,

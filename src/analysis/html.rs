@@ -3,6 +3,28 @@
 use super::plot::{Layer, Plot};
 use html_escape::encode_text;
 
+const STYLE: &str = "
+body { font: 15px/1.45 system-ui, sans-serif; color: #1b1f23; background: #fff; max-width: 1120px; margin: 1.5em auto; padding: 0 1em }
+h1 { margin-bottom: 0 } h2 { border-bottom: 1px solid #d8dee4; margin: 1.2em 0 .5em }
+.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(340px, 1fr)); gap: .5em 1em }
+figure { margin: 0 } figcaption { font-weight: 600; padding-left: 1em } svg { width: 100%; height: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { text-align: left; padding: .1em 2em .1em 0 }
+.bar { background: #0072b2; height: .9em }
+.warning { background: #fff4dc; border-left: 4px solid #e69f00; padding: .3em .8em; margin: .4em 0 }
+pre { background: #f4f6f8; padding: 1em; overflow-x: auto }
+";
+
+/// A page that refers to nothing else.
+pub(super) fn document(title: &str, body: &str) -> String {
+    format!(
+        "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\
+         <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\
+         <title>{}</title><style>{STYLE}</style></head>\n<body>{body}</body></html>\n",
+        encode_text(title)
+    )
+}
+
 /// Nothing, if the body is empty.
 pub(super) fn section(title: &str, body: &str) -> String {
     if body.is_empty() { String::new() } else { format!("<h2>{title}</h2>\n{body}\n") }

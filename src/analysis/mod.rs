@@ -10,8 +10,10 @@ mod jackknife;
 mod masses;
 mod overlap;
 mod plot;
+mod qed2;
 mod report;
 mod results;
+pub(crate) mod scaling;
 mod text;
 mod waves;
 

@@ -2,23 +2,11 @@
 
 use super::data::numbers;
 use super::flow::REFERENCE;
-use super::html::{line, plots, row, section};
+use super::html::{document, line, plots, row, section};
 use super::plot::{COLOURS, Layer, Plot};
 use super::results::SCALARS;
-use super::{Analysis, RunData, waves};
+use super::{Analysis, RunData, qed2, waves};
 use html_escape::encode_text;
-
-const STYLE: &str = "
-body { font: 15px/1.45 system-ui, sans-serif; color: #1b1f23; background: #fff; max-width: 1120px; margin: 1.5em auto; padding: 0 1em }
-h1 { margin-bottom: 0 } h2 { border-bottom: 1px solid #d8dee4; margin: 1.2em 0 .5em }
-.plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(340px, 1fr)); gap: .5em 1em }
-figure { margin: 0 } figcaption { font-weight: 600; padding-left: 1em } svg { width: 100%; height: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { text-align: left; padding: .1em 2em .1em 0 }
-.bar { background: #0072b2; height: .9em }
-.warning { background: #fff4dc; border-left: 4px solid #e69f00; padding: .3em .8em; margin: .4em 0 }
-pre { background: #f4f6f8; padding: 1em; overflow-x: auto }
-";
 
 fn status(data: &RunData) -> String {
     let ((unit, steps), summary) = (data.steps(), &data.summary);
@@ -278,21 +266,20 @@ pub(crate) fn page(data: &RunData, analysis: &Analysis) -> String {
         format!("<h1>{name}</h1><p>{}</p>{alarms}", encode_text(&status(data))),
         match convergence(data) {
             Some(plot) => plots("Convergence", [plot]) + &section("Results", &solve_results(data)),
+            None if data.input["task"] == "qed2" => qed2::sections(data),
             None if waves::is_wave_run(data) => waves::sections(data),
             None => plots("Histories", histories(data, analysis)),
         },
         plots("Masses and scale", physics(analysis)),
         plots("Overlap correlators", overlap_correlators(analysis)),
-        plots("Autocorrelation", autocorrelations(analysis)),
+        plots(
+            "Autocorrelation",
+            autocorrelations(analysis).filter(|_| data.input["task"] != "qed2"),
+        ),
         section("Results", &results),
         section("Where the time went", &time_shares(data)),
         plots("Cost of each step", costs(data)),
         section("Input", &input.unwrap_or_default()),
     ];
-    format!(
-        "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\
-         <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\
-         <title>{name}</title><style>{STYLE}</style></head>\n<body>{}</body></html>\n",
-        body.concat()
-    )
+    document(&data.name, &body.concat())
 }

@@ -45,6 +45,10 @@ pub(crate) struct Analysis {
     pub warnings: Vec<String>,
 }
 
+fn has_independent_steps(data: &RunData) -> bool {
+    data.input["task"] == "measure" || data.input["task"] == "qed2"
+}
+
 /// The thermalisation that the input names, or the transient of the plaquette if that is longer.
 /// The files of an ensemble are taken as they come.
 fn automatic_cut(data: &RunData) -> u64 {
@@ -55,7 +59,7 @@ fn automatic_cut(data: &RunData) -> u64 {
     let steps = data.steps().1;
     let first = steps.iter().take_while(|&&step| step <= named as f64).count();
     let plaquettes =
-        data.history.column("plaquette").get(first..).filter(|_| data.input["task"] != "measure");
+        data.history.column("plaquette").get(first..).filter(|_| !has_independent_steps(data));
     match transient(plaquettes.unwrap_or_default()) {
         0 => named,
         rows => steps[first + rows - 1] as u64,
@@ -122,7 +126,7 @@ impl Analysis {
         let short: Vec<&str> = analysis
             .observables
             .iter()
-            .filter(|named| named.1.too_short)
+            .filter(|named| named.1.too_short && data.input["task"] != "qed2")
             .map(|named| named.0.as_str())
             .collect();
         if !short.is_empty() {

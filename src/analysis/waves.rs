@@ -92,7 +92,7 @@ impl<'a> Frame<'a> {
         };
         let sides = measurement["sides"].as_array()?.iter().map(side).collect::<Option<_>>()?;
         Some(Self {
-            time: measurement["time"].as_f64()?,
+            time: measurement["time"].as_f64().or(measurement["configuration"].as_f64())?,
             sides,
             pictures: measurement.get("pictures")?,
         })
@@ -142,7 +142,7 @@ fn on_line(name: &str, frames: &[Frame], side: &Side) -> Vec<(String, Option<Str
     ]
 }
 
-fn pictures(data: &RunData) -> Vec<(String, Option<String>)> {
+pub(super) fn pictures(data: &RunData) -> Vec<(String, Option<String>)> {
     let mut frames: Vec<Frame> = data.measurements.iter().filter_map(Frame::new).collect();
     let Some((sides, last)) = frames.last().map(|frame| (frame.sides.clone(), frame.pictures))
     else {

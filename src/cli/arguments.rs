@@ -53,8 +53,10 @@ pub(super) enum Command {
     },
     /// Write DIR/report.html, a page of plots and tables
     Report(Analysed),
-    /// Measure kernel, solver, halo and I/O rates on this allocation
+    /// Measure kernel, solver, FFT, halo and I/O rates on this allocation
     Bench(Bench),
+    /// Measure the speed on several numbers of ranks, and write DIR/scaling.html with a prediction
+    Scaling(Scaling),
 }
 
 #[derive(Args)]
@@ -75,7 +77,7 @@ pub(super) struct Run {
     pub output: Option<PathBuf>,
     #[command(flatten)]
     pub threads: Threads,
-    /// Stop with a checkpoint before this much time has passed
+    /// Stop with a checkpoint before this much time has passed [default: what SLURM leaves the job]
     #[arg(long, value_name = "HH:MM:SS", value_parser = parse_wall_time)]
     pub wall_time: Option<f64>,
 }
@@ -128,7 +130,7 @@ pub(super) struct Analysed {
 #[derive(Args)]
 pub(super) struct Bench {
     /// What to measure [default: everything]
-    #[arg(ignore_case = true, value_parser = PossibleValuesParser::new(BENCHMARKS.map(|benchmark| benchmark.0).into_iter().chain(["fft"])))]
+    #[arg(ignore_case = true, value_parser = PossibleValuesParser::new(BENCHMARKS.map(|benchmark| benchmark.0).into_iter().chain(["fft", "network"])))]
     pub what: Option<String>,
     /// The size of the whole lattice, with 16 for an extent that is left out; `fft` takes x, y and z of it
     #[arg(long, value_name = "t=8,x=4,y=4,z=4", default_value = "t=16,x=16,y=16,z=16", value_parser = |text: &str| parse_extents(text, Some(16)))]
@@ -138,6 +140,52 @@ pub(super) struct Bench {
     /// Print JSON
     #[arg(long)]
     pub json: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Scaling {
+    #[arg(value_name = "DIR")]
+    pub directory: PathBuf,
+    /// The numbers of ranks to measure [default: none; only the page is written]
+    #[arg(long, value_name = "1,2,4", value_delimiter = ',', value_parser = up_to(1 << 24))]
+    pub ranks: Vec<usize>,
+    /// The lattice of the operator, the solvers and HMC
+    #[arg(long, value_name = "t=8,x=4,y=4,z=4", default_value = "t=16,x=16,y=16,z=16", value_parser = |text: &str| parse_extents(text, Some(16)))]
+    pub size: Point,
+    /// The grid of the FFT
+    #[arg(long, value_name = "x=8,y=8,z=8", default_value = "x=128,y=128,z=128", value_parser = |text: &str| parse_extents(text, Some(128)))]
+    pub fft_size: Point,
+    /// Both sizes are those of one rank, and grow with the ranks
+    #[arg(long)]
+    pub weak: bool,
+    /// Threads of each rank
+    #[arg(long, value_name = "N", default_value = "1", value_parser = up_to(1024))]
+    pub threads: usize,
+    /// The command that starts ranks; it is given -n RANKS
+    #[arg(long, value_name = "COMMAND", default_value = "mpirun", conflicts_with = "submit")]
+    pub launcher: String,
+    /// Submit a SLURM job for each number of ranks
+    #[arg(long, requires = "ranks")]
+    pub submit: bool,
+    /// Measure on the ranks that a launcher has started
+    #[arg(long, conflicts_with = "ranks")]
+    pub measure: bool,
+    /// For the prediction, between two nodes [default: as measured]
+    #[arg(long, value_name = "MICROSECONDS", value_parser = parse_positive)]
+    pub latency: Option<f64>,
+    /// For the prediction, out of one node [default: as measured]
+    #[arg(long, value_name = "GB/S", value_parser = parse_positive)]
+    pub bandwidth: Option<f64>,
+    /// For the prediction and for submitted jobs [default: as measured]
+    #[arg(long, value_name = "N", value_parser = up_to(4096))]
+    pub ranks_per_node: Option<usize>,
+}
+
+fn parse_positive(text: &str) -> Result<f64, String> {
+    text.parse()
+        .ok()
+        .filter(|x| (1e-9..1e9).contains(x))
+        .ok_or_else(|| "give a positive number below 1e9".to_owned())
 }
 
 fn up_to(most: u64) -> RangedU64ValueParser<usize> {

@@ -2,42 +2,53 @@
 
 use super::arguments::Bench;
 use crate::error::Result;
-use crate::lattice::describe;
+use crate::lattice::{Point, describe};
 use crate::parallel::{Comm, Machine};
-use crate::{qcd, waves};
-use serde_json::json;
+use crate::{parallel, qcd, waves};
+use serde_json::{Value, json};
+use std::sync::Arc;
+
+/// What `bench --json` prints, for a lattice and for the `x`, `y` and `z` of a transform. Collective.
+pub(super) fn measure(
+    machine: &Arc<Machine>,
+    [size, [_, fft_size @ ..]]: [Point; 2],
+    wanted: impl Fn(&str) -> bool,
+) -> Result<Value> {
+    let ([t, x, y, z], comm, mut results) = (size, machine.comm, Vec::new());
+    if qcd::bench::BENCHMARKS.iter().any(|benchmark| wanted(benchmark.0)) {
+        results = qcd::bench::run(machine, size, &wanted)?;
+    }
+    if wanted("fft") {
+        results.extend(waves::bench::transforms(machine, fft_size)?);
+    }
+    if wanted("network") {
+        results.extend(parallel::bench::network(machine));
+    }
+    Ok(json!({
+        "size": { "t": t, "x": x, "y": y, "z": z },
+        "ranks": comm.size(),
+        "nodes": comm.size().div_ceil(machine.ranks_on_node),
+        "threads": machine.team.threads(),
+        "simd": machine.level.name(),
+        "results": results,
+    }))
+}
 
 pub(super) fn run(comm: Comm, bench: &Bench) -> Result<()> {
     let machine = Machine::new(comm, bench.threads.count)?;
-    let wanted =
-        |name: &str| bench.what.as_ref().is_none_or(|what| what.eq_ignore_ascii_case(name));
-    let [t, x, y, z] = bench.size;
-    let mut results = Vec::new();
-    if qcd::bench::BENCHMARKS.iter().any(|benchmark| wanted(benchmark.0)) {
-        results = qcd::bench::run(&machine, bench.size, wanted)?;
-    }
-    if wanted("fft") {
-        results.extend(waves::bench::transforms(&machine, [x, y, z])?);
-    }
+    let measured = measure(&machine, [bench.size; 2], |name| {
+        bench.what.as_ref().is_none_or(|what| what.eq_ignore_ascii_case(name))
+    })?;
     if bench.json {
-        comm.say(format_args!(
-            "{:#}",
-            json!({
-                "size": { "t": t, "x": x, "y": y, "z": z },
-                "ranks": comm.size(),
-                "threads": machine.team.threads(),
-                "simd": machine.level.name(),
-                "results": results,
-            })
-        ));
+        comm.say(format_args!("{measured:#}"));
         return Ok(());
     }
     comm.say(format_args!("lattice {} on {}", describe(bench.size), machine.describe()));
-    for result in &results {
+    for result in measured["results"].as_array().into_iter().flatten() {
         let text = |key: &str| result[key].as_str().unwrap_or_default();
         let mut line = format!("{:<16} {:<6}", text("name"), text("precision"));
         let figures = [
-            ("seconds", 1e3, 3, "ms"),
+            ("seconds", 1e3, 4, "ms"),
             ("gflops", 1.0, 1, "Gflop/s"),
             ("gigabytes_per_second", 1.0, 2, "GB/s"),
             ("iterations", 1.0, 0, "iterations"),

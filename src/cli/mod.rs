@@ -5,6 +5,7 @@ mod arguments;
 mod bench;
 mod examples;
 mod files;
+mod scaling;
 mod tasks;
 
 use crate::error::{Error, Result};
@@ -38,7 +39,7 @@ pub fn main() -> ExitCode {
     let comm = session.comm();
     let code = match arguments {
         Ok(arguments) => {
-            match comm.agree(stop).and_then(|stop| dispatch(comm, arguments.command, &stop)) {
+            match comm.agree(stop).and_then(|stop| dispatch(comm, arguments.command, stop)) {
                 Ok(Status::Finished) => 0,
                 Ok(Status::Stopped(_)) => STOPPED,
                 Err(error) => {
@@ -62,9 +63,9 @@ pub fn main() -> ExitCode {
     ExitCode::from(code)
 }
 
-fn dispatch(comm: Comm, command: Command, stop: &Stop) -> Result<Status> {
+fn dispatch(comm: Comm, command: Command, stop: Stop) -> Result<Status> {
     match command {
-        Command::Run(run) => return tasks::run(comm, &run, stop),
+        Command::Run(run) => return tasks::run(comm, &run, &stop.within_slurm(comm)),
         Command::Check { input, ranks } => tasks::check(comm, &input, ranks.unwrap_or(comm.size())),
         Command::Example { name } => examples::show(comm, name.as_deref()),
         Command::Inspect { file, json } => files::inspect(comm, &file, json),
@@ -72,6 +73,7 @@ fn dispatch(comm: Comm, command: Command, stop: &Stop) -> Result<Status> {
         Command::Analyze { run, json } => analysis::analyze(comm, &run, json),
         Command::Report(run) => analysis::report(comm, &run),
         Command::Bench(bench) => bench::run(comm, &bench),
+        Command::Scaling(scaling) => scaling::run(comm, &scaling),
     }
     .map(|()| Status::Finished)
 }

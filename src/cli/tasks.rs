@@ -5,16 +5,17 @@ use crate::error::{Error, Result};
 use crate::parallel::{Comm, Machine, memory_limit, readable_bytes};
 use crate::run::input::{Input, Section};
 use crate::run::{RunDirectory, Status, Stop, Task, execute, stored_input};
-use crate::{qcd, waves};
+use crate::{qcd, qed2, waves};
 use std::path::PathBuf;
 
 type Reader = fn(&Section) -> Result<Box<dyn Task>>;
 
-const TASKS: [(&str, Reader); 7] = [
+const TASKS: [(&str, Reader); 8] = [
     ("hmc", qcd::read_hmc),
     ("heat-bath", qcd::read_heat_bath),
     ("measure", qcd::read_measure),
     ("solve", qcd::read_solve),
+    ("qed2", qed2::read_task),
     ("evolve", waves::read_evolve),
     ("ground-state", waves::read_ground_state),
     ("quantum-dot", waves::read_quantum_dot),

@@ -68,6 +68,13 @@ impl Geometry {
         self.local.iter().product()
     }
 
+    /// Those of this rank, with the last axis fastest.
+    pub fn sites(&self) -> impl Iterator<Item = Point> {
+        (0..self.local_volume())
+            .map(|number| point(number, self.local))
+            .map(|site| std::array::from_fn(|axis| self.origin[axis] + site[axis]))
+    }
+
     /// The number of a site on the whole lattice.
     pub fn global_number(&self, site: Point) -> u64 {
         (0..4).fold(0, |n, axis| n * self.global[axis] as u64 + site[axis] as u64)
@@ -134,6 +141,30 @@ mod tests {
         assert!(process_grids([8; 4], 3).is_empty());
         assert!(process_grids([6, 10, 6, 6], 2).is_empty());
         assert_eq!(process_grids([18, 9, 9, 9], 2), [[2, 1, 1, 1]]);
+    }
+
+    #[test]
+    fn the_ranks_of_a_large_lattice_meet_at_their_faces() {
+        let (size, ranks) = ([256, 128, 128, 128], 16384);
+        let grid = process_grids(size, ranks)[0];
+        let mut origins = std::collections::HashSet::new();
+        for geometry in (0..ranks).map(|rank| Geometry::new(size, grid, rank)) {
+            assert!(
+                origins.insert(geometry.global_number(geometry.origin))
+                    && geometry.local_volume() == 1 << 15
+            );
+            for axis in 0..4 {
+                let mut beyond = geometry.origin;
+                beyond[axis] = (beyond[axis] + geometry.local[axis]) % size[axis];
+                assert_eq!(
+                    Geometry::new(size, grid, geometry.neighbour_rank(Direction::forward(axis)))
+                        .origin,
+                    beyond
+                );
+            }
+        }
+        let last = Geometry::new(size, grid, ranks - 1);
+        assert_eq!(last.sites().last().map(|site| last.global_number(site)), Some((1 << 29) - 1));
     }
 
     #[test]

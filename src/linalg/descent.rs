@@ -9,7 +9,7 @@ use std::collections::VecDeque;
 const STALL: usize = 500;
 
 /// Whether to go on after this trace.
-fn goes_on<V>(step: &Correction<V>, trace: &[f64]) -> bool {
+pub(super) fn goes_on<V>(step: &Correction<V>, trace: &[f64]) -> bool {
     let stalled = |last: f64| trace.len() > STALL && last > 0.99 * trace[trace.len() - 1 - STALL];
     trace.len() < step.goal.max_iterations
         && trace.last().is_none_or(|&last| last > 0.9 * step.goal.tolerance && !stalled(last))

@@ -118,3 +118,32 @@ impl Share {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The last of 16384 ranks on 256×128³, whose file has 288 GiB.
+    #[test]
+    fn runs_of_a_large_lattice_lie_at_their_offsets() {
+        let share = Share {
+            global: [256, 128, 128, 128],
+            origin: [240, 112, 112, 120],
+            local: [16, 16, 16, 8],
+            record_bytes: 576,
+        };
+        assert_eq!(share.global_bytes(), 288 << 30);
+        let mut offsets = Vec::new();
+        for (index, bytes) in share.pieces(Comm::ALONE).flat_map(|piece| share.runs(piece)) {
+            offsets.extend((576 * share.position(index)..).step_by(576).take(bytes.len() / 576));
+        }
+        let offset = |n: u64| {
+            576 * ((240 + (n >> 11)) << 21
+                | (112 + (n >> 7) % 16) << 14
+                | (112 + (n >> 3) % 16) << 7
+                | (120 + n % 8))
+        };
+        assert!(offsets.iter().copied().eq((0..1 << 15).map(offset)));
+        assert_eq!(offsets.last(), Some(&((288 << 30) - 576)));
+    }
+}

@@ -1,5 +1,6 @@
 //! Messages, reductions and errors among all ranks.
 
+use super::timing::tally;
 use crate::error::{Error, Result};
 use halocline_kernels::ExactSum;
 use mpi::collective::SystemOperation;
@@ -9,6 +10,7 @@ use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Equivalenc
 use serde::{Serialize, de::DeserializeOwned};
 use std::fmt::Display;
 use std::io::Write;
+use std::time::Instant;
 
 /// One of these is set by every launcher: Open MPI, PMIx, Hydra and other PMI, Cray PALS and ALPS.
 const LAUNCHER_VARIABLES: [&str; 7] = [
@@ -103,7 +105,12 @@ impl Comm {
 
     fn reduce<T: Equivalence + Copy>(self, values: &mut [T], operation: SystemOperation) {
         if let Some(world) = self.world() {
+            let started = Instant::now();
             world.all_reduce_into(&values.to_vec()[..], values, operation);
+            tally(|cost| {
+                cost.reduction_seconds += started.elapsed().as_secs_f64();
+                cost.reductions += 1.0;
+            });
         }
     }
 
@@ -228,6 +235,8 @@ impl Comm {
             messages.into_iter().for_each(|m| m.incoming.copy_from_slice(m.outgoing));
             return meanwhile();
         };
+        let (started, bytes) =
+            (Instant::now(), messages.iter().map(|message| message.outgoing.len()).sum::<usize>());
         mpi::request::scope(|scope| {
             let mut requests = Vec::with_capacity(2 * messages.len());
             for message in messages {
@@ -236,25 +245,15 @@ impl Comm {
                 let to = world.process_at_rank(message.to as i32);
                 requests.push(to.immediate_send(scope, message.outgoing));
             }
-            let result = meanwhile();
+            let (posting, result, waiting) = (started.elapsed(), meanwhile(), Instant::now());
             requests.into_iter().for_each(|request| request.wait_without_status());
+            tally(|cost| {
+                cost.halo_seconds += (posting + waiting.elapsed()).as_secs_f64();
+                cost.halo_bytes += bytes as f64;
+                cost.exchanges += 1.0;
+            });
             result
         })
-    }
-
-    /// The median time of a call over seven batches of about 0.1 s, on the slowest rank.
-    pub fn seconds(self, mut work: impl FnMut()) -> f64 {
-        let mut batch = |calls: usize| {
-            self.max(0.0);
-            let started = std::time::Instant::now();
-            (0..calls).for_each(|_| work());
-            self.max(started.elapsed().as_secs_f64()) / calls as f64
-        };
-        batch(1);
-        let calls = (0.1 / batch(2)).clamp(1.0, 1e6) as usize;
-        let mut times = [(); 7].map(|()| batch(calls));
-        times.sort_by(f64::total_cmp);
-        times[3]
     }
 
     /// Adds `values` over the ranks that share this rank's memory.

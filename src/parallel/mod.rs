@@ -4,17 +4,20 @@
 //! thread that started MPI. It returns the same error on all of them.
 
 mod array;
+pub(crate) mod bench;
 mod comm;
 mod file;
 mod mailbox;
 mod node;
 mod team;
+mod timing;
 
 pub(crate) use array::{Encode, Share};
 pub(crate) use comm::{Comm, Message, Session};
 pub(crate) use mailbox::{Leg, Parcel};
 pub(crate) use node::{memory_limit, readable_bytes};
 pub(crate) use team::Team;
+pub(crate) use timing::Cost;
 
 use crate::error::{Error, Result};
 use halocline_kernels::Level;

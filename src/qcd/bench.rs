@@ -10,12 +10,13 @@ use crate::error::{Error, Result};
 use crate::lattice::{Field, Ghosts, Point, Random, Sites, exchange};
 use crate::linalg::{Goal, Operator};
 use crate::parallel::{Comm, Machine};
-use crate::run::Stop;
+use crate::run::input::Input;
+use crate::run::{Outline, Step, Stop};
 use halocline_kernels::components::HALF_SPINOR;
 use halocline_kernels::{Direction, Real};
-use serde_json::{Value, json};
+use serde_json::Value;
+use std::path::Path;
 use std::sync::Arc;
-use std::time::Instant;
 
 /// The conventional counts: per output site, and per site of the whole lattice.
 const HOP_FLOP: f64 = 1320.0;
@@ -27,15 +28,24 @@ const BYTES_PER_SITE: f64 = 12000.0;
 
 type Benchmark = fn(&GaugeField) -> Result<Vec<Value>>;
 
-pub(crate) const BENCHMARKS: [(&str, Benchmark); 7] = [
+pub(crate) const BENCHMARKS: [(&str, Benchmark); 8] = [
     ("hop", hop),
     ("clover", clover),
     ("solver", solver),
+    ("hmc", hmc),
     ("overlap", overlap),
     ("gauge", gauge),
     ("halo", halo),
     ("io", io),
 ];
+
+/// Refuses a lattice that these ranks cannot measure.
+pub(crate) fn check(size: Point, ranks: usize) -> Result<Outline> {
+    if size.iter().any(|n| n % 2 == 1) {
+        return Err(Error::Input("--size: the extents must be even".to_owned()));
+    }
+    Space::periodic(size).outline(ranks, BYTES_PER_SITE)
+}
 
 /// Runs the benchmarks that `wanted` names, on links at a moderate distance from 1.
 pub(crate) fn run(
@@ -43,11 +53,8 @@ pub(crate) fn run(
     size: Point,
     wanted: impl Fn(&str) -> bool,
 ) -> Result<Vec<Value>> {
-    if size.iter().any(|n| n % 2 == 1) {
-        return Err(Error::Input("--size: the extents must be even".to_owned()));
-    }
     let space = Space::periodic(size);
-    machine.check_memory(space.outline(machine.comm.size(), BYTES_PER_SITE)?.bytes_per_rank)?;
+    machine.check_memory(check(size, machine.comm.size())?.bytes_per_rank)?;
     let mut u = GaugeField::blank(&space.lattice(machine)?, space.boundary);
     u.set_unit();
     u.advance(0.45, &AlgebraField::gaussian(u.layout(), Random::new(1, 0)));
@@ -63,10 +70,6 @@ fn source<T: Real>(u: &GaugeField, dirac: &Dirac<T>, sites: Sites) -> Field<T> {
     gaussian_spinor(&dirac.layout, &u.boundary, sites, Random::new(2, 0))
 }
 
-fn rate<T: Real>(name: &str, flop: f64, seconds: f64) -> Value {
-    json!({ "name": name, "precision": T::NAME, "gflops": 1e-9 * flop / seconds, "seconds": seconds })
-}
-
 fn clover_quark() -> Quark {
     Quark { csw: 1.0, ..Quark::wilson(0.135) }
 }
@@ -75,7 +78,7 @@ fn hop(u: &GaugeField) -> Result<Vec<Value>> {
     fn time<T: Real>(u: &GaugeField, dirac: &Dirac<T>) -> Value {
         let ((comm, volume), odd, mut even) =
             (comm_and_volume(u), source(u, dirac, Sites::Odd), dirac.spinor(Sites::Even));
-        rate::<T>("hop", HOP_FLOP * volume / 2.0, comm.seconds(|| dirac.hop(&mut even, &odd)))
+        comm.cost(|| dirac.hop(&mut even, &odd)).rate("hop", T::NAME, HOP_FLOP * volume / 2.0)
     }
     let operators = Operators::new(u, &Quark::wilson(0.135))?;
     Ok(vec![time(u, &operators.single), time(u, &operators.double)])
@@ -86,10 +89,10 @@ fn clover(u: &GaugeField) -> Result<Vec<Value>> {
         let ((comm, volume), x, schur) =
             (comm_and_volume(u), source(u, dirac, Sites::Even), Schur::new(dirac, System::PLAIN));
         let mut out = schur.zeros();
-        rate::<T>(
+        comm.cost(|| schur.apply(&mut out, &x)).rate(
             "clover",
+            T::NAME,
             EVEN_ODD_CLOVER_FLOP * volume,
-            comm.seconds(|| schur.apply(&mut out, &x)),
         )
     }
     let operators = Operators::new(u, &clover_quark())?;
@@ -101,16 +104,15 @@ fn solver(u: &GaugeField) -> Result<Vec<Value>> {
     let (comm, geometry) = (comm_and_volume(u).0, u.lattice.geometry());
     let source = [gaussian_spinor(u.layout(), &u.boundary, Sites::All, Random::new(2, 0))];
     let solve = |method| {
-        let (solver, started) = (
-            Solver { method, goal: Goal { tolerance: 1e-10, max_iterations: 20_000 } },
-            Instant::now(),
-        );
-        let mut propagator = Propagator::new(u, &clover_quark(), solver)?;
-        let iterations = propagator.solve(&source)?[0].1.iterations();
-        let seconds = comm.max(started.elapsed().as_secs_f64());
-        Ok(
-            json!({ "name": propagator.method(), "precision": "mixed", "iterations": iterations, "seconds": seconds }),
-        )
+        let (solved, cost) = comm.cost_once(|| {
+            let solver = Solver { method, goal: Goal { tolerance: 1e-10, max_iterations: 20_000 } };
+            let mut propagator = Propagator::new(u, &clover_quark(), solver)?;
+            let iterations = propagator.solve(&source)?[0].1.iterations();
+            Ok((propagator.method(), iterations))
+        });
+        solved.map(|(name, iterations)| {
+            cost.entry(name, "mixed", &[("iterations", iterations.into())])
+        })
     };
     let fits = |gcr: &Gcr| (0..4).all(|axis| geometry.local[axis].is_multiple_of(gcr.block[axis]));
     let preconditioned = [false, true]
@@ -133,13 +135,15 @@ fn overlap(u: &GaugeField) -> Result<Vec<Value>> {
         let (start, [mut x, mut out]) =
             (source(u, dirac, Sites::All), [(); 2].map(|()| dirac.zeros()));
         // Each result is the next source, as in any iteration.
-        let wilson = comm.seconds(|| {
-            dirac.apply(&mut x, &start);
-            for _ in 1..CHAIN {
-                dirac.apply(&mut out, &x);
-                std::mem::swap(&mut x, &mut out);
-            }
-        }) / CHAIN as f64;
+        let wilson = comm
+            .cost(|| {
+                dirac.apply(&mut x, &start);
+                for _ in 1..CHAIN {
+                    dirac.apply(&mut out, &x);
+                    std::mem::swap(&mut x, &mut out);
+                }
+            })
+            .per(CHAIN);
         let (eta, before) = (
             gaussian_spinor(u.layout(), &u.boundary, Sites::All, Random::new(2, 0)),
             operator.applications.get(),
@@ -147,10 +151,10 @@ fn overlap(u: &GaugeField) -> Result<Vec<Value>> {
         operator.unitary(error, &eta);
         let degree: usize =
             operator.applications.get().iter().zip(before).map(|(now, before)| now - before).sum();
-        let sign = comm.seconds(|| _ = operator.unitary(error, &eta));
+        let sign = comm.cost(|| _ = operator.unitary(error, &eta));
         [
-            rate::<T>("wilson", WILSON_FLOP * volume, wilson),
-            rate::<T>("sign", WILSON_FLOP * volume * degree as f64, sign),
+            wilson.rate("wilson", T::NAME, WILSON_FLOP * volume),
+            sign.rate("sign", T::NAME, WILSON_FLOP * volume * degree as f64),
         ]
     }
     let settings = Approximation {
@@ -171,14 +175,12 @@ fn overlap(u: &GaugeField) -> Result<Vec<Value>> {
 
 fn gauge(u: &GaugeField) -> Result<Vec<Value>> {
     let (comm, mut force) = (comm_and_volume(u).0, AlgebraField::zeros(u.layout()));
-    let entry =
-        |name, seconds: f64| json!({ "name": name, "precision": "f64", "seconds": seconds });
     let forces = [("plaquette-force", 1.0), ("rectangle-force", 5.0 / 3.0)].map(|(name, c0)| {
         let action = GaugeAction { beta: 6.0, c0, cg: [1.0; 2] };
-        entry(name, comm.seconds(|| action.add_force(u, 1e-6, &mut force)))
+        comm.cost(|| action.add_force(u, 1e-6, &mut force)).entry(name, "f64", &[])
     });
     let mut moved = u.clone();
-    Ok([&forces[..], &[entry("link-update", comm.seconds(|| moved.advance(0.01, &force)))]]
+    Ok([&forces[..], &[comm.cost(|| moved.advance(0.01, &force)).entry("link-update", "f64", &[])]]
         .concat())
 }
 
@@ -188,17 +190,33 @@ fn halo(u: &GaugeField) -> Result<Vec<Value>> {
     let mut ghosts: Vec<Ghosts<f32>> = Direction::all()
         .map(|direction| Ghosts::new(layout, direction, Sites::Even, HALF_SPINOR))
         .collect();
-    let geometry = &layout.geometry;
-    let face_sites: usize = (0..4)
-        .filter(|&axis| geometry.grid[axis] > 1)
-        .map(|axis| geometry.local_volume() / geometry.local[axis])
-        .sum();
-    let time = comm.seconds(|| exchange(layout, &mut ghosts, |_, _, _| (), || ()));
-    let bytes = (face_sites * HALF_SPINOR * size_of::<f32>()) as f64;
+    let cost = comm.cost(|| exchange(layout, &mut ghosts, |_, _, _| (), || ()));
     Ok(vec![
-        json!({ "name": "halo", "precision": "f32", "gigabytes_per_second": 1e-9 * bytes / time, "seconds": time }),
-        json!({ "name": "sum", "precision": "exact", "seconds": comm.seconds(|| _ = comm.sum([])) }),
+        cost.throughput("halo", "f32", cost.halo_bytes),
+        comm.cost(|| _ = comm.sum([])).entry("sum", "exact", &[]),
     ])
+}
+
+/// A short two-flavour trajectory from a hot start.
+fn hmc(u: &GaugeField) -> Result<Vec<Value>> {
+    let (machine, [t, x, y, z]) = (u.lattice.machine(), u.boundary.size);
+    if u.boundary.size.contains(&2) {
+        return Ok(Vec::new());
+    }
+    let text = format!(
+        "lattice.size = {{ t = {t}, x = {x}, y = {y}, z = {z} }}
+        gauge = {{ beta = 5.6, start = 'hot' }}
+        quark.light = {{ kappa = 0.18, csw = 1.0 }}
+        hmc = {{ trajectories = 1, length = 0.1, steps = 1 }}"
+    );
+    let mut job =
+        super::read_hmc(&Input::parse(machine.comm, Path::new("--size"), text, &[])?.root())?
+            .job(machine)?;
+    job.start()?;
+    let (record, cost) = machine
+        .comm
+        .cost_once(|| job.step(&Step { number: 1, fields: Path::new(""), stop: &Stop::new(None) }));
+    record.map(|_| vec![cost.entry("hmc", "mixed", &[])])
 }
 
 /// Through a file in the current directory, with the sync and the checks of a checkpoint.
@@ -208,12 +226,8 @@ fn io(u: &GaugeField) -> Result<Vec<Value>> {
         comm.on_root(|| Ok(format!("halocline-bench-{}.h5", std::process::id())))?,
     );
     let time = |name: &str, work: &mut dyn FnMut() -> Result<()>| {
-        let started = Instant::now();
-        work()?;
-        let seconds = comm.max(started.elapsed().as_secs_f64());
-        Ok(
-            json!({ "name": name, "precision": "f64", "gigabytes_per_second": 576e-9 * volume / seconds, "seconds": seconds }),
-        )
+        let (result, cost) = comm.cost_once(work);
+        result.map(|()| cost.throughput(name, "f64", 576.0 * volume))
     };
     let mut copy = u.clone();
     let results = [

@@ -82,10 +82,6 @@ impl Start {
     }
 }
 
-pub(super) fn read_seed(root: &Section) -> Result<u64> {
-    Ok(root.count("seed", Some(1), 0..=i64::MAX as usize)? as u64)
-}
-
 /// The part of an input that does not depend on the algorithm.
 pub(super) struct Chain {
     pub space: Space,
@@ -103,8 +99,8 @@ pub(super) struct Chain {
 impl Chain {
     /// `dynamics` tells whether the solver drives molecular dynamics. Collective.
     pub fn read(root: &Section, dynamics: bool) -> Result<Self> {
-        let seed = read_seed(root)?;
-        let gauge = read_gauge_table(root, "start")?;
+        let seed = root.seed()?;
+        let gauge = read_gauge_table(root, &["start"])?;
         let start = Start::read(&gauge)?;
         let mut space = Space::read(root, start.file())?;
         let action = read_action(&gauge, &space.boundary)?;

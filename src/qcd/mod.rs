@@ -21,4 +21,4 @@ mod testing;
 pub(crate) use heat_bath::read_task as read_heat_bath;
 pub(crate) use hmc::read_task as read_hmc;
 pub(crate) use measure::read_task as read_measure;
-pub(crate) use solver::read_task as read_solve;
+pub(crate) use solver::{PreparedSolver, read_task as read_solve};

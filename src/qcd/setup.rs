@@ -209,10 +209,10 @@ impl Space {
     }
 }
 
-/// `[gauge]` with the key that says where fields come from. The keys of the action are always
+/// `[gauge]` with the keys that say where fields come from. The keys of the action are always
 /// allowed, so that an ensemble's input can keep those that it was made with.
-pub(super) fn read_gauge_table<'a>(root: &Section<'a>, origin: &str) -> Result<Section<'a>> {
-    root.table("gauge", &["beta", "action", "cg", "cg_prime", origin])
+pub(super) fn read_gauge_table<'a>(root: &Section<'a>, origin: &[&str]) -> Result<Section<'a>> {
+    root.table("gauge", &[&["beta", "action", "cg", "cg_prime"], origin].concat())
 }
 
 pub(super) fn read_action(gauge: &Section, boundary: &Boundary) -> Result<GaugeAction> {

@@ -5,6 +5,7 @@ pub(crate) mod input;
 mod job;
 mod journal;
 mod progress;
+mod slurm;
 mod steps;
 mod stop;
 

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::parallel::Comm;
-use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1};
+use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
@@ -27,10 +27,31 @@ impl Stop {
 
     /// Listens to signals too. A second SIGINT ends the process at once.
     pub fn listen(&self) -> std::io::Result<()> {
+        // A file past the size limit then fails like one on a full disk.
+        signal_hook::flag::register(SIGXFSZ, Arc::default())?;
         signal_hook::flag::register(SIGUSR1, self.soon.clone())?;
         signal_hook::flag::register_conditional_default(SIGINT, self.now.clone())?;
         signal_hook::flag::register(SIGINT, self.now.clone())?;
         signal_hook::flag::register(SIGTERM, self.now.clone()).map(drop)
+    }
+
+    /// Without a wall time of its own, takes that of the SLURM job, if there is one.
+    pub fn within_slurm(mut self, comm: Comm) -> Self {
+        // One rank asks, and its reason to stop is enough for all.
+        match (comm.is_root() && self.wall_time.is_none()).then(super::slurm::time_left) {
+            Some(Ok(Some(left))) => {
+                comm.say(format_args!(
+                    "SLURM leaves {} for this run",
+                    indicatif::FormattedDuration(std::time::Duration::from_secs(left as u64))
+                ));
+                self.wall_time = Some(self.started.elapsed().as_secs_f64() + left);
+            }
+            Some(Err(cause)) => comm.warn(format_args!(
+                "cannot find the time limit of the SLURM job: {cause}; give --wall-time"
+            )),
+            _ => {}
+        }
+        self
     }
 
     /// For long steps to call now and then. Collective.

@@ -27,17 +27,11 @@ fn wrapped(grid: &Grid, axis: usize, j: isize) -> Option<usize> {
     }
 }
 
-/// The nodes of an axis that one position along it has, and another reads.
-fn lent(grid: &Grid, (axis, depth): (usize, usize), owner: usize, reader: usize) -> Vec<usize> {
-    let (own, read, depth) = (
-        grid.share_of(axis, owner),
-        grid.share_of(axis, reader),
-        depth.min(grid.axes[axis].len()) as isize,
-    );
-    let around =
-        (read.start as isize - depth..read.end as isize + depth).filter(|_| !read.is_empty());
+/// The nodes of an axis that one position along it has, among some that another reads.
+fn lent(grid: &Grid, axis: usize, owner: usize, read: Range<isize>) -> Vec<usize> {
+    let own = grid.share_of(axis, owner);
     let mut nodes: Vec<usize> =
-        around.filter_map(|j| wrapped(grid, axis, j)).filter(|j| own.contains(j)).collect();
+        read.filter_map(|j| wrapped(grid, axis, j)).filter(|j| own.contains(j)).collect();
     nodes.sort_unstable();
     nodes.dedup();
     nodes
@@ -46,6 +40,26 @@ fn lent(grid: &Grid, (axis, depth): (usize, usize), owner: usize, reader: usize)
 impl<'a> Halo<'a> {
     /// To these depths along the second and third axis. Collective.
     pub fn new(arrays: &'a [Array], depths: [usize; 2]) -> Self {
+        let grid = &*arrays[0].grid;
+        Self::reading(arrays, |axis, position| {
+            let (own, depth) = (
+                grid.share_of(axis, position),
+                depths[axis - 1].min(grid.axes[axis].len()) as isize,
+            );
+            if own.is_empty() { 0..0 } else { own.start as isize - depth..own.end as isize + depth }
+        })
+    }
+
+    /// On a plane, with the rows that `wanted` gives for each rank. Collective.
+    pub fn of_rows(array: &'a Array, wanted: impl Fn(usize) -> Range<usize>) -> Self {
+        Self::reading(std::slice::from_ref(array), |axis, position| {
+            let rows = if axis == 1 { wanted(position) } else { 0..1 };
+            rows.start as isize..rows.end as isize
+        })
+    }
+
+    /// `wanted` gives the nodes that are read, by axis and position along it.
+    fn reading(arrays: &'a [Array], wanted: impl Fn(usize, usize) -> Range<isize>) -> Self {
         let (grid, width) = (&*arrays[0].grid, arrays[0].width);
         let mut halo =
             Self { arrays, places: HashMap::new(), copies: Vec::new(), zeros: vec![ZERO; width] };
@@ -54,13 +68,13 @@ impl<'a> Halo<'a> {
                 (
                     other,
                     [(grid.position[axis], other), (other, grid.position[axis])]
-                        .map(|(owner, reader)| lent(grid, (axis, depths[axis - 1]), owner, reader)),
+                        .map(|(owner, reader)| lent(grid, axis, owner, wanted(axis, reader))),
                 )
             };
             (0..grid.ranks[axis])
                 .filter(|_| grid.machine.comm.size() > 1)
                 .map(both)
-                .filter(|(_, [ours, _])| !ours.is_empty())
+                .filter(|(_, [ours, theirs])| !(ours.is_empty() && theirs.is_empty()))
                 .collect::<Vec<_>>()
         });
         let mut parcels = Vec::new();
@@ -95,7 +109,7 @@ impl<'a> Halo<'a> {
 
     /// The row of an array at some distance from one of this rank's, along the second and third axis.
     pub fn row(&self, array: usize, row: Line, [dj, dk]: [isize; 2]) -> &[C64] {
-        let (grid, width) = (&*self.arrays[0].grid, self.zeros.len());
+        let grid = &*self.arrays[0].grid;
         let Some((j, k)) = wrapped(grid, 1, row.index[1] as isize + dj).zip(wrapped(
             grid,
             2,
@@ -103,7 +117,13 @@ impl<'a> Halo<'a> {
         )) else {
             return &self.zeros;
         };
-        grid.row_at([0, j, k]).map_or_else(
+        self.row_at(array, [j, k])
+    }
+
+    /// By its place along the second and third axis.
+    pub fn row_at(&self, array: usize, [j, k]: [usize; 2]) -> &[C64] {
+        let width = self.zeros.len();
+        self.arrays[0].grid.row_at([0, j, k]).map_or_else(
             || &self.copies[self.places[&[j, k]] + array * width..][..width],
             |row| self.arrays[array].row(row),
         )

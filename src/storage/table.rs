@@ -48,6 +48,26 @@ impl Table {
         Ok(Self { columns })
     }
 
+    /// Adds the rows of another table, with gaps in the columns that it lacks.
+    pub fn append(&mut self, other: Self) {
+        let rows = other.columns.first().map_or(0, |column| column.1.len());
+        for (name, column) in &mut self.columns {
+            column.extend(
+                other.column(name).iter().copied().chain(std::iter::repeat(f64::NAN)).take(rows),
+            );
+        }
+    }
+
+    /// Orders the rows by the first column.
+    pub fn sort(&mut self) {
+        let Some((_, steps)) = self.columns.first() else { return };
+        let mut order: Vec<usize> = (0..steps.len()).collect();
+        order.sort_by(|&a, &b| steps[a].total_cmp(&steps[b]));
+        self.columns
+            .iter_mut()
+            .for_each(|(_, column)| *column = order.iter().map(|&row| column[row]).collect());
+    }
+
     /// The column of this name; empty if there is none.
     pub fn column(&self, name: &str) -> &[f64] {
         self.columns.iter().find(|column| column.0 == name).map_or(&[], |column| &column.1)

@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::linalg::C64;
 use crate::parallel::Machine;
 use crate::spectral::{Array, Axis, Differences, Laplacian, Modes, Stage};
-use serde_json::{Value, json};
+use serde_json::Value;
 use std::sync::Arc;
 
 /// On a periodic grid of these extents: a transform there and back, the same of a real field, and
@@ -33,10 +33,9 @@ pub(crate) fn transforms(machine: &Arc<Machine>, size: [usize; 3]) -> Result<Vec
     let free: Vec<Stage> = laplacian.stages(&flow).collect();
     // The conventional count of two complex transforms.
     let flop = 10.0 * region.nodes() * region.nodes().log2();
-    let rate = |name: &str, flop: f64, seconds: f64| json!({ "name": name, "precision": "f64", "gflops": 1e-9 * flop / seconds, "seconds": seconds });
     Ok(vec![
-        rate("fft", flop, comm.seconds(|| field.sweep(&there_and_back))),
-        rate("real-fft", flop / 2.0, comm.seconds(|| _ = modes.to_real(modes.of_real(&real)))),
-        rate("free-motion", flop, comm.seconds(|| field.sweep(&free))),
+        comm.cost(|| field.sweep(&there_and_back)).rate("fft", "f64", flop),
+        comm.cost(|| _ = modes.to_real(modes.of_real(&real))).rate("real-fft", "f64", flop / 2.0),
+        comm.cost(|| field.sweep(&free)).rate("free-motion", "f64", flop),
     ])
 }

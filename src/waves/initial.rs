@@ -1,12 +1,12 @@
 //! Where fields come from: `[initial]`, and the snapshots that `[fields]` gives names to.
 
-use super::sampler::{Range, Sampler, checked};
-use super::scope::{LOCAL, Scope, displaced};
-use super::snapshot;
 use crate::error::Result;
 use crate::formula::{Formula, is_name, is_reserved};
 use crate::parallel::Comm;
 use crate::run::input::Section;
+use crate::sampling::sampler::{Range, Sampler, checked};
+use crate::sampling::scope::{LOCAL, Scope, displaced};
+use crate::sampling::snapshot;
 use crate::spectral::{Array, Differences, Differentiator, Grid};
 use std::path::PathBuf;
 use std::sync::Arc;

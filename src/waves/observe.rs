@@ -1,9 +1,9 @@
 //! Formulas of the fields: their derivatives, and integrals, maxima and values at points.
 
-use super::sampler::Sampler;
-use super::scope::{LOCAL, Scope, TIME};
 use crate::formula::{Formula, Names, Values};
 use crate::linalg::{C64, ZERO};
+use crate::sampling::sampler::Sampler;
+use crate::sampling::scope::{LOCAL, Scope, TIME};
 use crate::spectral::{Array, Axis, Differences, Differentiator, Grid, Line};
 use std::borrow::Cow;
 use std::cell::{OnceCell, RefCell};

@@ -2,12 +2,12 @@
 //! of a Hamiltonian, in the representation of [`SpinorFunction`].
 
 use super::initial::Unknown;
-use super::sampler::{Coefficient, Range, sampled};
-use super::scope::{Scope, TIME};
 use crate::error::Result;
 use crate::formula::{Formula, Values};
 use crate::linalg::{C64, Vector};
 use crate::run::input::Section;
+use crate::sampling::sampler::{Coefficient, Range, sampled};
+use crate::sampling::scope::{Scope, TIME};
 use crate::spectral::{Array, Grid, Line, Modes, Stage};
 use halocline_kernels::{SpinorFunction, SpinorTerms, WaveKernels};
 use std::cell::RefCell;

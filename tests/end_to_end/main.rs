@@ -11,6 +11,7 @@ mod measurements;
 mod nls;
 mod overlap;
 mod preconditioned;
+mod qed2;
 mod solvers;
 mod support;
 mod unsplit;

@@ -80,7 +80,7 @@ fn massive() -> Table {
     ];
     for (label, packet, time, cells, known) in rows {
         let (common, end) = (
-            format!("model.potential=0; parameters.n={cells}; {packet}"),
+            format!("model.potential=0; grid.boundary=periodic; parameters.n={cells}; {packet}"),
             format!("a/c*floor({time}*c/a + 0.5)"),
         );
         let (fine, density) = (

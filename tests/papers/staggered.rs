@@ -136,14 +136,15 @@ fn waves() -> Table {
 
 fn refraction() -> Table {
     let mut table = Table::new(
-        "`dirac-staggered` with h = 0.1, held to 1e-3 of the exact mean over the packet.",
+        "`dirac-staggered` with h = 0.1 and a packet that is uniform along the step, held to 1e-3 of the exact mean over it.",
         "Angle | Transmission",
     );
     for (angle, known) in [(37, "0.63470"), (53, "0.35679")] {
         let found = run(
             "dirac-staggered",
             &format!(
-                "parameters.h=0.1; parameters.angle={angle}*pi/180; time.output_every=10000; time.checkpoint_every=10000"
+                "parameters={{h=0.1,angle='{angle}*pi/180',period='2*pi/sin(angle)',packet='exp(-(x + 32)^2/256 + i*(x*cos(angle) + y*sin(angle)))'}};
+                 grid.y={{from=0,to='period',points='floor(period/h)'}}; time.output_every=10000; time.checkpoint_every=10000"
             ),
         );
         table.row(
@@ -201,10 +202,10 @@ fn textures() -> Table {
             AtLeast,
         );
     }
-    let wide = "grid={x={from=-750,to=750,points=300},y={from=-750,to=750,points=300}}";
+    let finer = "grid.x.points=300; grid.y.points=300; parameters.dt=10/3/sqrt(2)";
     for (label, settings, onset, growth) in [
         ("constant", "model.magnetisation=['20*meV']".to_owned(), "227", "1.187"),
-        ("step", format!("model.magnetisation=['-20*meV*(x > 200)']; {wide}"), "385", "1.119"),
+        ("step", format!("model.magnetisation=['-20*meV*(x > 200)']; {finer}"), "385", "1.119"),
     ] {
         let common = format!("{settings}; parameters.energy=20*meV; time.end=450*dt");
         row(
@@ -223,8 +224,8 @@ fn textures() -> Table {
             Relative(0.15),
         );
         row(
-            &format!("{label} | `slowly-varying` | its factor in a step"),
-            (trace[90] / trace[89]).powf(0.2),
+            &format!("{label} | `slowly-varying` | factor of the amplitude in a step"),
+            (trace[90] / trace[89]).powf(0.1),
             growth,
             Relative(0.003),
         );

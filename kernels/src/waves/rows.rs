@@ -81,3 +81,17 @@ pub(crate) fn add_density<V: Vector>(line: &[C64], out: &mut [f64]) {
         *out += z.norm_sqr();
     }
 }
+
+#[inline(always)]
+pub(crate) fn add_shifted_product<V: Vector>(
+    factors: &[C64],
+    (other, shift): (&[C64], usize),
+    line: &mut [C64],
+) {
+    let (head, tail) = other.split_at(shift);
+    for (start, other) in [(0, tail), (tail.len(), head)] {
+        for ((z, factor), other) in line[start..].iter_mut().zip(&factors[start..]).zip(other) {
+            *z += factor * other;
+        }
+    }
+}

@@ -4,7 +4,6 @@ use super::Measurements;
 use crate::error::{Error, Result};
 use crate::lattice::Random;
 use crate::parallel::{Comm, Machine};
-use crate::qcd::chain::read_seed;
 use crate::qcd::dirac::Quark;
 use crate::qcd::formats::{self, Header};
 use crate::qcd::gauge::GaugeField;
@@ -21,6 +20,8 @@ const MOST_FILES: usize = 1_000_000;
 struct Ensemble {
     space: Space,
     files: Vec<PathBuf>,
+    /// The number of the first file that this run takes, and the distance to its next.
+    part: [u64; 2],
     measurements: Measurements,
     seed: u64,
 }
@@ -65,7 +66,10 @@ fn expand(patterns: &[String]) -> std::result::Result<Vec<PathBuf>, String> {
 
 pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&["task", "seed", "lattice", "gauge", "quark", "solver", "measure"])?;
-    let (seed, gauge) = (read_seed(root)?, read_gauge_table(root, "files")?);
+    let (seed, gauge) = (root.seed()?, read_gauge_table(root, &["files", "part"])?);
+    let part = gauge.table("part", &["number", "of"])?;
+    let parts = part.count("of", Some(1), 1..=MOST_FILES)?;
+    let part = [part.count("number", Some(1), 1..=parts)?, parts].map(|n| n as u64);
     gauge.adjustable(&["files"]);
     let patterns = gauge.patterns("files")?;
     let files =
@@ -80,7 +84,7 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
         (table.has("correlators").then_some(Purpose::Propagators), &quarks),
     )?;
     let measurements = Measurements::read(&table, &space, &quarks, solver)?;
-    Ok(Box::new(Ensemble { space, files, measurements, seed }))
+    Ok(Box::new(Ensemble { space, files, part, measurements, seed }))
 }
 
 impl Task for Ensemble {
@@ -122,12 +126,21 @@ impl Job for EnsembleJob {
         }
     }
 
+    fn next(&self, done: u64) -> Option<u64> {
+        let [first, stride] = self.ensemble.part;
+        Some(if done == 0 { first } else { done + stride })
+            .filter(|&number| number <= self.ensemble.files.len() as u64)
+    }
+
     /// The ensemble may grow, but only at its end.
     fn continues(&self, _: u64, measurements: &[Value]) -> Result<()> {
-        let pairs = measurements.iter().zip(&self.ensemble.files).enumerate();
-        match pairs.into_iter().find(|(_, (done, path))| done["file"] != name(path)) {
+        let [first, stride] = self.ensemble.part.map(|n| n as usize);
+        let mut pairs = measurements
+            .iter()
+            .zip(self.ensemble.files.iter().enumerate().skip(first - 1).step_by(stride));
+        match pairs.find(|(done, (_, path))| done["file"] != name(path)) {
             None => Ok(()),
-            Some((k, (done, path))) => Err(Error::Input(format!(
+            Some((done, (k, path))) => Err(Error::Input(format!(
                 "gauge.files: file number {} is {}, but was {} for this run; new files must come last, or start a new run with --output",
                 k + 1,
                 name(path),

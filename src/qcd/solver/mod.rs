@@ -2,6 +2,7 @@
 
 mod input;
 mod inverter;
+mod prepared;
 mod source;
 mod task;
 #[cfg(test)]
@@ -9,6 +10,7 @@ mod tests;
 
 pub(crate) use input::{Gcr, Method, Purpose, Solver};
 pub(crate) use inverter::{Heritage, Inverter};
+pub(crate) use prepared::PreparedSolver;
 pub(crate) use source::Source;
 pub(crate) use task::read_task;
 

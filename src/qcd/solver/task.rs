@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::lattice::{Field, Point, Sites};
 use crate::linalg::{Goal, Report, Vector, multi_shift_cg};
 use crate::parallel::{Comm, Machine};
-use crate::qcd::chain::{Start, read_seed};
+use crate::qcd::chain::Start;
 use crate::qcd::dirac::{Operators, Quark, Schur, System};
 use crate::qcd::gauge::GaugeField;
 use crate::qcd::ilu::{Descent, Fermion, HoppingMatrix};
@@ -59,7 +59,7 @@ fn read_quark(root: &Section, space: &Space) -> Result<(String, Quark, Fermion)>
 
 pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&["task", "seed", "lattice", "gauge", "quark", "solver", "solve"])?;
-    let (seed, start) = (read_seed(root)?, Start::read(&read_gauge_table(root, "start")?)?);
+    let (seed, start) = (root.seed()?, Start::read(&read_gauge_table(root, &["start"])?)?);
     let mut space = Space::read(root, start.file())?;
     let (name, quark, fermion) = read_quark(root, &space)?;
     let purpose = if fermion == (Fermion::Wilson { r: 1.0 }) {

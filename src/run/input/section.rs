@@ -281,6 +281,11 @@ impl<'a> Section<'a> {
         Ok(count as usize)
     }
 
+    /// Of all random numbers of a run.
+    pub fn seed(&self) -> Result<u64> {
+        Ok(self.count("seed", Some(1), 0..=i64::MAX as usize)? as u64)
+    }
+
     pub fn strings(&self, key: &str, default: Option<&[&str]>) -> Result<Vec<String>> {
         let (what, owned) = ("a list of strings", |list: &[&str]| {
             list.iter().map(|&text| text.to_owned()).collect()

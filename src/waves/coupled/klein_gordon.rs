@@ -8,9 +8,9 @@ use super::stepper::System;
 use super::wave::{Rule, Wave};
 use crate::error::Result;
 use crate::run::input::Bound;
+use crate::sampling::sampler::Range;
 use crate::waves::initial::Unknown;
 use crate::waves::model::{Model, Setting};
-use crate::waves::sampler::Range;
 
 pub(crate) fn read(setting: &Setting) -> Result<Box<dyn Model>> {
     setting.allow(&["nu", "epsilon", "gamma"], &System::TIME_KEYS, &[])?;

@@ -9,10 +9,10 @@ use super::wave::{Factors, Rule, Wave};
 use crate::error::Result;
 use crate::linalg::{C64, ONE, Vector};
 use crate::run::input::{Bound, Section};
+use crate::sampling::sampler::Range;
 use crate::spectral::{Array, Axis, Basis, Differences, Grid, Modes};
 use crate::waves::initial::{Initial, Unknown};
 use crate::waves::model::{Setting, Stepper};
-use crate::waves::sampler::Range;
 use std::borrow::Cow;
 use std::sync::Arc;
 

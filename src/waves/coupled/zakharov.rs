@@ -7,9 +7,9 @@ use super::stepper::System;
 use super::wave::{Rule, Wave};
 use crate::error::Result;
 use crate::run::input::{Bound, Section};
+use crate::sampling::sampler::Range;
 use crate::waves::initial::Unknown;
 use crate::waves::model::{Model, Setting};
-use crate::waves::sampler::Range;
 
 const MOST_WAVES: usize = 8;
 

@@ -7,11 +7,11 @@
 use super::equation::{Equation, apply_local, pairs, spanned};
 use crate::error::{Error, Result};
 use crate::linalg::{C64, Vector};
+use crate::sampling::scope::mean_over_step;
 use crate::spectral::{Array, Axis, Basis, Block, Grid, Halo, Line, with_scratch};
 use crate::waves::clock::whole_steps;
 use crate::waves::initial::Initial;
 use crate::waves::model::Stepper;
-use crate::waves::scope::mean_over_step;
 use crate::waves::spinor::{LocalPart, unknowns};
 use halocline_kernels::SpinorFunction::Exponential;
 use halocline_kernels::{WaveKernels, stream};

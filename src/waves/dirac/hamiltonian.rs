@@ -4,9 +4,9 @@
 use super::equation::{Equation, apply_local, spanned};
 use crate::error::Result;
 use crate::linalg::{ONE, Vector};
+use crate::sampling::scope::displaced;
 use crate::spectral::{Array, Differences, Differentiator, Grid, Modes, Stage};
 use crate::waves::initial::Initial;
-use crate::waves::scope::displaced;
 use crate::waves::spinor::{FreePart, LocalPart, expectation, unknowns};
 use halocline_kernels::SpinorFunction::{self, Linear};
 use std::sync::Arc;

@@ -6,9 +6,9 @@ use super::hamiltonian::Derivative;
 use super::levels::Rule;
 use super::staggered::Links;
 use crate::error::Result;
+use crate::sampling::scope::TIME;
 use crate::spectral::{Axis, Basis};
 use crate::waves::model::Setting;
-use crate::waves::scope::TIME;
 use crate::waves::splitting::{LIE_LOCAL_FIRST, STRANG, Splitting, YOSHIDA};
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -7,9 +7,9 @@ use crate::formula::Formula;
 use crate::parallel::{Comm, Machine};
 use crate::run::input::{Bound, Section};
 use crate::run::{Job, Journal, Outline, Plan, Record, Step, Task};
+use crate::sampling::scope::{Scope, TIME};
 use crate::spectral::Axis;
 use crate::waves::clock::whole_steps;
-use crate::waves::scope::{Scope, TIME};
 use serde_json::{Value, json};
 use std::sync::Arc;
 

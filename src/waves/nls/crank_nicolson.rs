@@ -4,8 +4,8 @@
 use super::hamiltonian::{Hamiltonian, Locals};
 use crate::error::Result;
 use crate::linalg::{C64, ONE, Vector};
+use crate::sampling::sampler::Sampler;
 use crate::spectral::Array;
-use crate::waves::sampler::Sampler;
 
 pub(super) struct CrankNicolson {
     step: f64,

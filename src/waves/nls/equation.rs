@@ -3,13 +3,13 @@
 use crate::error::Result;
 use crate::formula::Formula;
 use crate::run::input::{Bound, Section};
+use crate::sampling::sampler::Range;
+use crate::sampling::scope::{LOCAL, Scope, TIME};
 use crate::spectral::Basis;
 use crate::waves::initial::Unknown;
 use crate::waves::layer::Layer;
 use crate::waves::output::Appearance;
 use crate::waves::region::Region;
-use crate::waves::sampler::Range;
-use crate::waves::scope::{LOCAL, Scope, TIME};
 use nalgebra::DMatrix;
 
 /// The inputs of the local formulas: `|ψ|²`, the same at another time, and `φ`.

@@ -6,9 +6,9 @@ use super::poisson::Poisson;
 use crate::error::{Error, Result};
 use crate::formula::{Formula, Values};
 use crate::linalg::{C64, Vector};
+use crate::sampling::sampler::{Range, Sampler, checked, sampled};
 use crate::spectral::{Array, Differences, Grid, Laplacian, Line, Stage};
 use crate::waves::implicit::Implicit;
-use crate::waves::sampler::{Range, Sampler, checked, sampled};
 use std::borrow::Cow;
 use std::sync::Arc;
 

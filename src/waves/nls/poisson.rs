@@ -6,8 +6,8 @@
 
 use super::equation::{Charges, RHO};
 use crate::formula::Formula;
+use crate::sampling::sampler::Sampler;
 use crate::spectral::{Array, Basis, Differences, Grid, Modes};
-use crate::waves::sampler::Sampler;
 use std::sync::Arc;
 
 pub(super) struct Poisson {

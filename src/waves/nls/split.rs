@@ -6,9 +6,9 @@ use super::equation::PHI;
 use super::hamiltonian::Hamiltonian;
 use crate::formula::Values;
 use crate::linalg::C64;
+use crate::sampling::sampler::Sampler;
+use crate::sampling::scope::mean_over_step;
 use crate::spectral::{Array, Basis, Flow, Line, Stage};
-use crate::waves::sampler::Sampler;
-use crate::waves::scope::mean_over_step;
 use crate::waves::splitting::{Part, Splitting};
 use halocline_kernels::WaveKernels;
 

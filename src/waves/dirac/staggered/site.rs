@@ -3,10 +3,10 @@
 use super::sheets::{Sheet, Sheets};
 use crate::formula::Formula;
 use crate::linalg::C64;
+use crate::sampling::sampler::Coefficient;
+use crate::sampling::scope::{TIME, later};
 use crate::spectral::{Axis, Grid};
 use crate::waves::dirac::equation::{Equation, alpha, is_zero};
-use crate::waves::sampler::Coefficient;
-use crate::waves::scope::{TIME, later};
 use std::sync::Arc;
 
 /// How the vector potential enters.

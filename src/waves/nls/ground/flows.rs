@@ -3,10 +3,10 @@
 use super::{Method, Minimiser, State};
 use crate::error::{Error, Result};
 use crate::linalg::{ONE, Vector};
+use crate::sampling::sampler::Sampler;
 use crate::spectral::Array;
 use crate::waves::implicit::weighted;
 use crate::waves::nls::hamiltonian::Locals;
-use crate::waves::sampler::Sampler;
 
 impl Minimiser {
     /// Refuses a step beyond (10.49) or (10.50), with the nonlinearity of the first field.

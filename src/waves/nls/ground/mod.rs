@@ -13,10 +13,10 @@ use crate::error::{Error, Result};
 use crate::formula::Formula;
 use crate::linalg::{C64, ONE, Vector};
 use crate::run::input::{Bound, Section};
+use crate::sampling::sampler::{Range, Sampler};
 use crate::spectral::{Array, Basis, Differences, Flow, Grid, Stage};
 use crate::waves::implicit::{SOLVER_ARRAYS, weighted};
 use crate::waves::region::Region;
-use crate::waves::sampler::{Range, Sampler};
 use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -5,13 +5,13 @@ use crate::error::Result;
 use crate::parallel::{Comm, Machine};
 use crate::run::input::Section;
 use crate::run::{Job, Journal, Outline, Plan, Record, Step, Task};
+use crate::sampling::scope::Scope;
+use crate::sampling::snapshot;
 use crate::storage::{Container, Contents};
 use crate::waves::initial::Initial;
 use crate::waves::nls::equation::Equation;
 use crate::waves::output::{Output, Recorder, TABLES};
 use crate::waves::region::Region;
-use crate::waves::scope::Scope;
-use crate::waves::snapshot;
 use serde_json::Value;
 use std::sync::Arc;
 

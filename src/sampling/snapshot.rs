@@ -86,7 +86,7 @@ fn read_list(container: &Container, name: &str) -> Result<Vec<f64>> {
 }
 
 /// The two parts of a complex array, or the one of a real array.
-pub(super) fn datasets<'a>(name: &str, array: &'a Array, is_real: bool) -> Vec<storage::Array<'a>> {
+pub(crate) fn datasets<'a>(name: &str, array: &'a Array, is_real: bool) -> Vec<storage::Array<'a>> {
     let part = |name: String, part: fn(C64) -> f64| {
         dataset(name, (&array.grid, array.width), move |row, j| part(array.row(row)[j]))
     };
@@ -134,7 +134,7 @@ fn read_into(
 }
 
 /// A complex array of a checkpoint. Collective.
-pub(super) fn restore(grid: &Arc<Grid>, checkpoint: &Container, name: &str) -> Result<Array> {
+pub(crate) fn restore(grid: &Arc<Grid>, checkpoint: &Container, name: &str) -> Result<Array> {
     let width = checkpoint
         .shape(&(name.to_owned() + PARTS[0]))?
         .last()
@@ -157,7 +157,7 @@ fn files(folder: &Path) -> BTreeMap<u64, PathBuf> {
 }
 
 /// A snapshot, or the last one of a run directory. Collective.
-pub(super) fn open(comm: Comm, path: &Path) -> Result<Container> {
+pub(crate) fn open(comm: Comm, path: &Path) -> Result<Container> {
     let file = comm.on_root(|| match (path.is_dir(), std::fs::metadata(path)) {
         (true, _) => files(&path.join("fields"))
             .pop_last()
@@ -171,7 +171,7 @@ pub(super) fn open(comm: Comm, path: &Path) -> Result<Container> {
 }
 
 /// A field of a snapshot, whose grid must have all nodes of this one. Collective.
-pub(super) fn read(grid: &Arc<Grid>, path: &Path, name: &str) -> Result<Array> {
+pub(crate) fn read(grid: &Arc<Grid>, path: &Path, name: &str) -> Result<Array> {
     let (container, mut share) = (open(grid.machine.comm, path)?, grid.file_share(1, 8));
     let mut places = [vec![Some(0)], vec![Some(0)], vec![Some(0)]];
     for (k, axis) in grid.axes.iter().enumerate().take(grid.dimension) {
@@ -200,7 +200,7 @@ pub(super) fn read(grid: &Arc<Grid>, path: &Path, name: &str) -> Result<Array> {
 
 /// The snapshots of a run.
 #[derive(Default)]
-pub(super) struct Snapshots {
+pub(crate) struct Snapshots {
     /// The entries of the index by step, on rank 0.
     entries: BTreeMap<u64, String>,
 }

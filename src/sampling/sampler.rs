@@ -23,7 +23,7 @@ struct Worker {
     last: ([usize; 3], f64),
 }
 
-pub(super) struct Sampler {
+pub(crate) struct Sampler {
     grid: Arc<Grid>,
     tables: Vec<Table>,
     /// By thread.
@@ -166,7 +166,7 @@ impl Sampler {
 
 /// A formula that is used in every step, and may be a constant. Its values are then one number, or
 /// none for zero.
-pub(super) enum Coefficient {
+pub(crate) enum Coefficient {
     Fixed(Values),
     Varying(Sampler),
 }
@@ -200,13 +200,13 @@ impl Coefficient {
 
 /// What the values of a key must be.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Range {
+pub(crate) enum Range {
     Complex,
     Real,
 }
 
 /// Refuses the values that a key has given, unless they are all finite and in range. Collective.
-pub(super) fn checked(key: &str, range: Range, values: Array) -> Result<Array> {
+pub(crate) fn checked(key: &str, range: Range, values: Array) -> Result<Array> {
     let (grid, find) = (&values.grid, |is_bad: &(dyn Fn(&C64) -> bool + Sync)| {
         values.grid.locate(|row| values.row(row).iter().position(is_bad))
     });
@@ -222,7 +222,7 @@ pub(super) fn checked(key: &str, range: Range, values: Array) -> Result<Array> {
 }
 
 /// A key's formula in space and time alone, [`checked`]. Collective.
-pub(super) fn sampled(
+pub(crate) fn sampled(
     grid: &Arc<Grid>,
     (key, formula): (&str, &Formula),
     range: Range,

@@ -8,13 +8,13 @@ use crate::formula::{Definitions, Formula, Names, is_name, is_reserved, parse};
 use crate::run::input::Section;
 use crate::spectral::Axis;
 
-pub(super) const TIME: usize = 3;
-pub(super) const LOCAL: usize = 4;
+pub(crate) const TIME: usize = 3;
+pub(crate) const LOCAL: usize = 4;
 
 const MOST_PARAMETERS: usize = 1000;
 
 #[derive(Clone)]
-pub(super) struct Scope {
+pub(crate) struct Scope {
     definitions: Definitions,
     axes: Vec<&'static str>,
 }
@@ -50,12 +50,12 @@ impl Names for Anything<'_> {
 }
 
 /// A formula so much after its time.
-pub(super) fn later(formula: &Formula, time: f64) -> Formula {
+pub(crate) fn later(formula: &Formula, time: f64) -> Formula {
     formula.with(TIME, &Formula::input(TIME).plus(&Formula::constant(time)))
 }
 
 /// A formula this far beyond its point.
-pub(super) fn displaced(formula: &Formula, offset: [f64; 3]) -> Formula {
+pub(crate) fn displaced(formula: &Formula, offset: [f64; 3]) -> Formula {
     formula.substituted(|input| {
         Some(Formula::input(input).plus(&Formula::constant(*offset.get(input)?)))
     })
@@ -63,7 +63,7 @@ pub(super) fn displaced(formula: &Formula, offset: [f64; 3]) -> Formula {
 
 /// The mean of a formula over the step around its time, from the two ends with this weight each, and
 /// the middle.
-pub(super) fn mean_over_step(formula: &Formula, step: f64, ends: f64) -> Formula {
+pub(crate) fn mean_over_step(formula: &Formula, step: f64, ends: f64) -> Formula {
     if !formula.uses(TIME) {
         return formula.clone();
     }

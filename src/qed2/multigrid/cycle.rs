@@ -1,0 +1,61 @@
+//! The levels below a matrix, and the V-cycle on them.
+
+use super::transfer::{Transfer, damping};
+use crate::error::Result;
+use crate::linalg::Vector;
+use crate::qed2::dense::Direct;
+use crate::qed2::relaxation::{Matrix, Order};
+use crate::spectral::Array;
+
+/// A plane with no more sites is solved directly.
+const COARSEST_SITES: usize = 64;
+
+pub(super) fn is_coarsest(size: [usize; 2]) -> bool {
+    size[0] * size[1] <= COARSEST_SITES
+}
+
+pub(in crate::qed2) struct Hierarchy(Below);
+
+enum Below {
+    Nothing(Direct),
+    Levels(Box<(Transfer, Matrix, Hierarchy)>),
+}
+
+impl Hierarchy {
+    /// Standard smoothed aggregation, for given prototypes and the [`damping`] of the matrix.
+    pub(super) fn new(matrix: &Matrix, own_damping: f64, prototypes: &[Array]) -> Result<Self> {
+        if is_coarsest(matrix.stencil.plane.size) {
+            return Ok(Self(Below::Nothing(Direct::new(&matrix.stencil)?)));
+        }
+        let transfer = Transfer::new(matrix, own_damping, prototypes);
+        let (coarse, prototypes) = (
+            transfer.galerkin(matrix)?,
+            prototypes.iter().map(|x| transfer.aggregates.restrict(x)).collect::<Vec<_>>(),
+        );
+        let below = Self::new(&coarse, damping(&coarse), &prototypes)?;
+        Ok(Self(Below::Levels(Box::new((transfer, coarse, below)))))
+    }
+
+    /// The coarse matrices, from the finest on.
+    pub fn matrices(&self) -> Vec<&Matrix> {
+        match &self.0 {
+            Below::Nothing(_) => Vec::new(),
+            Below::Levels(levels) => [vec![&levels.1], levels.2.matrices()].concat(),
+        }
+    }
+
+    /// Improves `x` by one cycle on `A x = b`, with so many sweeps before and after each coarse
+    /// correction. The second ones run backwards, which makes the cycle Hermitian.
+    pub fn cycle(&self, (matrix, sweeps): (&Matrix, usize), x: &mut Array, b: &Array) {
+        let (transfer, coarse, below) = match &self.0 {
+            Below::Nothing(direct) => return *x = direct.solve(b),
+            Below::Levels(levels) => &**levels,
+        };
+        (0..sweeps).for_each(|_| matrix.relax(x, b, Order::Forward));
+        let residual = transfer.restrict(matrix, &matrix.stencil.residual(x, b));
+        let mut correction = residual.zero_like();
+        below.cycle((coarse, sweeps), &mut correction, &residual);
+        x.add(1.0, &transfer.prolong(matrix, &correction));
+        (0..sweeps).for_each(|_| matrix.relax(x, b, Order::Backward));
+    }
+}

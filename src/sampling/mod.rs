@@ -1,0 +1,5 @@
+//! Fields on grids from the formulas of an input, and in files.
+
+pub(crate) mod sampler;
+pub(crate) mod scope;
+pub(crate) mod snapshot;
