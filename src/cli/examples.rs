@@ -9,7 +9,7 @@ macro_rules! examples {
     };
 }
 
-const EXAMPLES: &[(&str, &str)] = examples![
+pub(super) const EXAMPLES: &[(&str, &str)] = examples![
     "hmc",
     "hmc-clover-open",
     "hmc-sf",

@@ -5,6 +5,8 @@ mod arguments;
 mod bench;
 mod examples;
 mod files;
+#[cfg(test)]
+mod reference;
 mod scaling;
 mod tasks;
 

@@ -24,7 +24,7 @@ const TASKS: [(&str, Reader); 8] = [
 /// Process grids that `check` lists beside the one it would use.
 const SHOWN_GRIDS: usize = 12;
 
-fn read_task(input: &Input) -> Result<Box<dyn Task>> {
+pub(super) fn read_task(input: &Input) -> Result<Box<dyn Task>> {
     let root = input.root();
     root.choice("task", None, &TASKS)?(&root)
 }

@@ -205,7 +205,7 @@ impl Update for HeatBath {
     }
 
     fn bytes_per_site(&self) -> f64 {
-        if self.action.has_rectangles() { 2300.0 } else { 1600.0 }
+        if self.action.has_rectangles() { 2500.0 } else { 1800.0 }
     }
 
     fn update(

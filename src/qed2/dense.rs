@@ -7,6 +7,9 @@ use crate::linalg::C64;
 use crate::spectral::{Array, Halo};
 use nalgebra::{Cholesky, DMatrix, DVector, Dyn, Schur};
 
+/// A pivot that is a smaller part of its diagonal entry may be rounding alone.
+const LEAST_PIVOT: f64 = 1e-12;
+
 /// All rows of an array one after another, on every rank.
 pub(super) fn whole(array: &Array) -> Vec<C64> {
     let height = array.grid.axes[1].len();
@@ -38,10 +41,17 @@ pub(super) struct Direct(Cholesky<C64, Dyn>);
 
 impl Direct {
     pub fn new(stencil: &Stencil) -> Result<Self> {
+        let matrix = matrix(stencil);
+        let diagonal = matrix.diagonal();
         let is_definite = |factor: &Cholesky<C64, Dyn>| {
-            factor.l_dirty().diagonal().iter().all(|root| root.re > root.im.abs())
+            factor
+                .l_dirty()
+                .diagonal()
+                .iter()
+                .zip(&diagonal)
+                .all(|(root, entry)| (root * root).re > LEAST_PIVOT * entry.re)
         };
-        matrix(stencil).cholesky().filter(is_definite).map(Self).ok_or_else(singular)
+        matrix.cholesky().filter(is_definite).map(Self).ok_or_else(singular)
     }
 
     pub fn solve(&self, b: &Array) -> Array {

@@ -39,11 +39,11 @@ impl Task for Problem {
         // Complex numbers on a site: the matrices and vectors, then the bases and the coarse matrices.
         let coarse = match self.method {
             Method::Multigrid(_, prototypes) => {
-                (prototypes as f64 + 0.2 * (prototypes as f64).powi(2)) * 2.0 / blocks / blocks
+                (prototypes as f64 + 0.45 * (prototypes as f64).powi(2)) * 2.0 / blocks / blocks
             }
             _ => 0.0,
         };
-        let numbers = if blocks == 1.0 { 84.0 } else { 46.0 } + coarse;
+        let numbers = if blocks == 1.0 { 76.0 } else { 56.0 } + coarse;
         Ok(Outline {
             bytes_per_rank: 30e6 + 16.0 * numbers * length as f64 * height.div_ceil(ranks) as f64,
             size_key: "lattice.size",

@@ -14,6 +14,7 @@ pub(crate) const INPUT: &str = "input.toml";
 /// The first line of a resolved input, which tells it from a user's own file of that name.
 const MARK: &str = "# Written by Halocline: the input of this run, with every default filled in.\n";
 const CHECKPOINTS: &str = "checkpoints";
+const LOCK: &str = ".lock";
 const KEPT_CHECKPOINTS: usize = 2;
 const STEP_COUNTER: &str = "step";
 
@@ -46,7 +47,7 @@ fn claim(path: &Path) -> Result<File> {
         |error| Error::in_file(path, format!("cannot use it as the run directory: {error}"));
     fs::create_dir_all(path.join(CHECKPOINTS)).map_err(unusable)?;
     fs::create_dir_all(path.join("fields")).map_err(unusable)?;
-    let lock = File::create(path.join(".lock")).map_err(unusable)?;
+    let lock = File::create(path.join(LOCK)).map_err(unusable)?;
     match lock.try_lock() {
         Err(TryLockError::WouldBlock) => {
             Err(Error::in_file(path, "another job is running in this directory"))
@@ -60,6 +61,16 @@ impl RunDirectory {
     /// Creates the directory if need be, and locks it. Collective.
     pub fn open(comm: Comm, path: &Path) -> Result<Self> {
         let lock = comm.agree(comm.is_root().then(|| claim(path)).transpose())?;
+        let unseen = |error| {
+            Error::in_file(
+                path,
+                format_args!(
+                    "rank {} cannot see it ({error}); a run directory must be on a shared file system",
+                    comm.rank()
+                ),
+            )
+        };
+        comm.agree(File::open(path.join(LOCK)).map_err(unseen))?;
         Ok(Self { path: path.to_owned(), comm, _lock: lock })
     }
 

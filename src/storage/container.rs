@@ -78,6 +78,16 @@ fn get(place: &hdf5::Location, name: &str) -> hdf5::Result<u64> {
     place.attr(name)?.read_scalar()
 }
 
+/// What the system said, if that is within HDF5's long account of a failed call.
+fn cause(error: &hdf5::Error) -> String {
+    let text = error.to_string();
+    text.split("error message = '")
+        .nth(1)
+        .and_then(|rest| rest.split('\'').next())
+        .unwrap_or(&text)
+        .to_owned()
+}
+
 impl Contents<'_> {
     /// Everything but the arrays' data. No times are recorded, so equal runs give equal files.
     fn lay_out(&self, path: &Path, checksums: &[u64]) -> hdf5::Result<()> {
@@ -122,7 +132,9 @@ impl Contents<'_> {
         };
         let checksums: Vec<u64> = self.arrays.iter().map(sum).collect();
         write_aside(comm, path, |aside| {
-            comm.on_root(|| self.lay_out(aside, &checksums).map_err(|e| Error::writing(path, e)))?;
+            comm.on_root(|| {
+                self.lay_out(aside, &checksums).map_err(|e| Error::writing(path, cause(&e)))
+            })?;
             let unreadable = |error| Error::writing(path, error);
             let container = Container::open(comm, aside).map_err(unreadable)?;
             comm.on_root(|| container.texts().map(drop)).map_err(unreadable)?;

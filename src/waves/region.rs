@@ -15,7 +15,7 @@ const FARTHEST: Bound = Bound::Within(-1e100, 1e100);
 /// The program and its libraries, before any field.
 const BASE_BYTES: f64 = 30e6;
 /// What plans and tables take for each node of an axis.
-const BYTES_PER_NODE: f64 = 400.0;
+const BYTES_PER_NODE: f64 = 600.0;
 
 const BOUNDARIES: [(&str, Basis); 4] = [
     ("periodic", Basis::Fourier),

@@ -112,6 +112,7 @@ fn every_shipped_input_is_built_in_and_runs() {
             "\"hmc\"" => "--set hmc.trajectories=1 --set hmc.length=0.1 --set hmc.steps=1",
             "\"heat-bath\"" => "--set heat_bath.sweeps=1",
             "\"evolve\"" => &evolved,
+            _ if name == "qed2.toml" => "--set gauge.configurations=1",
             "\"ground-state\"" => relaxed,
             _ if name == "measure-overlap.toml" => {
                 "--set gauge.files=hmc.run/fields/* --set measure.overlap.tolerance=0.01 --set measure.overlap.accuracy=1e-7"

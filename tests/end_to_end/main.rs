@@ -1,9 +1,11 @@
 //! The program as users run it, alone and under `mpirun`.
 
 mod checkpoints;
+mod cluster;
 mod coupled;
 mod dirac;
 mod ensembles;
+mod faults;
 mod gauge_files;
 mod inputs;
 mod layouts;

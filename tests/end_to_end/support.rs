@@ -141,12 +141,14 @@ impl Sandbox {
         names
     }
 
-    /// Arguments are separated by spaces. One rank runs without a launcher.
-    pub fn command(&self, ranks: usize, arguments: &str) -> Command {
-        let program = env!("CARGO_BIN_EXE_halocline");
-        let mut command = Command::new(if ranks == 1 { program } else { "mpirun" });
-        if ranks > 1 {
-            command.args(["-np", &ranks.to_string(), program]).envs([
+    /// `mpirun`, before its program.
+    pub fn launcher(&self, ranks: usize) -> Command {
+        let mut command = Command::new("mpirun");
+        command
+            .args(["-np", &ranks.to_string()])
+            .current_dir(self.0.path())
+            .stdin(Stdio::null())
+            .envs([
                 ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
                 ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
                 ("OMPI_MCA_btl", "self,vader"),
@@ -156,9 +158,16 @@ impl Sandbox {
                 ("OMPI_MCA_mpi_yield_when_idle", "1"),
                 ("OMPI_MCA_odls_base_sigkill_timeout", "0"),
             ]);
-            // Launchers that start together race for a shared session folder.
-            command.env("OMPI_MCA_orte_tmpdir_base", self.0.path());
-        }
+        // Launchers that start together race for a shared session folder.
+        command.env("OMPI_MCA_orte_tmpdir_base", self.0.path());
+        command
+    }
+
+    /// Arguments are separated by spaces. One rank runs without a launcher.
+    pub fn command(&self, ranks: usize, arguments: &str) -> Command {
+        let program = env!("CARGO_BIN_EXE_halocline");
+        let mut command = if ranks == 1 { Command::new(program) } else { self.launcher(ranks) };
+        command.args((ranks > 1).then_some(program));
         command.args(arguments.split_whitespace()).current_dir(self.0.path()).stdin(Stdio::null());
         if arguments.starts_with("run") && !arguments.contains("--threads") {
             command.args(["--threads", "1"]);

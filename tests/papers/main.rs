@@ -12,6 +12,7 @@ mod layers;
 mod lectures;
 mod long_time;
 mod maxwell_dirac;
+mod qed2;
 mod runs;
 mod staggered;
 mod table;
@@ -50,9 +51,10 @@ const PAPERS: &[(&str, &[Entry])] = &[
     dirac_layers::LINEAR,
     dirac_layers::NONLINEAR,
     dots::PAPER,
+    qed2::PAPER,
 ];
 
-const PREFACE: &str = "# Validation of the wave equations
+const PREFACE: &str = "# Validation of the wave equations and 2D QED
 
 `scripts/validate waves` writes this page, from the inputs of `input/` that each table names, and
 marks a value that is out of its tolerance with ✗. `scripts/test` checks all tables but those marked †.

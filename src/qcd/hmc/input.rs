@@ -174,8 +174,14 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
         }
         terms.extend(own);
     }
-    let fields = terms.iter().map(|term| term.fields[0]).sum::<usize>()
-        + terms.iter().map(|term| term.fields[1]).max().unwrap_or(0);
+    // The fields of a term's solves first take the memory that its force needs later.
+    let working = terms
+        .iter()
+        .map(|term| term.fields[1])
+        .max()
+        .unwrap_or(0)
+        .saturating_sub(if has_clover { 28 } else { 12 });
+    let fields = terms.iter().map(|term| term.fields[0]).sum::<usize>() + working;
     // Schwarz runs have a second operator at the refresh, and copies of the links in the blocks.
     let bytes_per_site =
         96.0 * fields as f64 + 600.0 + operator_bytes * if schwarz.is_some() { 1.6 } else { 1.0 };

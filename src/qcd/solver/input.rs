@@ -295,15 +295,15 @@ impl Solver {
     pub fn bytes_per_site(&self, quark: &Quark, sources: usize) -> f64 {
         let operator = match self.method {
             Method::Descent(Descent::Residual { directions, .. }) => {
-                3000.0 + 400.0 * directions as f64
+                3600.0 + 400.0 * directions as f64
             }
-            _ if quark.csw != 0.0 => 4200.0,
-            _ => 2800.0,
+            _ if quark.csw != 0.0 => 3850.0,
+            _ => 2450.0,
         };
         operator + 400.0 * sources as f64 + self.preconditioner_bytes(quark, sources)
     }
 
-    /// What GCR adds to the memory of a site.
+    /// What GCR adds to the memory of a site, once it has all its vectors.
     pub fn preconditioner_bytes(&self, quark: &Quark, sources: usize) -> f64 {
         self.gcr().map_or(0.0, |gcr| {
             let (modes, columns) = (
@@ -312,7 +312,8 @@ impl Solver {
             );
             let coarse = 10.0 * 32.0 * modes * modes / gcr.block.iter().product::<usize>() as f64;
             let vectors = (columns * (2 * gcr.restart + 4) as f64).max(1.5 * modes);
-            (if quark.csw != 0.0 { 900.0 } else { 300.0 }) + coarse + 96.0 * (2.0 * modes + vectors)
+            // Some of the vectors take the place of those of the other methods.
+            (if quark.csw != 0.0 { 900.0 } else { 300.0 }) + coarse + 96.0 * (modes + vectors - 8.0)
         })
     }
 }

@@ -31,6 +31,9 @@ pub(crate) struct Input {
     /// Keys that may change when a run is resumed, and keys that hold paths.
     adjustable: RefCell<Vec<String>>,
     paths: RefCell<Vec<String>>,
+    /// All keys that have been allowed, to hold the reference against.
+    #[cfg(test)]
+    pub allowed: RefCell<Vec<String>>,
     /// The resolved input of the run that is being resumed.
     previous: Option<Value>,
 }
@@ -106,6 +109,8 @@ impl Input {
             resolved: RefCell::new(Table::new().into()),
             adjustable: RefCell::default(),
             paths: RefCell::default(),
+            #[cfg(test)]
+            allowed: RefCell::default(),
             previous: None,
         };
         settings.iter().try_for_each(|setting| input.apply(setting))?;

@@ -145,6 +145,8 @@ impl<'a> Section<'a> {
 
     /// Refuses all keys but these.
     pub fn allow(&self, known: &[&str]) -> Result<()> {
+        #[cfg(test)]
+        self.input.allowed.borrow_mut().extend(known.iter().map(|key| self.dotted(key)));
         let Some(key) = self.keys().find(|key| !known.contains(key)) else { return Ok(()) };
         Err(self.error(
             key,
