@@ -8,8 +8,8 @@ use crate::simd::neon;
 #[cfg(target_arch = "x86_64")]
 use crate::simd::x86;
 use crate::waves::{
-    Arithmetic, C64, DenseMatrix, Difference, Filter, Panel, SpinorFunction, SpinorTerms, dense,
-    elementary, filter, rows, spinors, stencils,
+    Arithmetic, C64, DenseMatrix, Difference, Filter, Panel, SpinorFunction, SpinorTerms, Strip,
+    dense, elementary, filter, rows, spinors, stencils,
 };
 use crate::{
     CoarseProduct, Combination, Diagonal, Direction, ExactSum, FaceSite, Finish, Hop, Level, Pass,
@@ -242,13 +242,13 @@ kernels! {
         /// `(1 + α) low / 2 + (1 - α) high / 2` for two components with `(α ψ)_a = phase · ψ_b`, where the
         /// phase is a power of `i`. The sources are `a` and `b` of `low`, and then of `high`.
         fn shift_pair(phase: C64, sources: [&[C64]; 4], a: &mut [C64], b: &mut [C64]) = stencils::shift;
-        /// Shifts by one cell along `x`, `y` and `z`, for the rows of four components in their order. It
-        /// gives the row before this one, of the plane before this one. `carried` is what the call for
-        /// two rows earlier has left, and that for two planes earlier: each aligned, and of two
-        /// rows whose length is rounded up to a multiple of 8.
-        fn shift_all(rows: [&[C64]; 4], is_periodic: bool, carried: [&mut [C64]; 2], out: &mut [C64]) = stencils::shift_all;
+        /// Shifts by one cell along `x`, `y` and `z`. The results, if there is room for any, are those of
+        /// the plane before. `carried` has room for two rows, and what the call for two planes
+        /// earlier has left for each row; it is aligned, and a row of it has twice the width, rounded up
+        /// to a multiple of 8.
+        fn shift_all(strip: &Strip, carried: [&mut [C64]; 2], outs: [&mut [C64]; 4]) = stencils::shift_all;
         /// `out ← ((1 - i half w) out + Σ terms) / (1 + i half w)`. Each part of `w` is a
-        /// row, one number or none.
-        fn leap(half: T, w: [&[T]; 2], terms: &[Difference], out: &mut [C64]) = stencils::leap;
+        /// row, one number or none. With the terms comes the address of a row to bring into cache.
+        fn leap(half: T, w: [&[T]; 2], terms: (&[Difference], usize), out: &mut [C64]) = stencils::leap;
     }
 }

@@ -78,8 +78,9 @@ pub(crate) struct Typed<'a, V: Vector> {
     source: Sites<'a, Spinor<V>>,
     rows: Sites<'a, Rows<V>>,
     streaming: bool,
-    /// In the short sweeps over a block, prefetching into the L1 cache only gets in the way.
-    is_short: bool,
+    /// In the short sweeps over a block, and with little else than links in the L2 cache, prefetching
+    /// into the L1 cache only gets in the way.
+    stays_near: bool,
     /// The next address of [`Hop::lookahead`], and the cache lines that each direction asks for.
     lookahead: (Cell<usize>, usize),
     /// The next site's clover blocks and three spinors that are not in cache. Each of the eight
@@ -93,7 +94,7 @@ impl<'a, V: Vector> Typed<'a, V> {
         let streaming = hop.stencil.steps.len() * size_of::<Rows<V>>() > CACHED_LINK_BYTES;
         Self {
             streaming,
-            is_short: true,
+            stays_near: true,
             lookahead: (Cell::new(0), 0),
             upcoming: [hop.source.data.as_ptr().cast(); 4],
             hop,
@@ -159,7 +160,7 @@ impl<'a, V: Vector> Typed<'a, V> {
     #[inline(always)]
     fn prefetch<const AXIS: usize, const BACKWARD: bool>(&self, site: usize) {
         let direction = Direction { axis: AXIS, backward: BACKWARD }.index();
-        if !self.is_short {
+        if !self.stays_near {
             self.prefetch_link::<true>(site + (direction + 1) / 8, (direction + 1) % 8);
         }
         if !self.streaming {
@@ -310,7 +311,9 @@ pub(crate) fn apply<V: Vector>(
     let scale = V::of(-0.5 * finish.scale);
     let (mut typed, mut norms) = (Typed::<V>::new(hop), Collector::new());
     let outs = cast_slice_mut::<_, Spinor<V>>(out);
-    typed.is_short = outs.len() <= SHORT_SWEEP;
+    let has_clover = matches!(finish.after, Diagonal::Clover { .. })
+        || matches!(finish.own, Some((Diagonal::Clover { .. }, _)));
+    typed.stays_near = outs.len() <= SHORT_SWEEP || !(typed.streaming || has_clover);
     typed.lookahead =
         (Cell::new(hop.lookahead.0), hop.lookahead.1.div_ceil(64 * 8 * outs.len().max(1)));
     for (k, out) in outs.iter_mut().enumerate() {
@@ -322,19 +325,24 @@ pub(crate) fn apply<V: Vector>(
             typed.upcoming =
                 typed.upcoming_streams(finish, site + 1, out.as_ptr().wrapping_add(4).cast());
         }
-        let hopped = if hop.adjoint {
+        let mut result = if hop.adjoint {
             gather(&typed, ghosts, true, site)
         } else {
             gather(&typed, ghosts, false, site)
         };
-        let mut result = match &finish.own {
-            Some((before, own)) => {
-                diagonal::at_site(before, hop.stencil, hop.adjoint, site, own.at(site))
-            }
-            None => Spinor::<V>::zeroed(),
-        };
-        add_scaled(&mut result, scale, &hopped);
-        result = diagonal::at_site(&finish.after, hop.stencil, hop.adjoint, site, &result);
+        for z in result.as_flattened_mut() {
+            *z = z.scale(scale);
+        }
+        if let Some((before, own)) = &finish.own {
+            add_scaled(
+                &mut result,
+                V::of(1.0),
+                &diagonal::at_site(before, hop.stencil, hop.adjoint, site, own.at(site)),
+            );
+        }
+        if !matches!(finish.after, Diagonal::Unit) {
+            result = diagonal::at_site(&finish.after, hop.stencil, hop.adjoint, site, &result);
+        }
         match finish.accumulate {
             Some(x) => add_scaled(out, V::of(x), &result),
             None => *out = result,

@@ -42,7 +42,7 @@ pub use simd::{Level, Shuffle};
 pub use stencil::{Direction, FaceSite, Stencil, Step, View};
 pub use waves::{
     Arithmetic, DenseMatrix, Difference, Filter, Fourier, Panel, RealFourier, SpinorFunction,
-    SpinorTerms, stream,
+    SpinorTerms, Strip, stream,
 };
 
 /// Real components per site of each kind of field.

@@ -13,8 +13,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 /// Vector sites of both parities in one time slice of a column. Kernels run through a column
-/// slice by slice, so that a spinor is still in cache when the next slice needs it.
-const COLUMN_SLICE: usize = 512;
+/// slice by slice, so that a spinor is still in the last cache when the next slice needs it.
+/// Smaller columns would fit the L2 cache, but break up the [`Wavefront`].
+const COLUMN_SLICE: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Sites {

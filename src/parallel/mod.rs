@@ -9,6 +9,7 @@ mod comm;
 mod file;
 mod mailbox;
 mod node;
+mod pool;
 mod team;
 mod timing;
 

@@ -2,72 +2,34 @@
 //!
 //! Work is dealt out statically, part `k` to thread `k`, so that a thread finds its part of a
 //! field in its own cache from one kernel to the next. The calling thread is thread 0.
-//!
-//! A kernel on a small lattice takes less time than waking a thread, so between kernels the
-//! threads poll for a while before they let rayon put them to sleep.
 
+use super::pool::Pool;
 use crate::error::{Error, Result};
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
-
-/// How long a thread without work stays awake.
-const PATIENCE: Duration = Duration::from_millis(3);
-
-/// Polls `done` until it holds, or until `PATIENCE` runs out. The CPU is offered to others now
-/// and then, in case there are more threads than cores.
-fn poll(mut done: impl FnMut() -> bool) -> bool {
-    let mut since = None;
-    loop {
-        for _ in 0..200 {
-            if done() {
-                return true;
-            }
-            std::hint::spin_loop();
-        }
-        if since.get_or_insert_with(Instant::now).elapsed() > PATIENCE {
-            return false;
-        }
-        std::thread::yield_now();
-    }
-}
+use std::sync::{Mutex, PoisonError};
 
 /// By default, the calling thread alone.
 #[derive(Default)]
 pub(crate) struct Team {
-    pool: Option<rayon::ThreadPool>,
-    /// Which threads are polling for work, or have been told to.
-    awake: Arc<[AtomicBool]>,
+    pool: Option<Pool>,
 }
+
+/// A thread's part, and then its result, on cache lines of their own.
+#[repr(align(128))]
+struct Slot<P, R>(Mutex<(Option<P>, Option<R>)>);
 
 impl Team {
     pub fn new(threads: usize) -> Result<Self> {
-        let build =
-            || rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build();
-        let pool = (threads > 1).then(build).transpose();
-        let pool = pool
-            .map_err(|error| Error::Failed(format!("cannot start {threads} threads: {error}")))?;
-        Ok(Self { pool, awake: (0..threads).map(|k| AtomicBool::new(k == 0)).collect() })
-    }
-
-    fn keep_awake(&self, pool: &rayon::ThreadPool) {
-        if self.awake.iter().all(|awake| awake.load(Ordering::Relaxed)) {
-            return;
-        }
-        let asleep: Vec<bool> =
-            self.awake.iter().map(|awake| !awake.swap(true, Ordering::Relaxed)).collect();
-        let awake = self.awake.clone();
-        pool.spawn_broadcast(move |thread| {
-            if asleep[thread.index()] {
-                while poll(|| rayon::yield_local() == Some(rayon::Yield::Executed)) {}
-                awake[thread.index()].store(false, Ordering::Relaxed);
-            }
-        });
+        let pool = (threads > 1).then(|| Pool::new(threads)).transpose();
+        Ok(Self {
+            pool: pool.map_err(|error| {
+                Error::Failed(format!("cannot start {threads} threads: {error}"))
+            })?,
+        })
     }
 
     pub fn threads(&self) -> usize {
-        self.pool.as_ref().map_or(1, rayon::ThreadPool::current_num_threads)
+        self.pool.as_ref().map_or(1, Pool::threads)
     }
 
     /// Thread `k`'s part of a range.
@@ -78,21 +40,19 @@ impl Team {
 
     /// Gives each thread one of `parts`, and returns the results in order.
     pub fn run<P: Send, R: Send>(&self, parts: Vec<P>, work: impl Fn(P) -> R + Sync) -> Vec<R> {
-        let Some(pool) = &self.pool else { return parts.into_iter().map(work).collect() };
+        let Some(pool) = self.pool.as_ref().filter(|_| parts.len() > 1) else {
+            return parts.into_iter().map(work).collect();
+        };
         assert!(parts.len() <= self.threads());
-        let slots: Vec<_> = parts.into_iter().map(|part| Mutex::new(Some(part))).collect();
-        let take = |k: usize| slots.get(k)?.lock().ok()?.take();
-        let busy = AtomicUsize::new(self.threads());
-        self.keep_awake(pool);
-        let results = pool.broadcast(|thread| {
-            let result = take(thread.index()).map(&work);
-            busy.fetch_sub(1, Ordering::Relaxed);
-            if thread.index() == 0 {
-                poll(|| busy.load(Ordering::Relaxed) == 0);
+        let slots: Vec<_> =
+            parts.into_iter().map(|part| Slot(Mutex::new((Some(part), None)))).collect();
+        pool.run(&|thread| {
+            if let Some(slot) = slots.get(thread) {
+                let (part, result) = &mut *slot.0.lock().unwrap_or_else(PoisonError::into_inner);
+                *result = part.take().map(&work);
             }
-            result
         });
-        results.into_iter().flatten().collect()
+        slots.into_iter().filter_map(|slot| slot.0.into_inner().ok()?.1).collect()
     }
 
     /// Deals out items in runs of neighbours. A single one stays with the calling thread.
@@ -108,7 +68,7 @@ impl Team {
 
     /// The number of the calling thread.
     pub fn current(&self) -> usize {
-        self.pool.as_ref().and_then(rayon::ThreadPool::current_thread_index).unwrap_or(0)
+        self.pool.as_ref().map_or(0, |_| Pool::current())
     }
 
     /// Gives each thread its part of a range.

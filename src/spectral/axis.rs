@@ -153,7 +153,7 @@ impl Axis {
             (Basis::Radial, _) => 0.0,
             (_, node) => {
                 (cardinal(2 * n, place - node) + sign * cardinal(2 * n, place + node))
-                    * if j % n == 0 { 0.5 } else { 1.0 }
+                    * if j.is_multiple_of(n) { 0.5 } else { 1.0 }
             }
         };
         (0..self.len()).map(weight).collect()

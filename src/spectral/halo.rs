@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 /// Rows of a plane that are worked on before the next plane, so that their neighbours stay in cache.
-const BLOCK_BYTES: usize = 128 << 10;
+const BLOCK_BYTES: usize = 256 << 10;
 
 pub(crate) struct Halo<'a> {
     arrays: &'a [Array],

@@ -34,10 +34,13 @@ fn thinned(fine: Vec<Field>, [fine_mesh, mesh]: [Mesh; 2]) -> Vec<Field> {
         .collect()
 }
 
+/// What is added to the potential, and the third part of the vector potential, at a place and time.
+type Extra = fn([f64; 3], f64) -> [f64; 2];
+
 /// Each scheme, with its order, its step in units of `h/c`, and the factor by which its first mesh is finer.
 fn assert_all_converge(
     (mesh, names): (Mesh, &str),
-    (settings, extra): (&str, fn([f64; 3], f64) -> [f64; 2]),
+    (settings, extra): (&str, Extra),
     schemes: &[(&str, u32, f64, usize)],
 ) {
     let (sandbox, end) = (Sandbox::new(DRIVEN), 2.0 * TAU / mesh.0[0] as f64 / 1.5);
@@ -208,6 +211,23 @@ fn crank_nicolson_keeps_mass_and_energy_in_a_strong_potential() {
         ["mass", "energy"].iter().for_each(|name| {
             assert_near(&results[name], sandbox.column("job.run", name)[0], 1e-11)
         });
+    }
+}
+
+/// With a constant mass and no vector potential, the local step is part of the shifts.
+#[test]
+fn the_fused_step_of_characteristics_is_the_general_one() {
+    let sandbox = Sandbox::example("dirac-3d");
+    for case in [
+        "parameters.n=56",
+        "parameters.n=13 model.potential=0.3 grid.boundary=dirichlet",
+        "parameters.n=9 model.potential=x*t-i*(z>2)",
+    ] {
+        let probe = |mass: &str| {
+            let time = "time={scheme='characteristics-1',step='h',end='3*h'} observe.probe=integral(re((psi1+2*psi2+3*psi3+4*psi4)*exp(i*(x+y/2-z/3))))";
+            sandbox.results(&format!("{case} {time} model.mass={mass}"))["probe"].take()
+        };
+        assert_near(&probe("0.5"), probe("0.5+1e-300*x").as_f64().unwrap(), 1e-12);
     }
 }
 

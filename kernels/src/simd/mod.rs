@@ -242,3 +242,45 @@ pub(crate) fn prefetch<const NEAR: bool, S>(value: *const S) {
     #[cfg(not(target_arch = "x86_64"))]
     let _ = value;
 }
+
+/// A store that does not read the old content first, where the CPU has one.
+///
+/// # Safety
+///
+/// The place may not be used again until this thread has called [`fence`].
+#[inline(always)]
+pub(crate) unsafe fn write_past_caches<V: Vector>(vector: V, place: &mut V) {
+    #[cfg(target_arch = "x86_64")]
+    {
+        use std::arch::x86_64::{_mm256_stream_pd, _mm512_stream_pd};
+        // SAFETY: a vector of this size has the instruction, and a reference to it is aligned.
+        unsafe {
+            match size_of::<V>() {
+                64 => {
+                    return _mm512_stream_pd(
+                        (place as *mut V).cast(),
+                        std::mem::transmute_copy(&vector),
+                    );
+                }
+                32 => {
+                    return _mm256_stream_pd(
+                        (place as *mut V).cast(),
+                        std::mem::transmute_copy(&vector),
+                    );
+                }
+                _ => {}
+            }
+        }
+    }
+    *place = vector;
+}
+
+/// Completes the stores that went past the caches.
+#[inline(always)]
+pub(crate) fn fence() {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 CPU has the instruction.
+    unsafe {
+        std::arch::x86_64::_mm_sfence()
+    };
+}

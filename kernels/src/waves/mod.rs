@@ -18,6 +18,6 @@ pub use fourier::{Fourier, RealFourier};
 pub use panel::Panel;
 pub use rows::Arithmetic;
 pub use spinors::{SpinorFunction, SpinorTerms};
+pub use stencils::{Difference, Strip, stream};
 
 pub(crate) type C64 = num_complex::Complex64;
-pub use stencils::{Difference, stream};

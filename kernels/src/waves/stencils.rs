@@ -1,9 +1,11 @@
 //! The rows of the explicit Dirac stencils.
 
 use super::C64;
-use super::lanes::{MOST_LANES, gather, load, scatter};
+use super::lanes::{
+    Interleaving, gather, gathering_order, interleaved, load, scatter, scatter_past_caches, store,
+};
 use crate::complex::Complex;
-use crate::simd::{Exchange, Shuffle, Vector, prefetch};
+use crate::simd::{Exchange, Vector, fence, prefetch};
 use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 
 /// `factor · (plus - minus)`.
@@ -93,36 +95,86 @@ fn rising<V: Vector, const AXIS: usize>(psi: [Complex<V>; 4]) -> [Complex<V>; 2]
     [psi[a].plus_turned(first, psi[b]), psi[c].plus_turned(second, psi[d])]
 }
 
+/// Some neighbouring rows of one plane, for [`shift_all`].
+pub struct Strip<'a> {
+    /// Of the four components. They start a row before the results and end a row after them; then
+    /// follow those that the next call starts with.
+    pub rows: &'a [[&'a [C64]; 4]],
+    pub is_periodic: bool,
+    /// Of the upper and of the lower components of the results.
+    pub factors: [C64; 2],
+    /// The cosines and sines of one more phase, for each result; or none.
+    pub phases: [&'a [f64]; 2],
+    /// Whether the results are written past the caches.
+    pub streams: bool,
+}
+
 #[inline(always)]
 pub(crate) fn shift_all<V: Exchange>(
-    rows: [&[C64]; 4],
-    is_periodic: bool,
+    strip: &Strip,
     [along_y, along_z]: [&mut [C64]; 2],
-    out: &mut [C64],
+    mut outs: [&mut [C64]; 4],
 ) {
-    let (width, carried) = (
-        rows[0].len(),
-        cast_slice_mut::<_, [Complex<V>; 2]>(along_y)
-            .iter_mut()
-            .zip(cast_slice_mut::<_, [Complex<V>; 2]>(along_z)),
+    let (width, order) = (strip.rows[0][0].len(), gathering_order::<V>());
+    let (along_y, along_z, vectors) = (
+        cast_slice_mut::<_, [Complex<V>; 2]>(along_y),
+        cast_slice_mut::<_, [Complex<V>; 2]>(along_z),
+        width.div_ceil(V::LANES),
     );
-    for (start, (along_y, along_z)) in (0..width).step_by(V::LANES).zip(carried) {
-        let (mut behind, mut ahead) = ([Complex::<V>::zeroed(); 4], [Complex::<V>::zeroed(); 4]);
-        for k in 0..4 {
-            // Rows follow each other in memory.
-            prefetch::<false, _>(rows[k].as_ptr().wrapping_add(width + start).cast::<Complex<V>>());
-            (behind[k], ahead[k]) = (
-                gather(rows[k], start as isize - 1, is_periodic),
-                gather(rows[k], start as isize + 1, is_periodic),
-            );
-        }
-        let first = joined::<V, 0>(rising::<V, 0>(behind), ahead);
-        let second = joined::<V, 1>(std::mem::replace(along_y, rising::<V, 1>(first)), first);
-        let third = joined::<V, 2>(std::mem::replace(along_z, rising::<V, 2>(second)), second);
-        for (k, z) in third.into_iter().enumerate() {
-            scatter(z.scale(V::of(0.125)), &mut out[k * width..][..width], start);
+    let [upper, lower] = strip.factors;
+    let factors = [
+        Complex::<V>::of([0.125 * upper.re, 0.125 * upper.im]),
+        Complex::of([0.125 * lower.re, 0.125 * lower.im]),
+    ];
+    let mut streams = strip.streams && width.is_multiple_of(V::LANES);
+    for out in &outs {
+        streams &= out.as_ptr().cast::<V>().is_aligned();
+    }
+    for (j, pair) in strip.rows.windows(2).enumerate() {
+        let (rows, carried) = (
+            pair[0],
+            along_y[j % 2 * vectors..].iter_mut().zip(&mut along_z[j * vectors..][..vectors]),
+        );
+        for (start, (along_y, along_z)) in (0..width).step_by(V::LANES).zip(carried) {
+            let (mut behind, mut ahead) =
+                ([Complex::<V>::zeroed(); 4], [Complex::<V>::zeroed(); 4]);
+            for k in 0..4 {
+                prefetch::<false, _>(pair[1][k].as_ptr().wrapping_add(start).cast::<Complex<V>>());
+                (behind[k], ahead[k]) = (
+                    gather(rows[k], start as isize - 1, strip.is_periodic),
+                    gather(rows[k], start as isize + 1, strip.is_periodic),
+                );
+            }
+            let first = joined::<V, 0>(rising::<V, 0>(behind), ahead);
+            let second = joined::<V, 1>(std::mem::replace(along_y, rising::<V, 1>(first)), first);
+            let third = joined::<V, 2>(std::mem::replace(along_z, rising::<V, 2>(second)), second);
+            if j < 2 || outs[0].is_empty() {
+                continue;
+            }
+            let (mut factors, row) = (factors, (j - 2) * width..(j - 1) * width);
+            if let [cosines @ [_, ..], sines] = strip.phases {
+                let phase = Complex::new(
+                    load::<V>(cosines, row.start + start).shuffle(&order),
+                    load::<V>(sines, row.start + start).shuffle(&order),
+                );
+                factors = [factors[0] * phase, factors[1] * phase];
+            }
+            for (k, out) in outs.iter_mut().enumerate() {
+                if streams {
+                    // SAFETY: the row is aligned and has whole vectors, and the fence follows.
+                    unsafe {
+                        scatter_past_caches(
+                            factors[k / 2] * third[k],
+                            &mut out[row.start + start..][..V::LANES],
+                        )
+                    }
+                } else {
+                    scatter(factors[k / 2] * third[k], &mut out[row.clone()], start);
+                }
+            }
         }
     }
+    fence();
 }
 
 #[inline(always)]
@@ -131,43 +183,144 @@ fn gain<V: Vector>(half: f64, re: V, im: V) -> Complex<V> {
     denominator.conj().scale(V::of(1.0) / denominator.norm2())
 }
 
+/// What [`leap`] keeps for a row.
+struct Leap<'a, V, const TERMS: usize> {
+    half: f64,
+    diagonal: [&'a [f64]; 2],
+    ahead: usize,
+    terms: [Difference<'a>; TERMS],
+    factors: [Complex<V>; TERMS],
+    gain: Complex<V>,
+    pairs: Interleaving<V>,
+}
+
+impl<V: Exchange, const TERMS: usize> Leap<'_, V, TERMS> {
+    /// The numbers of a row from `start` on, moved by an offset.
+    ///
+    /// # Safety
+    ///
+    /// If `INSIDE`, the row has them all.
+    #[inline(always)]
+    unsafe fn read<const INSIDE: bool>(row: &[C64], start: usize, offset: isize) -> [V; 2] {
+        match INSIDE {
+            // SAFETY: the caller's promise.
+            true => unsafe {
+                row.as_ptr().add(start).offset(offset).cast::<[V; 2]>().read_unaligned()
+            },
+            false => interleaved(row, start as isize + offset, true),
+        }
+    }
+
+    /// Updates the numbers from `start` on. `VARIES` tells whether the diagonal may be a row.
+    ///
+    /// # Safety
+    ///
+    /// If `INSIDE`, all rows have these numbers, and one more on either side.
+    #[inline(always)]
+    unsafe fn update<const INSIDE: bool, const VARIES: bool>(&self, start: usize, out: &mut [C64]) {
+        prefetch::<false, _>(std::ptr::without_provenance::<Complex<V>>(
+            self.ahead + start * size_of::<C64>(),
+        ));
+        let ([re, im], pairs) = (self.diagonal, &self.pairs);
+        let mut gains = [[self.gain.re; 2], [self.gain.im; 2]];
+        if VARIES && re.len() > 1 {
+            let gain = gain(
+                self.half,
+                load::<V>(re, start),
+                if im.is_empty() { V::zero() } else { load::<V>(im, start) },
+            );
+            gains = [pairs.doubled(gain.re), pairs.doubled(gain.im)];
+        }
+        // SAFETY: the caller's promise.
+        let old = unsafe { Self::read::<INSIDE>(out, start, 0) };
+        let (mut sum, mut imaginary) = ([old[0] + old[0], old[1] + old[1]], [V::of(-0.0); 2]);
+        for (factor, term) in self.factors.iter().zip(&self.terms) {
+            // SAFETY: as above, with offsets of at most one.
+            let [plus, minus] = unsafe {
+                [
+                    Self::read::<INSIDE>(term.plus, start, term.offsets[0]),
+                    Self::read::<INSIDE>(term.minus, start, term.offsets[1]),
+                ]
+            };
+            for k in 0..2 {
+                (sum[k], imaginary[k]) = (
+                    sum[k].plus(factor.re, plus[k] - minus[k]),
+                    imaginary[k].plus(factor.im, plus[k] - minus[k]),
+                );
+            }
+        }
+        let sum = pairs.plus_turned(sum, imaginary);
+        let real = [(-old[0]).plus(gains[0][0], sum[0]), (-old[1]).plus(gains[0][1], sum[1])];
+        let new = pairs.plus_turned(real, [gains[1][0] * sum[0], gains[1][1] * sum[1]]);
+        if INSIDE {
+            // SAFETY: the caller's promise.
+            unsafe { out.as_mut_ptr().add(start).cast::<[V; 2]>().write_unaligned(new) };
+        } else {
+            store(new[0], cast_slice_mut(out), 2 * start);
+            store(new[1], cast_slice_mut(out), 2 * start + V::LANES);
+        }
+    }
+}
+
+#[inline(always)]
+fn leap_with<V: Exchange, const TERMS: usize>(
+    half: f64,
+    (diagonal, ahead): ([&[f64]; 2], usize),
+    terms: [Difference; TERMS],
+    out: &mut [C64],
+) {
+    let (width, mut factors) = (out.len(), [Complex::zeroed(); TERMS]);
+    for (factor, term) in factors.iter_mut().zip(&terms) {
+        assert!(
+            term.plus.len() == width
+                && term.minus.len() == width
+                && term.offsets[0].abs().max(term.offsets[1].abs()) <= 1
+        );
+        *factor = Complex::of([term.factor.re, term.factor.im]);
+    }
+    let first =
+        [diagonal[0].first().copied().unwrap_or(0.0), diagonal[1].first().copied().unwrap_or(0.0)];
+    let leap = Leap {
+        half,
+        diagonal,
+        ahead,
+        terms,
+        factors,
+        gain: gain(half, V::of(first[0]), V::of(first[1])),
+        pairs: Interleaving::new(),
+    };
+    let last = width.saturating_sub(1) / V::LANES;
+    // SAFETY: the rows have `width` numbers, so all vectors between the first and the last are inside.
+    unsafe {
+        leap.update::<false, true>(0, out);
+        if diagonal[0].len() > 1 {
+            for vector in 1..last {
+                leap.update::<true, true>(vector * V::LANES, out);
+            }
+        } else {
+            for vector in 1..last {
+                leap.update::<true, false>(vector * V::LANES, out);
+            }
+        }
+        if last > 0 {
+            leap.update::<false, true>(last * V::LANES, out);
+        }
+    }
+}
+
 #[inline(always)]
 pub(crate) fn leap<V: Exchange>(
     half: f64,
-    [re, im]: [&[f64]; 2],
-    terms: &[Difference],
+    diagonal: [&[f64]; 2],
+    (terms, ahead): (&[Difference], usize),
     out: &mut [C64],
 ) {
-    let mut sources = [None; MOST_LANES];
-    for (lane, source) in sources.iter_mut().enumerate() {
-        *source = Some(lane / 2 + lane % 2 * V::LANES / 2);
-    }
-    let (order, width) = (Shuffle::new::<f64>(&sources[..V::LANES]), out.len());
-    let mut factor = gain(
-        half,
-        V::of(re.first().copied().unwrap_or(0.0)),
-        V::of(im.first().copied().unwrap_or(0.0)),
-    );
-    for start in (0..width).step_by(V::LANES) {
-        if re.len() > 1 {
-            factor = gain(
-                half,
-                load::<V>(re, start).shuffle(&order),
-                if im.is_empty() { V::zero() } else { load::<V>(im, start).shuffle(&order) },
-            );
-        }
-        prefetch::<false, _>(out.as_ptr().wrapping_add(width + start).cast::<Complex<V>>());
-        let old = gather::<V>(out, start as isize, false);
-        let mut sum = old + old;
-        for term in terms {
-            prefetch::<false, _>(
-                term.plus.as_ptr().wrapping_add(width + start).cast::<Complex<V>>(),
-            );
-            let difference = gather(term.plus, start as isize + term.offsets[0], true)
-                - gather(term.minus, start as isize + term.offsets[1], true);
-            sum = sum.plus(Complex::of([term.factor.re, term.factor.im]), difference);
-        }
-        scatter(factor * sum - old, out, start);
+    match *terms {
+        [] => leap_with::<V, 0>(half, (diagonal, ahead), [], out),
+        [a] => leap_with::<V, 1>(half, (diagonal, ahead), [a], out),
+        [a, b] => leap_with::<V, 2>(half, (diagonal, ahead), [a, b], out),
+        [a, b, c] => leap_with::<V, 3>(half, (diagonal, ahead), [a, b, c], out),
+        _ => unreachable!("there is a term for each axis"),
     }
 }
 
@@ -189,9 +342,5 @@ pub fn stream(sources: &[&mut [C64]], targets: &mut [&mut [C64]]) {
         }
         target.copy_from_slice(source);
     }
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 CPU has the instruction.
-    unsafe {
-        std::arch::x86_64::_mm_sfence()
-    };
+    fence();
 }

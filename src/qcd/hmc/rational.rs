@@ -15,6 +15,7 @@ use crate::linalg::{
 use crate::qcd::dirac::{Quark, QuarkForce, Schur, System, gaussian_spinor};
 use crate::qcd::gauge::AlgebraField;
 use crate::qcd::solver::Solver;
+use std::cell::Cell;
 
 #[derive(Clone)]
 pub(super) struct Rational {
@@ -27,7 +28,7 @@ pub(super) struct Rational {
     phi: Option<Field<f64>>,
     /// The ends of the spectrum at the refresh.
     measured: [f64; 2],
-    iterations: usize,
+    iterations: Cell<usize>,
 }
 
 impl Rational {
@@ -47,7 +48,7 @@ impl Rational {
             solvers,
             phi: None,
             measured: [f64::NAN; 2],
-            iterations: 0,
+            iterations: Cell::new(0),
         })
     }
 
@@ -61,20 +62,21 @@ impl Rational {
         self.action.error
     }
 
+    /// The solutions for all shifts, whose iterations are counted.
     fn solve(
-        &mut self,
+        &self,
         schur: &Schur<f64>,
         shifts: &[f64],
         solver: Solver,
         source: &Field<f64>,
     ) -> Result<Vec<Field<f64>>> {
         let (solutions, report) = multi_shift_cg(schur, shifts, solver.goal, source)?;
-        self.iterations += report.iterations();
+        self.iterations.update(|count| count + report.iterations());
         Ok(solutions)
     }
 
-    fn phi(&self) -> Field<f64> {
-        self.phi.clone().expect("a term is refreshed before it is used")
+    fn phi(&self) -> &Field<f64> {
+        self.phi.as_ref().expect("a term is refreshed before it is used")
     }
 }
 
@@ -107,11 +109,11 @@ impl Term for Rational {
             Schur::new(&operators.double, System::PLAIN),
             gaussian_spinor(u.layout(), &u.boundary, Sites::Even, random),
         );
-        let Zolotarev { zeros, poles, .. } = self.action.clone();
-        let [nu, mu] = [&zeros, &poles]
+        let Zolotarev { zeros, poles, .. } = &self.action;
+        let [nu, mu] = [zeros, poles]
             .map(|squares| squares.iter().map(|square| square.sqrt()).collect::<Vec<_>>());
         let (sigma, solutions) =
-            (residues(&mu, &nu), self.solve(&schur, &zeros, self.solvers.action, &eta)?);
+            (residues(&mu, &nu), self.solve(&schur, zeros, self.solvers.action, &eta)?);
         let terms = |weight: &dyn Fn(usize) -> C64| {
             (0..nu.len()).map(weight).zip(&solutions).collect::<Vec<_>>()
         };
@@ -126,9 +128,9 @@ impl Term for Rational {
 
     fn action(&mut self, background: &mut Background) -> Result<f64> {
         let (operators, phi, rational) =
-            (&background.with_quark(&self.quark)?.1.operators, self.phi(), self.action.clone());
+            (&background.with_quark(&self.quark)?.1.operators, self.phi(), &self.action);
         let (schur, mut image) = (Schur::new(&operators.double, System::PLAIN), phi.zero_like());
-        let solutions = self.solve(&schur, &rational.poles, self.solvers.action, &phi)?;
+        let solutions = self.solve(&schur, &rational.poles, self.solvers.action, phi)?;
         let mut action = phi.norm2() - operators.log_odd_determinant;
         for ((x, rho), pole) in
             solutions.iter().zip(residues(&rational.zeros, &rational.poles)).zip(&rational.poles)
@@ -147,10 +149,10 @@ impl Term for Rational {
         force: &mut AlgebraField,
     ) -> Result<()> {
         let ((u, inverter), phi, rational) =
-            (background.with_quark(&self.quark)?, self.phi(), self.force.clone());
+            (background.with_quark(&self.quark)?, self.phi(), &self.force);
         let (schur, mut image) =
             (Schur::new(&inverter.operators.double, System::PLAIN), phi.zero_like());
-        let solutions = self.solve(&schur, &rational.poles, self.solvers.force, &phi)?;
+        let solutions = self.solve(&schur, &rational.poles, self.solvers.force, phi)?;
         // The two approximations are R times different constants.
         let middle = self.spectrum[0] * self.spectrum[1];
         let matched = scale * self.action.at(middle) / rational.at(middle);
@@ -165,7 +167,7 @@ impl Term for Rational {
     }
 
     fn iterations(&self) -> usize {
-        self.iterations
+        self.iterations.get()
     }
 
     fn notes(&self) -> Vec<f64> {

@@ -4,7 +4,8 @@
 //!
 //! Equation numbers are those of chapter 2 of Bao's lectures.
 
-use super::stepper::{Matter, Medium, Moment, System, overlap};
+use super::stepper::{Matter, Medium, Moment, overlap};
+use super::system::System;
 use super::wave::Rule;
 use crate::error::Result;
 use crate::linalg::{C64, ONE, Vector};
@@ -183,14 +184,10 @@ impl Splitting {
                 part.iter_mut().for_each(|z| *z *= decay);
             }
         });
-        let before = before.into_iter().map(|stage| -> Stage { stage });
-        grid.sweep(
-            psi,
-            &before
-                .chain([local])
-                .chain(self.free().map(|stage| -> Stage { stage }))
-                .collect::<Vec<_>>(),
-        );
+        let mut stages: Vec<Stage> = before;
+        stages.push(local);
+        self.free().for_each(|stage| stages.push(stage));
+        grid.sweep(psi, &stages);
     }
 
     /// (7.1), between two half steps of exact damping. The unknown is the mean of the old and new field.

@@ -4,7 +4,7 @@
 //! `i ψ_t + Δψ + φψ + iνψ = 0`, `ε² φ_tt + γε φ_t - Δφ + φ = |ψ|²`.
 
 use super::envelope::Envelope;
-use super::stepper::System;
+use super::system::System;
 use super::wave::{Rule, Wave};
 use crate::error::Result;
 use crate::run::input::Bound;

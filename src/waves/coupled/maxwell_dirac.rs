@@ -6,7 +6,8 @@
 //! The step is (3.27) to (3.29) with closed forms of both exponentials. As printed, appendix A flips
 //! the sign of `A`, and (3.24) lacks its `β`.
 
-use super::stepper::{Matter, Medium, Start, System};
+use super::stepper::{Matter, Medium};
+use super::system::{Start, System};
 use super::wave::{Rule, Wave};
 use crate::error::Result;
 use crate::formula::{Formula, Values};

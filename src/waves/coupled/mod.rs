@@ -5,6 +5,7 @@ mod envelope;
 mod klein_gordon;
 mod maxwell_dirac;
 mod stepper;
+mod system;
 mod wave;
 mod zakharov;
 

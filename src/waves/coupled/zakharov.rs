@@ -3,7 +3,7 @@
 //! `i E_t + a ΔE + (1 - a) ∇(∇·E) - α Σ N E + λ |E|² E + iγ E = 0`, `ε² N_tt = Δ(N - ν |E|²)`.
 
 use super::envelope::Envelope;
-use super::stepper::System;
+use super::system::System;
 use super::wave::{Rule, Wave};
 use crate::error::Result;
 use crate::run::input::{Bound, Section};

@@ -4,9 +4,10 @@
 //! A pass works out each new row from the old rows that it depends on, through all its shifts and the
 //! local step, so memory is read and written once. Beyond a Dirichlet end the field is zero.
 
-use super::equation::{Equation, apply_local, pairs, spanned};
+use super::equation::{Equation, apply_local, is_zero, pairs, spanned};
 use crate::error::{Error, Result};
 use crate::linalg::{C64, Vector};
+use crate::sampling::sampler::Coefficient;
 use crate::sampling::scope::mean_over_step;
 use crate::spectral::{Array, Axis, Basis, Block, Grid, Halo, Line, with_scratch};
 use crate::waves::clock::whole_steps;
@@ -14,7 +15,7 @@ use crate::waves::initial::Initial;
 use crate::waves::model::Stepper;
 use crate::waves::spinor::{LocalPart, unknowns};
 use halocline_kernels::SpinorFunction::Exponential;
-use halocline_kernels::{WaveKernels, stream};
+use halocline_kernels::{Strip, WaveKernels, stream};
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -68,6 +69,8 @@ pub(super) struct Characteristics {
     /// The local step ends the first.
     passes: Vec<Vec<Shift>>,
     local: LocalPart,
+    /// If that is a constant mass and a potential alone: the constant factors, and the potential that varies.
+    diagonal: Option<([C64; 2], Option<Coefficient>)>,
     step: f64,
 }
 
@@ -82,15 +85,24 @@ impl Characteristics {
         let first = shifts(&grid.axes, order, equation.speed * step).map_err(halved)?;
         let second =
             Some(first.iter().rev().copied().collect()).filter(|_| order == 2 && !first.is_empty());
-        let local = LocalPart::new(
-            grid,
-            &equation.terms(0.0).map(|term| mean_over_step(&term, step, 1.0 / 6.0)),
-        );
+        let terms = equation.terms(0.0).map(|term| mean_over_step(&term, step, 1.0 / 6.0));
+        let (local, [potential, vector @ .., rest]) = (LocalPart::new(grid, &terms), &terms);
+        let is_diagonal = grid.dimension == 3
+            && equation.is_linear()
+            && vector.iter().all(is_zero)
+            && is_zero(&equation.absorber);
+        let diagonal = rest.value().filter(|_| is_diagonal).map(|rest| {
+            let factors = [rest, -rest].map(|rest| {
+                (-C64::I * step * (potential.value().unwrap_or_default() + rest)).exp()
+            });
+            (factors, potential.value().is_none().then(|| Coefficient::new(grid, potential)))
+        });
         Ok(Self {
             grid: grid.clone(),
             components: equation.components,
             passes: [first].into_iter().chain(second).collect(),
             local,
+            diagonal,
             step,
         })
     }
@@ -153,56 +165,94 @@ impl Characteristics {
         [0, 1, 2, 3].map(|k| &out[part(k) * width..][..width])
     }
 
-    /// The local step at a time, if one is given, and the way into the new arrays.
-    fn finish(
-        &self,
-        (row, time): (Line, Option<f64>),
-        out: &mut [C64],
-        targets: &mut [&mut [C64]],
-    ) {
-        let (grid, is_large) = (&*self.grid, size_of_val(out) * self.grid.rows() > CACHED_BYTES);
-        let mut parts: Vec<&mut [C64]> = out.chunks_exact_mut(targets[0].len()).collect();
+    fn is_large(&self) -> bool {
+        size_of::<C64>() * self.components * self.grid.axes[0].len() * self.grid.rows()
+            > CACHED_BYTES
+    }
+
+    /// The local step at a time, if one is given, and the walls.
+    fn finish(&self, (row, time): (Line, Option<f64>), parts: &mut [&mut [C64]]) {
         time.iter().for_each(|&time| {
-            apply_local(&self.local, (grid, row), (Exponential(self.step), time), &mut parts)
+            apply_local(&self.local, (&self.grid, row), (Exponential(self.step), time), parts)
         });
-        parts.iter_mut().for_each(|part| grid.clear_walls(row, [0; 3], part));
-        if is_large {
-            stream(&parts, targets)
-        } else {
-            targets.iter_mut().zip(parts).for_each(|(target, part)| target.copy_from_slice(part))
-        }
+        parts.iter_mut().for_each(|part| self.grid.clear_walls(row, [0; 3], part));
+    }
+
+    /// The cosines and sines of a real scalar potential on some rows; false if it is not real.
+    fn phases(
+        &self,
+        potential: &Coefficient,
+        (rows, time): (impl Iterator<Item = Line>, f64),
+        [cosines, sines]: [&mut [f64]; 2],
+    ) -> bool {
+        let (level, width) = (self.grid.machine.level, self.grid.axes[0].len());
+        rows.zip(cosines.chunks_mut(width).zip(sines.chunks_mut(width))).all(
+            |(row, (cosines, sines))| {
+                potential.on_row(
+                    row,
+                    time,
+                    |_, _| (),
+                    |values| {
+                        f64::sines_and_cosines(level, -self.step, &values.re, sines, cosines);
+                        values.is_real()
+                    },
+                )
+            },
+        )
     }
 
     /// A pass of one cell along each of three axes, which shifts every row just once: what rises along
     /// `y` or `z` is carried until it meets what falls.
-    fn stream_block(&self, halo: &Halo, Block { rows, mut planes }: Block, time: Option<f64>) {
+    fn stream_block(&self, halo: &Halo, Block { rows, planes }: Block, time: f64) {
         let (grid, width, height) = (&*self.grid, halo.zeros.len(), rows.len() + 2);
         let (corner, carry) = (grid.row(rows.start), 2 * width.next_multiple_of(8));
-        with_scratch(2 * carry * (1 + height) + 4 * width, |scratch| {
+        let has_walls = grid.axes.iter().any(|axis| axis.basis != Basis::Fourier);
+        with_scratch(2 * carry * (1 + height) + rows.len() * width, |scratch| {
             let (along_y, scratch) = scratch.split_at_mut(2 * carry);
-            let (along_z, out) = scratch.split_at_mut(2 * carry * height);
-            for (k, j) in (0..planes.len() + 2).flat_map(|k| (0..height).map(move |j| (k, j))) {
-                let sources = [0, 1, 2, 3]
-                    .map(|part| halo.row(part, corner, [j as isize - 1, k as isize - 1]));
-                let carried = [
-                    &mut along_y[j % 2 * carry..][..carry],
-                    &mut along_z[(2 * j + k % 2) * carry..][..carry],
-                ];
+            let (along_z, phases) = scratch.split_at_mut(2 * carry * height);
+            let (cosines, sines) =
+                bytemuck::cast_slice_mut(phases).split_at_mut(rows.len() * width);
+            for (k, mut parts) in [Vec::new(), Vec::new()].into_iter().chain(planes).enumerate() {
+                let lines = || {
+                    rows.clone()
+                        .filter(|_| k >= 2)
+                        .map(|j| grid.row((k - 2) * grid.local[1].len() + j))
+                };
+                let fused = self.diagonal.as_ref().filter(|(_, potential)| {
+                    potential.as_ref().is_none_or(|potential| {
+                        self.phases(potential, (lines(), time), [cosines, sines])
+                    })
+                });
+                let next = (k <= grid.local[2].len()).then_some([-1, k as isize]);
+                let offsets = (0..height)
+                    .map(|j| [j as isize - 1, k as isize - 1])
+                    .chain([next.unwrap_or_default()]);
+                let strip = Strip {
+                    rows: &offsets
+                        .map(|offset| [0, 1, 2, 3].map(|part| halo.row(part, corner, offset)))
+                        .collect::<Vec<_>>(),
+                    is_periodic: grid.axes[0].basis == Basis::Fourier,
+                    factors: fused.map_or([C64::ONE; 2], |fused| fused.0),
+                    phases: if matches!(fused, Some((_, Some(_)))) {
+                        [cosines, sines]
+                    } else {
+                        [&[], &[]]
+                    },
+                    streams: fused.is_some() && !has_walls && self.is_large(),
+                };
+                let mut outs = parts.iter_mut();
+                let outs =
+                    [(); 4].map(|()| outs.next().map(|part| &mut **part).unwrap_or_default());
                 f64::shift_all(
                     grid.machine.level,
-                    sources,
-                    grid.axes[0].basis == Basis::Fourier,
-                    carried,
-                    out,
+                    &strip,
+                    [along_y, &mut along_z[k % 2 * carry * height..]],
+                    outs,
                 );
-                if j >= 2 && k >= 2 {
+                for row in lines().filter(|_| fused.is_none() || has_walls) {
                     let mut targets = [0, 1, 2, 3]
-                        .map(|part| planes[k - 2][part].split_off_mut(..width).unwrap_or_default());
-                    self.finish(
-                        (grid.row((k - 2) * grid.local[1].len() + rows.start + j - 2), time),
-                        out,
-                        &mut targets,
-                    );
+                        .map(|part| parts[part].split_off_mut(..width).unwrap_or_default());
+                    self.finish((row, fused.is_none().then_some(time)), &mut targets);
                 }
             }
         });
@@ -216,7 +266,9 @@ impl Characteristics {
                 shifts.iter().filter(|shift| shift.axis == axis).map(|shift| shift.cells).sum()
             }),
         );
-        if shifts.iter().map(|shift| (shift.axis, shift.cells)).eq([(0, 1), (1, 1), (2, 1)]) {
+        if let Some(time) = time.filter(|_| {
+            shifts.iter().map(|shift| (shift.axis, shift.cells)).eq([(0, 1), (1, 1), (2, 1)])
+        }) {
             return grid.deal_blocks(new, |block| self.stream_block(&halo, block, time));
         }
         grid.update_by_blocks(new, length * (1 + 2 * shifts.len()), |row, targets, scratch| {
@@ -227,7 +279,16 @@ impl Characteristics {
                     .for_each(|(out, old)| out.copy_from_slice(old.row(row)));
             }
             self.shifted((&halo, row), (shifts, [0; 2]), out, scratch);
-            self.finish((row, time), out, targets);
+            let mut parts: Vec<&mut [C64]> = out.chunks_exact_mut(old[0].width).collect();
+            self.finish((row, time), &mut parts);
+            if self.is_large() {
+                stream(&parts, targets)
+            } else {
+                targets
+                    .iter_mut()
+                    .zip(parts)
+                    .for_each(|(target, part)| target.copy_from_slice(part))
+            }
         });
     }
 }

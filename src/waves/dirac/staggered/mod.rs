@@ -6,6 +6,7 @@
 //! This conserves `‖U‖² + ‖L‖² + Re(KU, L)`; the first paper swaps `δ₊` and `δ₋` in it, (51). With
 //! two sheets to a component the lattice has a second cone, so data are taken at the true sites.
 
+mod fused;
 mod sheets;
 mod site;
 
@@ -21,7 +22,7 @@ use crate::spectral::{Array, Axis, Grid, Halo, Line};
 use crate::waves::initial::Initial;
 use crate::waves::model::Stepper;
 use halocline_kernels::{Difference, WaveKernels};
-use site::{Site, Term, at_half_cells, formal_phase};
+use site::{Site, at_half_cells, formal_phase};
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -33,6 +34,18 @@ pub(super) const COLUMNS: [&str; 4] = ["mass", "functional", "trace", "averaged_
 pub(super) enum Half {
     Upper,
     Lower,
+}
+
+/// Rows of scratch memory: one for each side of each axis.
+const COPIES: usize = 6;
+
+/// An update of one half.
+#[derive(Clone, Copy)]
+struct Pass {
+    step: f64,
+    link_time: f64,
+    /// Of the diagonal; none leaves it out.
+    time: Option<f64>,
 }
 
 /// All methods that take arrays are collective.
@@ -99,92 +112,97 @@ impl Staggered {
         )
     }
 
-    /// The row of the neighbours ahead (1) or behind (-1), and their offset along it. With links it is a
-    /// copy.
-    fn neighbours<'a>(
-        (halo, row, time): (&'a Halo, Line, f64),
-        (site, term): (&Site, &Term),
-        side: isize,
-        copy: &'a mut [C64],
-    ) -> (&'a [C64], isize) {
-        let cell = if term.is_spanned {
-            (site.parity[term.axis] as isize + side).div_euclid(2)
-        } else {
-            0
+    /// Takes a row of one sheet over a step. `other` gives the rows of the other half around it, by
+    /// sheet and by offset along the second and third axis. The row at `ahead` is brought into cache.
+    fn update_row<'a>(
+        &self,
+        (site, row, pass): (&Site, Line, Pass),
+        other: impl Fn(usize, [isize; 2]) -> &'a [C64],
+        (line, ahead): (&mut [C64], usize),
+        scratch: &mut [C64],
+    ) {
+        let (mut terms, mut copies) =
+            ([Difference::default(); 3], scratch.chunks_exact_mut(line.len()));
+        for (difference, term) in terms.iter_mut().zip(&site.terms) {
+            // With links, the neighbours are a copy.
+            let [(plus, ahead), (minus, behind)] = [0, 1].map(|side| {
+                let [along, across @ ..] = term.offsets[side];
+                let values = other(term.partner, across);
+                let Some(links) = &term.links else { return (values, along) };
+                let ((head, tail), copy) = (
+                    values.split_at(along.rem_euclid(values.len() as isize) as usize),
+                    copies.next().unwrap_or_default(),
+                );
+                copy[..tail.len()].copy_from_slice(tail);
+                copy[tail.len()..].copy_from_slice(head);
+                multiply(&links[side], (row, pass.link_time), copy);
+                (&*copy, 0)
+            });
+            *difference = Difference {
+                factor: pass.step * term.factor,
+                plus,
+                minus,
+                offsets: [ahead, behind],
+            };
+        }
+        let leap = |diagonal: &Values, line: &mut [C64]| {
+            f64::leap(
+                self.grid.machine.level,
+                pass.step / 2.0,
+                [&diagonal.re, &diagonal.im],
+                (&terms[..site.terms.len()], ahead),
+                line,
+            )
         };
-        let [along, across @ ..] = [0, 1, 2].map(|axis| if axis == term.axis { cell } else { 0 });
-        let values = halo.row(term.partner, row, across);
-        let Some(links) = &term.links else { return (values, along) };
-        let (head, tail) = values.split_at(along.rem_euclid(values.len() as isize) as usize);
-        copy[..tail.len()].copy_from_slice(tail);
-        copy[tail.len()..].copy_from_slice(head);
-        multiply(&links[usize::from(side < 0)], (row, time), copy);
-        (copy, 0)
+        match (pass.time, &site.timelike) {
+            (None, _) => leap(&Values::default(), line),
+            (Some(time), Some([diagonal, before, after])) if pass.step == self.step => {
+                multiply(before, (row, time), line);
+                diagonal.on_row(row, time, |_, _| (), |diagonal| leap(diagonal, line));
+                multiply(after, (row, time), line);
+            }
+            (Some(time), _) => {
+                site.diagonal.on_row(row, time, |_, _| (), |diagonal| leap(diagonal, line))
+            }
+        }
+        self.grid.clear_walls(row, site.parity, line);
     }
 
-    /// Takes one half over a step from the other, with the links at one time and the diagonal at
-    /// another, or without it.
+    fn sites_of(&self, half: Half) -> &[Site] {
+        &self.sites[if half == Half::Upper { 0 } else { self.sites.len() / 2 }..]
+            [..self.sites.len() / 2]
+    }
+
+    /// Takes the chosen rows of one half over a step.
     fn update(
         &self,
         (half, own): (Half, &mut [Array]),
         other: &[Array],
-        step: f64,
-        (link_time, time): (f64, Option<f64>),
+        pass: Pass,
+        is_chosen: impl Fn(Line) -> bool + Sync,
     ) {
-        let (grid, halo, sites) = (
-            &*self.grid,
-            self.halo(other),
-            &self.sites[if half == Half::Upper { 0 } else { own.len() }..],
-        );
-        grid.update_by_blocks(own, 6 * halo.zeros.len(), |row, lines, scratch| {
-            for (site, line) in sites.iter().zip(lines) {
-                let (mut terms, mut copies) =
-                    ([Difference::default(); 3], scratch.chunks_exact_mut(halo.zeros.len()));
-                for (difference, term) in terms.iter_mut().zip(&site.terms) {
-                    let mut side = |side: isize| {
-                        Self::neighbours(
-                            (&halo, row, link_time),
-                            (site, term),
-                            side,
-                            copies.next().unwrap_or_default(),
-                        )
-                    };
-                    let ((plus, ahead), (minus, behind)) = (side(1), side(-1));
-                    *difference = Difference {
-                        factor: step * term.factor,
-                        plus,
-                        minus,
-                        offsets: [ahead, behind],
-                    };
-                }
-                let leap = |diagonal: &Values, line: &mut [C64]| {
-                    f64::leap(
-                        grid.machine.level,
-                        step / 2.0,
-                        [&diagonal.re, &diagonal.im],
-                        &terms[..site.terms.len()],
-                        line,
-                    )
-                };
-                match (time, &site.timelike) {
-                    (None, _) => leap(&Values::default(), line),
-                    (Some(time), Some([diagonal, before, after])) if step == self.step => {
-                        multiply(before, (row, time), line);
-                        diagonal.on_row(row, time, |_, _| (), |diagonal| leap(diagonal, line));
-                        multiply(after, (row, time), line);
-                    }
-                    (Some(time), _) => {
-                        site.diagonal.on_row(row, time, |_, _| (), |diagonal| leap(diagonal, line))
-                    }
-                }
-                grid.clear_walls(row, site.parity, line);
+        let halo = self.halo(other);
+        self.grid.update_by_blocks(own, COPIES * halo.zeros.len(), |row, lines, scratch| {
+            for (site, line) in self.sites_of(half).iter().zip(lines).filter(|_| is_chosen(row)) {
+                let ahead = line.as_ptr_range().end.addr();
+                self.update_row(
+                    (site, row, pass),
+                    |sheet, offset| halo.row(sheet, row, offset),
+                    (line, ahead),
+                    scratch,
+                );
             }
         });
     }
 
     /// Moves the upper half by this part of a step, with everything else as at one time.
     pub fn move_upper(&self, (upper, lower): (&mut [Array], &[Array]), part: f64, time: f64) {
-        self.update((Half::Upper, upper), lower, part * self.step, (time, Some(time)));
+        self.update(
+            (Half::Upper, upper),
+            lower,
+            Pass { step: part * self.step, link_time: time, time: Some(time) },
+            |_| true,
+        );
     }
 
     /// The upper half at the time of the lower one.
@@ -203,7 +221,12 @@ impl Staggered {
             other.iter().map(Array::zero_like).collect(),
             if self.links == Links::SingleUpdate { 1.0 } else { 0.5 },
         );
-        self.update((half, &mut image), other, self.step, (time - lag * self.step, None));
+        self.update(
+            (half, &mut image),
+            other,
+            Pass { step: self.step, link_time: time - lag * self.step, time: None },
+            |_| true,
+        );
         image
     }
 
@@ -246,15 +269,16 @@ impl Stepper for Staggered {
     }
 
     fn advance(&self, state: &mut Vec<Array>, start: f64, steps: u64) -> Result<()> {
-        let (upper, lower) = state.split_at_mut(self.sites.len() / 2);
         for number in 0..steps {
             let [time, middle] = [0.0, 0.5].map(|part| start + (number as f64 + part) * self.step);
-            self.move_upper((upper, lower), 1.0, time);
-            self.update(
-                (Half::Lower, lower),
-                upper,
-                self.step,
-                (if self.links == Links::SingleUpdate { time } else { middle }, Some(middle)),
+            let lower_links = if self.links == Links::SingleUpdate { time } else { middle };
+            self.whole_step(
+                state,
+                [(time, time), (lower_links, middle)].map(|(link_time, time)| Pass {
+                    step: self.step,
+                    link_time,
+                    time: Some(time),
+                }),
             );
         }
         Ok(())

@@ -28,8 +28,8 @@ pub(crate) enum Links {
 
 /// A derivative, or along an axis that the grid does not span, `-iA`.
 pub(super) struct Term {
-    pub axis: usize,
-    pub is_spanned: bool,
+    /// In cells, of the neighbours ahead and behind.
+    pub offsets: [[isize; 3]; 2],
     /// The sheet that it reads, by its number within the other half.
     pub partner: usize,
     /// For a step of unit length.
@@ -127,8 +127,15 @@ impl Site {
                 .position(|&other| other == sheets.neighbour(sheet, (axis, is_spanned)))
                 .unwrap_or_default();
             Term {
-                axis,
-                is_spanned,
+                offsets: [1, -1].map(|side| {
+                    [0, 1, 2].map(|k| {
+                        if k == axis && is_spanned {
+                            (sheet.parity[axis] as isize + side).div_euclid(2)
+                        } else {
+                            0
+                        }
+                    })
+                }),
                 partner: partner % (sheets.list.len() / 2),
                 factor: -equation.speed / h * alpha(equation.components, axis, sheet.component).1,
                 links: (!(is_zero(&vector) || is_spanned && links == Links::Formal))

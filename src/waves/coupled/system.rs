@@ -1,0 +1,130 @@
+//! What the inputs of the coupled systems share: their waves, their scheme and their start.
+
+use super::wave::{Rule, Wave};
+use crate::error::Result;
+use crate::run::input::{Bound, Section};
+use crate::sampling::sampler::Range;
+use crate::spectral::{Axis, Basis, Differences};
+use crate::waves::initial::Unknown;
+use crate::waves::model::Setting;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Start {
+    /// From the waves and their derivatives.
+    Given,
+    /// From the formulas of all fields at time zero and a step later.
+    TwoLevel,
+    /// The waves balance their sources.
+    Balanced,
+    /// Their derivatives do too.
+    Prepared,
+}
+
+const STARTS: [(&str, Start); 4] = [
+    ("given", Start::Given),
+    ("two-level", Start::TwoLevel),
+    ("balanced", Start::Balanced),
+    ("prepared", Start::Prepared),
+];
+
+/// The part of a model that does not depend on the equation of its complex field.
+#[derive(Clone)]
+pub(super) struct System {
+    pub components: Vec<Unknown>,
+    pub waves: Vec<Wave>,
+    pub rule: Rule,
+    pub start: Start,
+    /// The grid's, in the bases of the waves.
+    pub axes: Vec<Axis>,
+    /// Whether the mean of each derivative is taken off at the start.
+    pub subtracts_mean: bool,
+}
+
+impl System {
+    pub const TIME_KEYS: [&str; 3] = ["weight", "start", "allow_unstable"];
+
+    /// The schemes of the Zakharov and Klein-Gordon-Schrödinger systems.
+    pub fn read_rule(time: &Section) -> Result<Rule> {
+        let schemes = [
+            ("phase-space", Rule::PhaseSpace { is_simpson: false }),
+            ("leap-frog", Rule::LeapFrog(0.25)),
+            ("finite-difference", Rule::Differences(0.5)),
+        ];
+        match time.choice("scheme", Some("phase-space"), &schemes)? {
+            Rule::LeapFrog(weight) => {
+                time.number("weight", Some(weight), Bound::Within(0.0, 0.5)).map(Rule::LeapFrog)
+            }
+            Rule::Differences(weight) => {
+                time.number("weight", Some(weight), Bound::Within(0.0, 1.0)).map(Rule::Differences)
+            }
+            rule => time
+                .forbid("weight", "it is for \"leap-frog\" and \"finite-difference\"")
+                .map(|()| rule),
+        }
+    }
+
+    /// Reads `time.start`, and refuses a grid or a step that the rule cannot take.
+    pub fn read(
+        setting: &Setting,
+        components: Vec<Unknown>,
+        waves: Vec<Wave>,
+        rule: Rule,
+    ) -> Result<Self> {
+        let Setting { root, time, region, .. } = setting;
+        if region.has(Basis::Chebyshev) || region.has(Basis::Radial) {
+            return Err(root.error("grid", "this model needs periodic, Dirichlet or Neumann axes"));
+        }
+        let start = time.choice("start", Some("given"), &STARTS)?;
+        let system = Self {
+            components,
+            waves,
+            rule,
+            start,
+            axes: region.axes.clone(),
+            subtracts_mean: false,
+        };
+        let highest =
+            region.axes.iter().map(|axis| system.differences().highest(axis).powi(2)).sum();
+        let limit = system
+            .waves
+            .iter()
+            .map(|wave| wave.largest_step(rule, highest))
+            .fold(f64::INFINITY, f64::min);
+        let reason = match rule {
+            Rule::PhaseSpace { .. } => {
+                "Simpson's rule divides by zero soon after; average = \"trapezoidal\" takes any step"
+            }
+            _ => "the waves are unstable beyond it; a weight of 0.25 or more takes any step",
+        };
+        setting.limit_step(limit, reason).map(|()| system)
+    }
+
+    pub fn differences(&self) -> Differences {
+        if matches!(self.rule, Rule::Differences(_)) {
+            Differences::Centred
+        } else {
+            Differences::Spectral
+        }
+    }
+
+    pub fn is_multistep(&self) -> bool {
+        self.start == Start::TwoLevel || !self.waves.iter().all(Wave::is_slaved)
+    }
+
+    pub fn unknowns(&self) -> Vec<Unknown> {
+        let waves = self.waves.iter().flat_map(|wave| {
+            ["", "_t"].map(|suffix| Unknown::new(wave.name.clone() + suffix, Range::Real))
+        });
+        self.components.iter().cloned().chain(waves).collect()
+    }
+
+    pub fn arrays(&self) -> f64 {
+        let modes = if self.axes[0].basis == Basis::Fourier { 0.5 } else { 1.0 };
+        let state = self.components.len() as f64 + 2.0 * modes * self.waves.len() as f64;
+        // A snapshot has each wave and its derivative as complex arrays, and the energy a copy of the field.
+        state * if self.start == Start::TwoLevel { 2.0 } else { 1.0 }
+            + (2 * self.waves.len()).max(self.components.len() + 1) as f64
+            + 1.5 * modes
+            + 1.0
+    }
+}

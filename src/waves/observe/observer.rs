@@ -1,0 +1,170 @@
+//! The values of such formulas on the fields of one time.
+
+use super::{Symbol, Vocabulary};
+use crate::formula::{Formula, Values};
+use crate::linalg::{C64, ZERO};
+use crate::sampling::sampler::Sampler;
+use crate::spectral::{Array, Axis, Differences, Differentiator, Grid, Line};
+use std::borrow::Cow;
+use std::cell::{OnceCell, RefCell};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// A [`Vocabulary`] on a grid.
+pub(in crate::waves) struct Observer {
+    pub grid: Arc<Grid>,
+    vocabulary: Vocabulary,
+    differentiators: Vec<Differentiator>,
+}
+
+/// The fields at one time. All methods are collective.
+pub(in crate::waves) struct Moment<'a> {
+    pub observer: &'a Observer,
+    pub time: f64,
+    fetch: &'a dyn Fn(usize) -> Cow<'a, Array>,
+    fields: Vec<OnceCell<Cow<'a, Array>>>,
+    numbers: RefCell<BTreeMap<usize, C64>>,
+}
+
+/// A formula with the arrays that it reads.
+pub(in crate::waves) struct Observed<'a> {
+    sampler: Sampler,
+    arrays: BTreeMap<usize, Cow<'a, Array>>,
+}
+
+impl Observer {
+    pub fn new(grid: &Arc<Grid>, vocabulary: Vocabulary) -> Self {
+        let differentiator =
+            |axis: &Axis| Differentiator::new(axis, Differences::Spectral, grid.machine.level);
+        Self {
+            grid: grid.clone(),
+            differentiators: vocabulary.axes.iter().map(differentiator).collect(),
+            vocabulary,
+        }
+    }
+
+    /// `fetch` gives a field by its number, and is asked once at most.
+    pub fn at<'a>(&'a self, time: f64, fetch: &'a dyn Fn(usize) -> Cow<'a, Array>) -> Moment<'a> {
+        Moment {
+            observer: self,
+            time,
+            fetch,
+            fields: vec![OnceCell::new(); self.vocabulary.fields.len()],
+            numbers: RefCell::default(),
+        }
+    }
+}
+
+impl Observed<'_> {
+    pub fn on_row<R>(&self, row: Line, visit: impl FnOnce(&Values) -> R) -> R {
+        self.sampler.on_row(
+            row,
+            0.0,
+            |input, values| values.set_complex(self.arrays[&input].row(row)),
+            visit,
+        )
+    }
+
+    pub fn array(&self) -> Array {
+        self.sampler
+            .array(0.0, |row, input, values| values.set_complex(self.arrays[&input].row(row)))
+    }
+}
+
+impl Moment<'_> {
+    pub fn field(&self, number: usize) -> &Array {
+        self.fields[number].get_or_init(|| (self.fetch)(number))
+    }
+
+    fn array(&self, symbol: &Symbol) -> Cow<'_, Array> {
+        match symbol {
+            Symbol::Field(number, [0, 0, 0]) => Cow::Borrowed(self.field(*number)),
+            Symbol::Field(number, orders) => {
+                let axes = self
+                    .observer
+                    .differentiators
+                    .iter()
+                    .enumerate()
+                    .filter(|&(axis, _)| orders[axis] > 0);
+                Cow::Owned(self.field(*number).swept(
+                    &axes.map(|(axis, along)| along.stage(axis, orders[axis])).collect::<Vec<_>>(),
+                ))
+            }
+            Symbol::Cumulative(formula)
+            | Symbol::Integral(formula)
+            | Symbol::Maximum(formula)
+            | Symbol::At(formula, _) => {
+                let (mut sums, grid) = (self.observed(formula).array(), &*self.observer.grid);
+                // The trapezoidal rule, after the piece before the first node.
+                sums.update(|_, values| {
+                    let (mut sum, mut before) = (ZERO, (grid.axes[0].from, values[0]));
+                    for (value, &x) in values.iter_mut().zip(&grid.nodes[0]) {
+                        sum += (x - before.0) * (*value + before.1) / 2.0;
+                        before = (x, std::mem::replace(value, sum));
+                    }
+                });
+                Cow::Owned(sums)
+            }
+        }
+    }
+
+    /// With the time and all inputs that do not vary put in.
+    fn fixed(&self, formula: &Formula) -> Formula {
+        formula.substituted(|input| {
+            (!self.observer.vocabulary.varies(input)).then(|| Formula::constant(self.input(input)))
+        })
+    }
+
+    pub fn observed(&self, formula: &Formula) -> Observed<'_> {
+        let formula = self.fixed(formula);
+        let arrays = formula
+            .inputs()
+            .filter_map(|input| Some((input, self.array(self.observer.vocabulary.symbol(input)?))));
+        Observed { arrays: arrays.collect(), sampler: Sampler::new(&self.observer.grid, &formula) }
+    }
+
+    /// The fields are interpolated, and the formula is taken of their values.
+    fn at(&self, formula: &Formula, point: &[f64]) -> C64 {
+        let value = |input: usize| match self.observer.vocabulary.symbol(input) {
+            None => point[input].into(),
+            Some(symbol @ Symbol::Field(_, orders)) => self.array(symbol).at(point, *orders),
+            Some(_) => unreachable!("`at` takes no running integral"),
+        };
+        self.fixed(formula)
+            .substituted(|input| Some(Formula::constant(value(input))))
+            .value()
+            .unwrap_or(f64::NAN.into())
+    }
+
+    fn input(&self, input: usize) -> C64 {
+        if let Some(&known) = self.numbers.borrow().get(&input) {
+            return known;
+        }
+        let grid = &*self.observer.grid;
+        let value = match self.observer.vocabulary.symbol(input) {
+            Some(Symbol::Integral(formula)) => {
+                let observed = self.observed(formula);
+                let [re, im] = grid.sums(|row| {
+                    observed.on_row(row, |values| {
+                        [&values.re, &values.im]
+                            .map(|part| grid.row_integral(row, part.iter().copied()))
+                    })
+                });
+                C64::new(re, im)
+            }
+            Some(Symbol::Maximum(formula)) => {
+                let observed = self.observed(formula);
+                grid.maximum(|row| observed.on_row(row, |values| values.re.clone())).into()
+            }
+            Some(Symbol::At(formula, point)) => self.at(formula, point),
+            _ => self.time.into(),
+        };
+        self.numbers.borrow_mut().insert(input, value);
+        value
+    }
+
+    /// Of a formula that does not vary in space.
+    pub fn number(&self, formula: &Formula) -> C64 {
+        self.fixed(formula).value().unwrap_or(f64::NAN.into())
+    }
+}
