@@ -26,9 +26,15 @@ struct Worker {
 pub(crate) struct Sampler {
     grid: Arc<Grid>,
     tables: Vec<Table>,
+    formula: Formula,
     /// By thread.
-    workers: Vec<Mutex<Worker>>,
+    workers: Vec<Place>,
 }
+
+/// A thread makes its own worker, so that the two share no cache line with those of another.
+#[derive(Default)]
+#[repr(align(128))]
+struct Place(Mutex<Option<Worker>>);
 
 /// In three dimensions, a few sums on each row cost less than reading a table from memory.
 fn is_worth_a_table(part: &Formula, dimension: usize) -> bool {
@@ -60,18 +66,8 @@ impl Table {
 impl Sampler {
     /// For a formula that is used once.
     pub fn new(grid: &Arc<Grid>, formula: &Formula) -> Self {
-        let worker = |_| {
-            Worker {
-                evaluator: Evaluator::new(formula.clone(), grid.machine.level),
-                last: ([0; 3], 0.0),
-            }
-            .into()
-        };
-        Self {
-            grid: grid.clone(),
-            tables: Vec::new(),
-            workers: (0..grid.machine.team.threads()).map(worker).collect(),
-        }
+        let workers = (0..grid.machine.team.threads()).map(|_| Place::default()).collect();
+        Self { grid: grid.clone(), tables: Vec::new(), formula: formula.clone(), workers }
     }
 
     /// For a formula that is used in every step: what depends on space alone is worked out now.
@@ -114,8 +110,14 @@ impl Sampler {
         mut local: impl FnMut(usize, &mut Values),
         visit: impl FnOnce(&Values) -> R,
     ) -> R {
-        let worker = self.workers[self.grid.machine.team.current()].lock();
-        let worker = &mut *worker.unwrap_or_else(PoisonError::into_inner);
+        let mut place = self.workers[self.grid.machine.team.current()]
+            .0
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        let worker = place.get_or_insert_with(|| Worker {
+            evaluator: Evaluator::new(self.formula.clone(), self.grid.machine.level),
+            last: ([0; 3], 0.0),
+        });
         let (index, before) = std::mem::replace(&mut worker.last, (row.index, time));
         visit(worker.evaluator.evaluate(length, |input, values| {
             let moved = |axis: usize| index[axis] != row.index[axis];

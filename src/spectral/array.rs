@@ -8,6 +8,10 @@ use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
+/// Bytes after a large array. Arrays whose size is a power of two would otherwise have the same rows
+/// in the same sets of the caches.
+const SKEW: usize = (32 << 10) + 576;
+
 pub(crate) struct Array<T = C64> {
     pub grid: Arc<Grid>,
     /// Of a row: the nodes of the first axis, or the modes that a real field has along it.
@@ -34,7 +38,7 @@ impl Spares {
             Some(k) => spares.remove(k),
             None => {
                 spares.clear();
-                Buffer::zeroed(bytes)
+                Buffer::zeroed(if bytes < 32 * SKEW { bytes } else { bytes + SKEW })
             }
         }
     }

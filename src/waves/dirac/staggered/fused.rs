@@ -24,7 +24,7 @@ impl Staggered {
         let (width, height) = (self.grid.axes[0].len(), self.grid.local[1].len());
         let rows = (STRIP_BYTES / (size_of::<C64>() * width * sheets.len())).max(4);
         let (upper, lower) = sheets.split_at_mut(sheets.len() / 2);
-        let mut update = |half: Half, k: usize, j: usize| {
+        let mut update = |half: Half, [k, j]: [usize; 2], lead: usize| {
             if !(1..planes.len() - 1).contains(&k) || !(1..height - 1).contains(&j) {
                 return;
             }
@@ -41,7 +41,7 @@ impl Staggered {
                     [..width]
             };
             // The next rows of this sheet that are not in cache yet.
-            let ahead = width * if half == Half::Upper { 2 } else { 2 * height + 3 };
+            let ahead = width * if half == Half::Upper { lead } else { 2 * height + 1 + lead };
             for (site, values) in self.sites_of(half).iter().zip(own) {
                 let ahead = values.as_ptr().wrapping_add(start + ahead).addr();
                 self.update_row(
@@ -55,9 +55,12 @@ impl Staggered {
         for (first, k) in
             (1..height).step_by(rows).flat_map(|first| (1..planes.len()).map(move |k| (first, k)))
         {
-            for j in first..height.min(first + rows) {
-                update(Half::Upper, k, j);
-                update(Half::Lower, k - 1, j - 1);
+            let strip = first..height.min(first + rows);
+            for j in strip.clone() {
+                // To the row that comes two later, which may lie in the next plane.
+                let lead = if strip.contains(&(j + 2)) { 2 } else { 2 + height - strip.len() };
+                update(Half::Upper, [k, j], lead);
+                update(Half::Lower, [k - 1, j - 1], lead);
             }
         }
     }

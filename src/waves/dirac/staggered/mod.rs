@@ -124,26 +124,24 @@ impl Staggered {
         let (mut terms, mut copies) =
             ([Difference::default(); 3], scratch.chunks_exact_mut(line.len()));
         for (difference, term) in terms.iter_mut().zip(&site.terms) {
-            // With links, the neighbours are a copy.
-            let [(plus, ahead), (minus, behind)] = [0, 1].map(|side| {
-                let [along, across @ ..] = term.offsets[side];
-                let values = other(term.partner, across);
-                let Some(links) = &term.links else { return (values, along) };
-                let ((head, tail), copy) = (
-                    values.split_at(along.rem_euclid(values.len() as isize) as usize),
-                    copies.next().unwrap_or_default(),
-                );
-                copy[..tail.len()].copy_from_slice(tail);
-                copy[tail.len()..].copy_from_slice(head);
-                multiply(&links[side], (row, pass.link_time), copy);
-                (&*copy, 0)
-            });
-            *difference = Difference {
-                factor: pass.step * term.factor,
-                plus,
-                minus,
-                offsets: [ahead, behind],
-            };
+            difference.factor = pass.step * term.factor;
+            for (side, values) in
+                [&mut difference.plus, &mut difference.minus].into_iter().enumerate()
+            {
+                let [along, dj, dk] = term.offsets[side];
+                (*values, difference.offsets[side]) = (other(term.partner, [dj, dk]), along);
+                // With links, the neighbours are a copy.
+                if let Some(links) = &term.links {
+                    let ((head, tail), copy) = (
+                        values.split_at(along.rem_euclid(values.len() as isize) as usize),
+                        copies.next().unwrap_or_default(),
+                    );
+                    copy[..tail.len()].copy_from_slice(tail);
+                    copy[tail.len()..].copy_from_slice(head);
+                    multiply(&links[side], (row, pass.link_time), copy);
+                    (*values, difference.offsets[side]) = (copy, 0);
+                }
+            }
         }
         let leap = |diagonal: &Values, line: &mut [C64]| {
             f64::leap(
