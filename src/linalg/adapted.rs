@@ -5,6 +5,8 @@
 //! residual. The residual is then recomputed from the whole solution, and the search direction is
 //! carried over by (9.15). The paper raises the precision within a cycle, which would leave the
 //! earlier error in the residual; here each cycle takes its `τ` from the `|χ|` of the one before.
+//! All directions of a cycle are kept conjugate to the carried one, as in Beale's restart. With
+//! (9.15) alone, the jump of the residual can leave CG as slow as steepest descent.
 
 use super::refine::Referee;
 use super::{Adjustable, Goal, ONE, Report, Vector};
@@ -56,12 +58,13 @@ pub(crate) fn adapted_cg<A: Adjustable>(
             let a = p.dot(g) / p.dot(image).re;
             [chi.combine_norm2(ONE, &[(a, p)]), g.combine_norm2(ONE, &[(-a, image)])].map(f64::sqrt)
         };
-        direction.iter().for_each(|direction| _ = descend(direction, &mut chi, &mut g));
+        let carried = direction.take();
+        carried.iter().for_each(|direction| _ = descend(direction, &mut chi, &mut g));
         loop {
             let mut p = g.clone();
-            direction
-                .iter()
-                .for_each(|[old, image]| p.add(-image.dot(&g) / old.dot(image).re, old));
+            for [old, image] in carried.iter().chain(&direction) {
+                p.add(-image.dot(&g) / old.dot(image).re, old);
+            }
             let image = operator.apply(error, &p);
             let [length, residual] = descend(direction.insert([p, image]), &mut chi, &mut g);
             referee.report.trace.push(residual / source);
