@@ -71,7 +71,7 @@ pub(super) fn show(comm: Comm, name: Option<&str>) -> Result<()> {
     let Some(name) = name else {
         for (name, text) in EXAMPLES {
             comm.say(format_args!(
-                "{name:<24}{}",
+                "{name:<25} {}",
                 text.lines().next().unwrap_or_default().trim_start_matches("# ")
             ));
         }

@@ -59,8 +59,9 @@ pub(crate) fn adapted_cg<A: Adjustable>(
             [chi.combine_norm2(ONE, &[(a, p)]), g.combine_norm2(ONE, &[(-a, image)])].map(f64::sqrt)
         };
         let carried = direction.take();
-        carried.iter().for_each(|direction| _ = descend(direction, &mut chi, &mut g));
         loop {
+            // Its image is that of another operator, so the residual drifts back along it.
+            carried.iter().for_each(|direction| _ = descend(direction, &mut chi, &mut g));
             let mut p = g.clone();
             for [old, image] in carried.iter().chain(&direction) {
                 p.add(-image.dot(&g) / old.dot(image).re, old);

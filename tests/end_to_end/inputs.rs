@@ -115,7 +115,7 @@ fn every_shipped_input_is_built_in_and_runs() {
             _ if name == "qed2.toml" => "--set gauge.configurations=1",
             "\"ground-state\"" => relaxed,
             _ if name == "measure-overlap.toml" => {
-                "--set gauge.files=hmc.run/fields/* --set measure.overlap.tolerance=0.01 --set measure.overlap.accuracy=1e-7"
+                "--set gauge.files=hmc.run/fields/* --set measure.overlap.tolerance=0.01 --set measure.overlap.accuracy=1e-9"
             }
             "\"measure\"" => "--set measure.flow.end=0.2 --set solver.tolerance=1e-4",
             _ => "",
