@@ -71,7 +71,7 @@ fn kernels(criterion: &mut Criterion) {
         group.bench_function("staggered", |bencher| {
             bencher.iter(|| {
                 first.chunks_mut(WIDTH).for_each(|row| {
-                    f64::leap(level, 0.1, [&angles[..WIDTH], &[]], (&terms, 0), row)
+                    f64::leap(level, 0.1, [&angles[..WIDTH], &[]], (&terms, [0; 2]), row)
                 })
             })
         });

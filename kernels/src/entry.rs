@@ -9,7 +9,7 @@ use crate::simd::neon;
 use crate::simd::x86;
 use crate::waves::{
     Arithmetic, C64, DenseMatrix, Difference, Filter, Panel, SpinorFunction, SpinorTerms, Strip,
-    dense, elementary, filter, rows, spinors, stencils,
+    dense, elementary, filter, leap, rows, shifts, spinors,
 };
 use crate::{
     CoarseProduct, Combination, Diagonal, Direction, ExactSum, FaceSite, Finish, Hop, Level, Pass,
@@ -241,14 +241,15 @@ kernels! {
         fn map_spinors(function: SpinorFunction, scale: T, terms: SpinorTerms, parts: &mut [&mut [C64]]) = spinors::map;
         /// `(1 + α) low / 2 + (1 - α) high / 2` for two components with `(α ψ)_a = phase · ψ_b`, where the
         /// phase is a power of `i`. The sources are `a` and `b` of `low`, and then of `high`.
-        fn shift_pair(phase: C64, sources: [&[C64]; 4], a: &mut [C64], b: &mut [C64]) = stencils::shift;
+        fn shift_pair(phase: C64, sources: [&[C64]; 4], a: &mut [C64], b: &mut [C64]) = shifts::shift;
         /// Shifts by one cell along `x`, `y` and `z`. The results, if there is room for any, are those of
         /// the plane before. `carried` has room for two rows, and what the call for two planes
         /// earlier has left for each row; it is aligned, and a row of it has twice the width, rounded up
         /// to a multiple of 8.
-        fn shift_all(strip: &Strip, carried: [&mut [C64]; 2], outs: [&mut [C64]; 4]) = stencils::shift_all;
+        fn shift_all(strip: &Strip, carried: [&mut [C64]; 2], outs: [&mut [C64]; 4]) = shifts::shift_all;
         /// `out ← ((1 - i half w) out + Σ terms) / (1 + i half w)`. Each part of `w` is a
-        /// row, one number or none. With the terms comes the address of a row to bring into cache.
-        fn leap(half: T, w: [&[T]; 2], terms: (&[Difference], usize), out: &mut [C64]) = stencils::leap;
+        /// row, one number or none. With the terms come two distances: what lies so far after `out`
+        /// and after `w` is brought into cache.
+        fn leap(half: T, w: [&[T]; 2], terms: (&[Difference], [usize; 2]), out: &mut [C64]) = leap::leap;
     }
 }

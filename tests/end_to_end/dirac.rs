@@ -231,6 +231,22 @@ fn the_fused_step_of_characteristics_is_the_general_one() {
     }
 }
 
+/// A static potential in three dimensions is kept as a table; one that depends on time is not.
+#[test]
+fn the_staggered_scheme_reads_from_its_table_what_the_formula_gives() {
+    let sandbox = Sandbox::example("dirac-3d");
+    for potential in ["sin(x+y*z)", "x*y/9-i*(z>2)"] {
+        let settings = |end: &str, rest: &str| {
+            format!(
+                "parameters.n=19 time.end={end} time.step=0.25 model.potential={potential}{rest} observe.probe=integral(re((psi1+2*psi2+3*psi3+4*psi4)*exp(i*(x+y/2-z/3))))"
+            )
+        };
+        let probe = |rest: &str| sandbox.results(&settings("1", rest))["probe"].take();
+        assert_near(&probe(""), probe("+1e-300*t").as_f64().unwrap(), 1e-12);
+        sandbox.assert_repeats(&settings("1", ""), &[3], "time.end=0.5");
+    }
+}
+
 #[test]
 fn every_layout_and_a_restart_give_the_same_bits() {
     let sandbox = Sandbox::new(DRIVEN);

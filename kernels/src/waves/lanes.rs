@@ -29,10 +29,36 @@ pub(super) fn store<V: Exchange>(vector: V, numbers: &mut [f64], start: usize) {
     rest.copy_from_slice(&cast_slice(&copy)[..rest.len()]);
 }
 
+/// [`load`], without a check if `INSIDE`.
+///
+/// # Safety
+///
+/// If `INSIDE`, all these numbers exist.
+#[inline(always)]
+pub(super) unsafe fn reals<V: Exchange, const INSIDE: bool>(numbers: &[f64], start: usize) -> V {
+    match INSIDE {
+        // SAFETY: the caller's promise.
+        true => unsafe { numbers.as_ptr().add(start).cast::<V>().read_unaligned() },
+        false => load(numbers, start),
+    }
+}
+
 /// `LANES` numbers of a row as they lie, from at most one before its start. Beyond its ends a row is
 /// periodic, or else zero.
+///
+/// # Safety
+///
+/// If `INSIDE`, the row has them all.
 #[inline(always)]
-pub(super) fn interleaved<V: Exchange>(row: &[C64], start: isize, is_periodic: bool) -> [V; 2] {
+pub(super) unsafe fn interleaved<V: Exchange, const INSIDE: bool>(
+    row: &[C64],
+    start: isize,
+    is_periodic: bool,
+) -> [V; 2] {
+    if INSIDE {
+        // SAFETY: the caller's promise.
+        return unsafe { row.as_ptr().offset(start).cast::<[V; 2]>().read_unaligned() };
+    }
     if let Some(whole) = row.get(start as usize..(start as usize).saturating_add(V::LANES)) {
         return pod_read_unaligned(cast_slice(whole));
     }
@@ -54,9 +80,18 @@ fn pad(row: &[C64], start: isize, is_periodic: bool, out: &mut [C64]) {
 }
 
 /// The same with the parts apart, and the numbers of the second half in the odd lanes.
+///
+/// # Safety
+///
+/// As for [`interleaved`].
 #[inline(always)]
-pub(super) fn gather<V: Exchange>(row: &[C64], start: isize, is_periodic: bool) -> Complex<V> {
-    let [first, second] = interleaved(row, start, is_periodic);
+pub(super) unsafe fn gather<V: Exchange, const INSIDE: bool>(
+    row: &[C64],
+    start: isize,
+    is_periodic: bool,
+) -> Complex<V> {
+    // SAFETY: the caller's promise.
+    let [first, second] = unsafe { interleaved::<V, INSIDE>(row, start, is_periodic) };
     let [re, im] = V::exchange::<1>(first, second);
     Complex::new(re, im)
 }
@@ -124,17 +159,20 @@ pub(super) fn scatter<V: Exchange>(z: Complex<V>, row: &mut [C64], start: usize)
     store(second, numbers, 2 * start + V::LANES);
 }
 
-/// [`scatter`] into `LANES` numbers.
+/// [`scatter`] past the caches.
 ///
 /// # Safety
 ///
-/// As for [`write_past_caches`].
+/// The row has `LANES` numbers from `start` on, which is aligned for a vector; and as for
+/// [`write_past_caches`].
 #[inline(always)]
-pub(super) unsafe fn scatter_past_caches<V: Exchange>(z: Complex<V>, numbers: &mut [C64]) {
-    for (vector, place) in
-        V::exchange::<1>(z.re, z.im).into_iter().zip(cast_slice_mut::<_, V>(numbers))
-    {
+pub(super) unsafe fn scatter_past_caches<V: Exchange>(
+    z: Complex<V>,
+    row: &mut [C64],
+    start: usize,
+) {
+    for (k, vector) in V::exchange::<1>(z.re, z.im).into_iter().enumerate() {
         // SAFETY: the caller's promise.
-        unsafe { write_past_caches(vector, place) };
+        unsafe { write_past_caches(vector, &mut *row.as_mut_ptr().add(start).cast::<V>().add(k)) };
     }
 }

@@ -7,17 +7,19 @@ pub(crate) mod elementary;
 pub(crate) mod filter;
 mod fourier;
 mod lanes;
+pub(crate) mod leap;
 mod panel;
 pub(crate) mod rows;
+pub(crate) mod shifts;
 pub(crate) mod spinors;
-pub(crate) mod stencils;
 
 pub use dense::DenseMatrix;
 pub use filter::Filter;
 pub use fourier::{Fourier, RealFourier};
+pub use leap::Difference;
 pub use panel::Panel;
 pub use rows::Arithmetic;
+pub use shifts::{Strip, stream};
 pub use spinors::{SpinorFunction, SpinorTerms};
-pub use stencils::{Difference, Strip, stream};
 
 pub(crate) type C64 = num_complex::Complex64;

@@ -176,7 +176,11 @@ impl Model for Dirac {
                             1.0
                         }
             }
-            Scheme::Staggered(_) => self.sheets() * (1.5 + 4.0 * tables) + components,
+            Scheme::Staggered(_) => {
+                let [potential, .., rest] = self.equation.terms(0.0);
+                let diagonal = if staggered::is_table(&potential.plus(&rest)) { 0.5 } else { 0.0 };
+                self.sheets() * (1.5 + f64::max(4.0 * tables, diagonal)) + components
+            }
             Scheme::KetBra => {
                 3.0 * self.sheets().powi(2)
                     * self.axes.iter().map(|axis| axis.len() as f64).product::<f64>()

@@ -41,9 +41,9 @@ impl Staggered {
                     [..width]
             };
             // The next rows of this sheet that are not in cache yet.
-            let ahead = width * if half == Half::Upper { lead } else { 2 * height + 1 + lead };
+            let ahead = [if half == Half::Upper { lead } else { 2 * height + 1 + lead }, lead]
+                .map(|rows| rows * width);
             for (site, values) in self.sites_of(half).iter().zip(own) {
-                let ahead = values.as_ptr().wrapping_add(start + ahead).addr();
                 self.update_row(
                     (site, row, pass),
                     around,

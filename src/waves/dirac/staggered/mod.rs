@@ -6,10 +6,12 @@
 //! This conserves `‖U‖² + ‖L‖² + Re(KU, L)`; the first paper swaps `δ₊` and `δ₋` in it, (51). With
 //! two sheets to a component the lattice has a second cone, so data are taken at the true sites.
 
+mod diagonal;
 mod fused;
 mod sheets;
 mod site;
 
+pub(super) use diagonal::is_table;
 pub(super) use sheets::Sheets;
 pub(super) use site::Links;
 
@@ -113,12 +115,13 @@ impl Staggered {
     }
 
     /// Takes a row of one sheet over a step. `other` gives the rows of the other half around it, by
-    /// sheet and by offset along the second and third axis. The row at `ahead` is brought into cache.
+    /// sheet and by offset along the second and third axis. What lies `ahead` of the row and of its
+    /// diagonal is brought into cache.
     fn update_row<'a>(
         &self,
         (site, row, pass): (&Site, Line, Pass),
         other: impl Fn(usize, [isize; 2]) -> &'a [C64],
-        (line, ahead): (&mut [C64], usize),
+        (line, ahead): (&mut [C64], [usize; 2]),
         scratch: &mut [C64],
     ) {
         let (mut terms, mut copies) =
@@ -143,24 +146,24 @@ impl Staggered {
                 }
             }
         }
-        let leap = |diagonal: &Values, line: &mut [C64]| {
+        let leap = |diagonal: [&[f64]; 2], line: &mut [C64]| {
             f64::leap(
                 self.grid.machine.level,
                 pass.step / 2.0,
-                [&diagonal.re, &diagonal.im],
+                diagonal,
                 (&terms[..site.terms.len()], ahead),
                 line,
             )
         };
         match (pass.time, &site.timelike) {
-            (None, _) => leap(&Values::default(), line),
+            (None, _) => leap([&[]; 2], line),
             (Some(time), Some([diagonal, before, after])) if pass.step == self.step => {
                 multiply(before, (row, time), line);
-                diagonal.on_row(row, time, |_, _| (), |diagonal| leap(diagonal, line));
+                diagonal.on_row(row, time, |_, _| (), |w| leap([&w.re, &w.im], line));
                 multiply(after, (row, time), line);
             }
             (Some(time), _) => {
-                site.diagonal.on_row(row, time, |_, _| (), |diagonal| leap(diagonal, line))
+                site.diagonal.on_row((row, line.len()), time, |diagonal| leap(diagonal, line))
             }
         }
         self.grid.clear_walls(row, site.parity, line);
@@ -182,7 +185,7 @@ impl Staggered {
         let halo = self.halo(other);
         self.grid.update_by_blocks(own, COPIES * halo.zeros.len(), |row, lines, scratch| {
             for (site, line) in self.sites_of(half).iter().zip(lines).filter(|_| is_chosen(row)) {
-                let ahead = line.as_ptr_range().end.addr();
+                let ahead = [line.len(); 2];
                 self.update_row(
                     (site, row, pass),
                     |sheet, offset| halo.row(sheet, row, offset),

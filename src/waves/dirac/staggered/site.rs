@@ -1,5 +1,6 @@
 //! The coefficients with which one sheet is updated. Equation numbers are those of Pötz (2017).
 
+use super::diagonal::Diagonal;
 use super::sheets::{Sheet, Sheets};
 use crate::formula::Formula;
 use crate::linalg::C64;
@@ -40,8 +41,7 @@ pub(super) struct Term {
 
 pub(super) struct Site {
     pub parity: [usize; 3],
-    /// `V ± mc²`.
-    pub diagonal: Coefficient,
+    pub diagonal: Diagonal,
     pub terms: Vec<Term>,
     /// For a whole step: the rest of the diagonal, and the phases before and after it.
     pub timelike: Option<[Coefficient; 3]>,
@@ -166,7 +166,7 @@ impl Site {
         };
         Self {
             parity: sheet.parity,
-            diagonal: coefficient(here(&potential.plus(&rest))),
+            diagonal: Diagonal::new(grid, &here(&potential.plus(&rest))),
             terms: sheets.couplings.iter().map(term).collect(),
             timelike: (links == Links::Schwinger).then(timelike),
         }
