@@ -72,8 +72,15 @@ fn quarks<T: Real>(criterion: &mut Criterion) {
             ("hop", Diagonal::Unit),
             ("clover hop", Diagonal::Clover { blocks: view(&blocks), twist: Twist::None }),
         ] {
-            let finish =
-                Finish { scale: 1.0, own: None, after, accumulate: None, extra: None, norm: false };
+            let finish = Finish {
+                scale: 1.0,
+                own: None,
+                after,
+                accumulate: None,
+                extra: None,
+                norm: false,
+                past_caches: false,
+            };
             group.bench_function(name, |bencher| {
                 bencher.iter(|| {
                     T::hop(level, &hop, &finish, &Default::default(), Pass::All, 0, &mut out)

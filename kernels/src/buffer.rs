@@ -2,7 +2,9 @@
 
 use bytemuck::{Pod, Zeroable};
 use std::marker::PhantomData;
+use std::mem::MaybeUninit;
 use std::ops::{Deref, DerefMut};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
@@ -27,6 +29,31 @@ impl<T: Pod> Buffer<T> {
         let mut lines = allocate(count);
         lines.resize(count, Line::zeroed());
         Self { lines, len, element: PhantomData }
+    }
+
+    /// `len` zeros, in at most so many parts, which `deal` may give to threads to clear.
+    pub fn zeroed_in_parts(len: usize, parts: usize, deal: impl FnOnce(Vec<Uncleared>)) -> Self {
+        let count = (len * size_of::<T>()).div_ceil(size_of::<Line>());
+        let (mut lines, cleared) = (allocate(count), AtomicUsize::new(0));
+        let parts = lines.spare_capacity_mut()[..count].chunks_mut(count.div_ceil(parts).max(1));
+        deal(parts.map(|lines| Uncleared { lines, cleared: &cleared }).collect());
+        assert_eq!(cleared.into_inner(), count, "every part must be cleared");
+        // SAFETY: each part counts its lines once, when it has written them, and all are counted.
+        unsafe { lines.set_len(count) };
+        Self { lines, len, element: PhantomData }
+    }
+}
+
+/// A part of a new [`Buffer`].
+pub struct Uncleared<'a> {
+    lines: &'a mut [MaybeUninit<Line>],
+    cleared: &'a AtomicUsize,
+}
+
+impl Uncleared<'_> {
+    pub fn clear(self) {
+        self.lines.fill(MaybeUninit::zeroed());
+        self.cleared.fetch_add(self.lines.len(), Ordering::Release);
     }
 }
 

@@ -10,7 +10,7 @@ use crate::clover::block::Blocks;
 use crate::complex::Complex;
 use crate::diagonal::{self, Diagonal};
 use crate::exact::{Collector, ExactSum};
-use crate::simd::{Vector, prefetch, settle};
+use crate::simd::{Vector, fence, is_amd, prefetch, settle, write_past_caches};
 use crate::spinor::{self, HalfSpinor, Spinor};
 use crate::stencil::{Direction, FaceSite, Sites, Stencil, Step, View};
 use crate::su3::{self, Colour, Matrix};
@@ -52,6 +52,8 @@ pub struct Finish<'a, T> {
     pub extra: Option<(f64, View<'a, T>)>,
     /// Whether to return the squared norm of `out`.
     pub norm: bool,
+    /// Whether to write past the caches, where `out` is not read.
+    pub past_caches: bool,
 }
 
 /// Which sites a call works on.
@@ -64,8 +66,9 @@ pub enum Pass {
     All,
 }
 
-/// Links of more bytes do not stay in an L2 cache, and are prefetched this many sites ahead.
-const CACHED_LINK_BYTES: usize = 1 << 20;
+/// Links of more bytes are prefetched this many sites ahead. That pays beyond the L2 cache, and
+/// later on AMD CPUs, whose last cache is quicker.
+const CACHED_LINK_BYTES: [usize; 2] = [1 << 20, 2 << 20];
 const PREFETCH_DISTANCE: usize = 2;
 const SHORT_SWEEP: usize = 32;
 
@@ -78,20 +81,21 @@ pub(crate) struct Typed<'a, V: Vector> {
     source: Sites<'a, Spinor<V>>,
     rows: Sites<'a, Rows<V>>,
     streaming: bool,
-    /// In the short sweeps over a block, and with little else than links in the L2 cache, prefetching
-    /// into the L1 cache only gets in the way.
+    /// In the short sweeps over a block, and on Intel CPUs with little else than links in the L2
+    /// cache, prefetching into the L1 cache only gets in the way.
     stays_near: bool,
     /// The next address of [`Hop::lookahead`], and the cache lines that each direction asks for.
     lookahead: (Cell<usize>, usize),
-    /// The next site's clover blocks and three spinors that are not in cache. Each of the eight
-    /// directions asks for an eighth, since requests in one burst would stall the arithmetic.
+    /// The next site's clover blocks and three spinors that are not in cache, or null. Each of the
+    /// eight directions asks for an eighth, since requests in one burst would stall the arithmetic.
     upcoming: [*const V; 4],
 }
 
 impl<'a, V: Vector> Typed<'a, V> {
     #[inline(always)]
     pub fn new(hop: &'a Hop<'a, V::Scalar>) -> Self {
-        let streaming = hop.stencil.steps.len() * size_of::<Rows<V>>() > CACHED_LINK_BYTES;
+        let streaming = hop.stencil.steps.len() * size_of::<Rows<V>>()
+            > CACHED_LINK_BYTES[usize::from(is_amd())];
         Self {
             streaming,
             stays_near: true,
@@ -125,7 +129,7 @@ impl<'a, V: Vector> Typed<'a, V> {
         site: usize,
         out: *const V,
     ) -> [*const V; 4] {
-        let mut streams = [out; 4];
+        let mut streams = [std::ptr::null(), std::ptr::null(), std::ptr::null(), out];
         let diagonal = match &finish.own {
             Some((before, own)) => {
                 streams[1] = own.address::<Spinor<V>>(site).cast();
@@ -176,7 +180,7 @@ impl<'a, V: Vector> Typed<'a, V> {
         if !self.upcoming[0].is_null() {
             prefetch::<false, _>(self.upcoming[0].cast::<[V; 9]>().wrapping_add(direction));
         }
-        for spinor in &self.upcoming[1..] {
+        for spinor in self.upcoming[1..].iter().filter(|spinor| !spinor.is_null()) {
             prefetch::<false, _>(spinor.cast::<[V; 3]>().wrapping_add(direction));
         }
     }
@@ -247,7 +251,10 @@ fn add_direction<V: Vector, const AXIS: usize, const BACKWARD: bool>(
             &hop.arrival::<AXIS, BACKWARD>(ghosts, adjoint, site),
         );
     }
-    settle(sum);
+    // The first and the last terms are added in registers.
+    if (1..7).contains(&Direction { axis: AXIS, backward: BACKWARD }.index()) {
+        settle(sum);
+    }
 }
 
 /// A sum that has no terms yet: -0, which the compiler knows to add for free.
@@ -264,8 +271,11 @@ fn gather<V: Vector>(
     adjoint: bool,
     site: usize,
 ) -> Spinor<V> {
-    let mut sum = empty_sum();
-    add_direction::<V, 0, false>(&mut sum, hop, ghosts, adjoint, site);
+    // Apart from `sum`, so that the empty sum is never stored.
+    let mut first = empty_sum();
+    add_direction::<V, 0, false>(&mut first, hop, ghosts, adjoint, site);
+    let mut sum = first;
+    settle(&mut sum);
     add_direction::<V, 0, true>(&mut sum, hop, ghosts, adjoint, site);
     add_direction::<V, 1, false>(&mut sum, hop, ghosts, adjoint, site);
     add_direction::<V, 1, true>(&mut sum, hop, ghosts, adjoint, site);
@@ -313,7 +323,9 @@ pub(crate) fn apply<V: Vector>(
     let outs = cast_slice_mut::<_, Spinor<V>>(out);
     let has_clover = matches!(finish.after, Diagonal::Clover { .. })
         || matches!(finish.own, Some((Diagonal::Clover { .. }, _)));
-    typed.stays_near = outs.len() <= SHORT_SWEEP || !(typed.streaming || has_clover);
+    typed.stays_near = outs.len() <= SHORT_SWEEP || !(typed.streaming || has_clover || is_amd());
+    let past_caches =
+        finish.past_caches && finish.accumulate.is_none() && finish.extra.is_none() && !finish.norm;
     typed.lookahead =
         (Cell::new(hop.lookahead.0), hop.lookahead.1.div_ceil(64 * 8 * outs.len().max(1)));
     for (k, out) in outs.iter_mut().enumerate() {
@@ -322,8 +334,8 @@ pub(crate) fn apply<V: Vector>(
             continue;
         }
         if typed.streaming {
-            typed.upcoming =
-                typed.upcoming_streams(finish, site + 1, out.as_ptr().wrapping_add(4).cast());
+            let next = if past_caches { std::ptr::null() } else { out.as_ptr().wrapping_add(4) };
+            typed.upcoming = typed.upcoming_streams(finish, site + 1, next.cast());
         }
         let mut result = if hop.adjoint {
             gather(&typed, ghosts, true, site)
@@ -345,6 +357,15 @@ pub(crate) fn apply<V: Vector>(
         }
         match finish.accumulate {
             Some(x) => add_scaled(out, V::of(x), &result),
+            None if past_caches => {
+                for (out, z) in out.as_flattened_mut().iter_mut().zip(result.as_flattened()) {
+                    // SAFETY: nothing reads `out` before the fence.
+                    unsafe {
+                        write_past_caches(z.re, &mut out.re);
+                        write_past_caches(z.im, &mut out.im);
+                    }
+                }
+            }
             None => *out = result,
         }
         if let Some((x, field)) = &finish.extra {
@@ -353,6 +374,9 @@ pub(crate) fn apply<V: Vector>(
         if finish.norm {
             norms.push(spinor::norm2(out));
         }
+    }
+    if past_caches {
+        fence();
     }
     norms.finish()
 }

@@ -30,7 +30,7 @@ mod su3;
 mod waves;
 
 pub use blas::Combination;
-pub use buffer::{Buffer, keep_freed_memory};
+pub use buffer::{Buffer, Uncleared, keep_freed_memory};
 pub use clover::{CloverForm, Inversion, PLANES};
 pub use coarse::{CoarseProduct, CoarseSource, position};
 pub use diagonal::{Diagonal, Twist};

@@ -15,7 +15,9 @@ use std::sync::Arc;
 /// Vector sites of both parities in one time slice of a column. Kernels run through a column
 /// slice by slice, so that a spinor is still in the last cache when the next slice needs it.
 /// Smaller columns would fit the L2 cache, but break up the [`Wavefront`].
-const COLUMN_SLICE: usize = 4096;
+const COLUMN_SLICE: usize = 1024;
+/// Columns are first made as thin as this along x, since the wavefront goes by whole planes of y and z.
+const THINNEST: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Sites {
@@ -72,7 +74,8 @@ pub(super) fn ordered(cell: Point, has_parity: bool) -> Vec<Point> {
     let mut column = cell;
     while column[1] * column[2] * column[3] > COLUMN_SLICE {
         let widest = (1..4).rev().max_by_key(|&axis| column[axis]).unwrap_or(1);
-        column[widest] = column[widest].div_ceil(2);
+        let axis = if column[1] > THINNEST { 1 } else { widest };
+        column[axis] = column[axis].div_ceil(2);
     }
     let mut points: Vec<Point> = (0..cell.iter().product()).map(|n| point(n, cell)).collect();
     points.sort_by_key(|p| {

@@ -227,6 +227,15 @@ pub(crate) fn settle<S>(value: &mut S) {
     std::hint::black_box(value);
 }
 
+/// Whether this is an AMD CPU, which only choices of speed may depend on.
+#[inline(always)]
+pub(crate) fn is_amd() -> bool {
+    #[cfg(target_arch = "x86_64")]
+    return std::arch::is_x86_feature_detected!("sse4a");
+    #[cfg(not(target_arch = "x86_64"))]
+    false
+}
+
 /// Asks for `value` to be brought into the L2 cache, or if `NEAR` into the L1 cache.
 #[inline(always)]
 pub(crate) fn prefetch<const NEAR: bool, S>(value: *const S) {

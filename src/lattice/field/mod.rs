@@ -4,9 +4,12 @@ mod vector;
 
 use super::{Layout, Point, Sites};
 use crate::linalg::Convert;
-use halocline_kernels::{Buffer, ExactSum, Real, View};
+use halocline_kernels::{Buffer, ExactSum, Real, Uncleared, View};
 use std::ops::Range;
 use std::sync::Arc;
+
+/// A new field of more bytes is cleared by all threads, which also share its page faults.
+const SHARED_CLEARING: usize = 1 << 20;
 
 #[derive(Clone)]
 pub(crate) struct Field<T> {
@@ -19,7 +22,10 @@ pub(crate) struct Field<T> {
 
 impl<T: Real> Field<T> {
     pub fn zeros(layout: &Arc<Layout>, sites: Sites, components: usize) -> Self {
-        let data = Buffer::zeroed(layout.range(sites).len() * components * layout.lanes);
+        let (len, team) =
+            (layout.range(sites).len() * components * layout.lanes, &layout.machine.team);
+        let parts = if len * size_of::<T>() > SHARED_CLEARING { team.threads() } else { 1 };
+        let data = Buffer::zeroed_in_parts(len, parts, |parts| team.deal(parts, Uncleared::clear));
         Self { layout: layout.clone(), sites, components, data }
     }
 

@@ -15,6 +15,9 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 
+/// A result of more bytes leaves the caches before it is used, pushed out by the links.
+const CACHED_BYTES: usize = 2 << 20;
+
 pub(crate) struct Dirac<T> {
     pub layout: Arc<Layout>,
     pub quark: Quark,
@@ -90,7 +93,15 @@ pub(crate) fn gaussian_spinor<T: Real>(
 
 /// `out = scale · H source`, for other fields to be set on.
 pub(crate) fn bare<'a, T>(scale: f64) -> Finish<'a, T> {
-    Finish { scale, own: None, after: Diagonal::Unit, accumulate: None, extra: None, norm: false }
+    Finish {
+        scale,
+        own: None,
+        after: Diagonal::Unit,
+        accumulate: None,
+        extra: None,
+        norm: false,
+        past_caches: false,
+    }
 }
 
 impl<T: Real> Dirac<T> {
@@ -172,6 +183,8 @@ impl<T: Real> Dirac<T> {
     /// The hopping term, or its adjoint, onto the sites of one parity. Collective.
     fn hop_with(&self, hop: &Hop<T>, finish: &Finish<T>, parity: Sites, out: &mut Field<T>) {
         let range = self.layout.range(parity);
+        let is_large = range.len() * self.layout.lanes * SPINOR * size_of::<T>() > CACHED_BYTES;
+        let finish = &Finish { past_caches: is_large, ..*finish };
         let (ghosts, _) = self.fetch(hop, parity, || self.sweep((hop, finish), None, &range, out));
         self.sweep((hop, finish), Some(&ghosts), &range, out);
     }

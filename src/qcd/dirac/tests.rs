@@ -60,6 +60,25 @@ fn the_even_odd_operator_is_the_schur_complement_and_has_its_adjoint() {
     }
 }
 
+/// This size is cut into columns, has a wavefront, and is written past the caches.
+#[test]
+fn the_operators_hold_on_a_lattice_beyond_the_caches() {
+    let (u, quark) =
+        (rough_field([4, 24, 32, 20], None), Quark { csw: 1.0, ..Quark::wilson(0.12) });
+    let (dirac, x) = (Operators::new(&u, &quark).unwrap().double, noise(&u, Sites::Even, 1));
+    let (mut whole, mut expected) = (dirac.zeros(), dirac.zeros());
+    whole.insert(&x);
+    dirac.odd_part(&x, None, false, &mut whole);
+    expected.insert(&Schur::new(&dirac, System::PLAIN).applied(&x));
+    assert!(relative_distance(&dirac.applied(&whole), &expected) < 1e-14);
+    for slot in (0..u.lattice.geometry().local_volume()).step_by(997) {
+        let site = u.layout().site_at(slot);
+        let (ours, defined) =
+            (spinor_at(&expected, site), Oracle(&u, quark).apply_at(&whole, site));
+        assert!((0..12).all(|c| (ours[c] - defined[c]).norm() < 1e-13), "{site:?}");
+    }
+}
+
 #[test]
 fn an_ill_conditioned_clover_term_is_refused() {
     let u = rough_field([4; 4], None);
