@@ -1,8 +1,8 @@
 //! A rank's share as a chessboard of blocks, which are defined on the whole lattice.
 //!
 //! Each block fills the lanes by itself, like a small lattice, and is contiguous in memory with its
-//! even sites first. The black blocks come first and play the part of [`Sites::Even`], and the
-//! white ones that of [`Sites::Odd`]. The layout's own stencil has the hops between blocks alone.
+//! even sites first. The black blocks come first and play the part of `Sites::Even`, and the
+//! white ones that of `Sites::Odd`. The layout's own stencil has the hops between blocks alone.
 //! A block that spans a whole axis is periodic along it.
 
 use super::geometry::point;

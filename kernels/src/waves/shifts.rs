@@ -83,7 +83,7 @@ fn rising<V: Vector, const AXIS: usize>(psi: [Complex<V>; 4]) -> [Complex<V>; 2]
     [psi[a].plus_turned(first, psi[b]), psi[c].plus_turned(second, psi[d])]
 }
 
-/// Some neighbouring rows of one plane, for [`shift_all`].
+/// Some neighbouring rows of one plane, for `shift_all`.
 pub struct Strip<'a> {
     /// Of the four components. They start a row before the results and end a row after them; then
     /// follow those that the next call starts with.
