@@ -251,10 +251,6 @@ fn add_direction<V: Vector, const AXIS: usize, const BACKWARD: bool>(
             &hop.arrival::<AXIS, BACKWARD>(ghosts, adjoint, site),
         );
     }
-    // The first and the last terms are added in registers.
-    if (1..7).contains(&Direction { axis: AXIS, backward: BACKWARD }.index()) {
-        settle(sum);
-    }
 }
 
 /// A sum that has no terms yet: -0, which the compiler knows to add for free.
@@ -277,11 +273,17 @@ fn gather<V: Vector>(
     let mut sum = first;
     settle(&mut sum);
     add_direction::<V, 0, true>(&mut sum, hop, ghosts, adjoint, site);
+    settle(&mut sum);
     add_direction::<V, 1, false>(&mut sum, hop, ghosts, adjoint, site);
+    settle(&mut sum);
     add_direction::<V, 1, true>(&mut sum, hop, ghosts, adjoint, site);
+    settle(&mut sum);
     add_direction::<V, 2, false>(&mut sum, hop, ghosts, adjoint, site);
+    settle(&mut sum);
     add_direction::<V, 2, true>(&mut sum, hop, ghosts, adjoint, site);
+    settle(&mut sum);
     add_direction::<V, 3, false>(&mut sum, hop, ghosts, adjoint, site);
+    settle(&mut sum);
     add_direction::<V, 3, true>(&mut sum, hop, ghosts, adjoint, site);
     sum
 }

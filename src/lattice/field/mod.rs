@@ -24,8 +24,11 @@ impl<T: Real> Field<T> {
     pub fn zeros(layout: &Arc<Layout>, sites: Sites, components: usize) -> Self {
         let (len, team) =
             (layout.range(sites).len() * components * layout.lanes, &layout.machine.team);
-        let parts = if len * size_of::<T>() > SHARED_CLEARING { team.threads() } else { 1 };
-        let data = Buffer::zeroed_in_parts(len, parts, |parts| team.deal(parts, Uncleared::clear));
+        let data = if len * size_of::<T>() > SHARED_CLEARING {
+            Buffer::zeroed_in_parts(len, team.threads(), |parts| team.deal(parts, Uncleared::clear))
+        } else {
+            Buffer::zeroed(len)
+        };
         Self { layout: layout.clone(), sites, components, data }
     }
 
