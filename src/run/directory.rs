@@ -5,7 +5,7 @@ use super::journal::{HISTORY, MEASUREMENTS};
 use super::{Job, Journal};
 use crate::error::{Error, Result};
 use crate::parallel::Comm;
-use crate::storage::{Container, json_lines, replace};
+use crate::storage::{Container, json_lines, remove_leftovers, replace};
 use std::collections::BTreeMap;
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
@@ -164,6 +164,7 @@ impl RunDirectory {
             for &old in later.iter().chain(earlier.iter().skip(KEPT_CHECKPOINTS)) {
                 let _ = fs::remove_file(self.checkpoint_path(old));
             }
+            remove_leftovers(&self.path.join(CHECKPOINTS));
         }
         Ok(())
     }

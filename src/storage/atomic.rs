@@ -5,6 +5,8 @@ use crate::parallel::Comm;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+const ASIDE: &str = ".partial";
+
 /// Lets `write` make the file under another name, then puts it in place. Collective.
 pub(crate) fn write_aside(
     comm: Comm,
@@ -12,7 +14,7 @@ pub(crate) fn write_aside(
     write: impl FnOnce(&Path) -> Result<()>,
 ) -> Result<()> {
     let mut aside = path.as_os_str().to_owned();
-    aside.push(".partial");
+    aside.push(ASIDE);
     let aside = PathBuf::from(aside);
     let folder = path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
     let publish = || {
@@ -35,4 +37,14 @@ pub(crate) fn replace(path: &Path, content: &str) -> Result<()> {
     write_aside(Comm::ALONE, path, |aside| {
         fs::write(aside, content).map_err(|e| Error::writing(path, e))
     })
+}
+
+/// Removes the files that Open MPI makes beside a file to try out locks, and leaves if it is killed
+/// just then. Nobody may be writing to the folder.
+pub(crate) fn remove_leftovers(folder: &Path) {
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        if entry.file_name().to_string_lossy().contains(&format!("{ASIDE}.")) {
+            let _ = fs::remove_file(entry.path());
+        }
+    }
 }

@@ -4,6 +4,6 @@ mod atomic;
 mod container;
 mod table;
 
-pub(crate) use atomic::{replace, write_aside};
+pub(crate) use atomic::{remove_leftovers, replace, write_aside};
 pub(crate) use container::{Array, Container, Contents};
 pub(crate) use table::{Table, csv_row, json_lines};

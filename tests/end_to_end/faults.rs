@@ -128,6 +128,8 @@ fn kills_at_random_moments_lose_at_most_a_step() {
             "{kills} kills over {} rows, {during_writes} of them while a checkpoint was written",
             trial.rows()
         );
+        // As a kill leaves now and then, while Open MPI opens a file.
+        sandbox.write(&format!("{}.partial.locktest.1", trial.checkpoint(1)), "");
         trial.assert_recovers(trial.rows() - 1);
     }
 }
