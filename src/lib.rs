@@ -18,6 +18,7 @@ mod run;
 mod sampling;
 mod spectral;
 mod storage;
+mod warning;
 mod waves;
 
 pub use api::{DiracSolver, Error, Site, Solution, Spinor, World};

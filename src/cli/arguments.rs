@@ -80,6 +80,9 @@ pub(super) struct Run {
     /// Stop with a checkpoint before this much time has passed [default: what SLURM leaves the job]
     #[arg(long, value_name = "HH:MM:SS", value_parser = parse_wall_time)]
     pub wall_time: Option<f64>,
+    /// Exit with 1 if the run has a warning, from this job or an earlier one
+    #[arg(long)]
+    pub strict: bool,
 }
 
 #[derive(Args)]

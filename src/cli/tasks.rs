@@ -4,7 +4,7 @@ use super::arguments::{InputFile, Run};
 use crate::error::{Error, Result};
 use crate::parallel::{Comm, Machine, memory_limit, readable_bytes};
 use crate::run::input::{Input, Section};
-use crate::run::{RunDirectory, Status, Stop, Task, execute, stored_input};
+use crate::run::{Ending, RunDirectory, Status, Stop, Task, execute, stored_input};
 use crate::{qcd, qed2, waves};
 use std::path::PathBuf;
 
@@ -50,7 +50,13 @@ pub(super) fn run(comm: Comm, arguments: &Run, stop: &Stop) -> Result<Status> {
     let directory = RunDirectory::open(comm, &output)?;
     comm.say(format_args!("halocline {} on {}", env!("CARGO_PKG_VERSION"), machine.describe()));
     comm.say(&outline.decomposition);
-    execute(&machine, (&input, &directory), stop, &mut *task.job(&machine)?)
+    let foreseen = task.warnings();
+    let Ending { status, warnings } =
+        execute(&machine, (&input, &directory), stop, &mut *task.job(&machine)?, foreseen)?;
+    match warnings.first().filter(|_| arguments.strict) {
+        Some(first) => Err(Error::Failed(format!("--strict, and the run has a warning: {first}"))),
+        None => Ok(status),
+    }
 }
 
 /// The output is itself a valid input.
@@ -67,6 +73,7 @@ pub(super) fn check(comm: Comm, file: &InputFile, ranks: usize) -> Result<()> {
             outline.size_key, readable_bytes(limit)
         ))),
     })?;
+    task.warnings().iter().for_each(|warning| comm.warn(warning));
     comm.say(input.resolved());
     comm.say(format_args!(
         "# ranks: {ranks}\n# {}\n# memory per rank: about {memory}",

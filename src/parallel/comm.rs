@@ -62,8 +62,8 @@ pub(crate) struct Message<'a> {
     pub incoming: &'a mut [u8],
 }
 
-/// All ranks of the job. Every method but `rank`, `size`, `is_root`, `say` and `warn` is
-/// collective.
+/// All ranks of the job. Every method but `rank`, `size`, `is_root`, `say`, `warn` and
+/// `note` is collective.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Comm {
     rank: usize,
@@ -100,6 +100,13 @@ impl Comm {
     pub fn warn(self, line: impl Display) {
         if self.is_root() && !cfg!(test) {
             let _ = writeln!(std::io::stderr(), "warning: {line}");
+        }
+    }
+
+    /// Prints, once, advice about the job's circumstances that has no bearing on its results.
+    pub fn note(self, line: impl Display) {
+        if self.is_root() && !cfg!(test) {
+            let _ = writeln!(std::io::stderr(), "note: {line}");
         }
     }
 

@@ -43,7 +43,7 @@ impl Machine {
         let placement = node::Placement::find(comm);
         let threads = threads.unwrap_or(placement.fair_share);
         if let Some(advice) = placement.advice(comm, threads) {
-            comm.warn(advice);
+            comm.note(advice);
         }
         let own = comm.agree(chosen_level())?;
         let narrowest = -comm.max(-f64::from(own as u8));

@@ -12,6 +12,7 @@ use crate::linalg::{Goal, Operator};
 use crate::parallel::{Comm, Machine};
 use crate::run::input::Input;
 use crate::run::{Outline, Step, Stop};
+use crate::warning::Warnings;
 use halocline_kernels::components::HALF_SPINOR;
 use halocline_kernels::{Direction, Real};
 use serde_json::Value;
@@ -212,10 +213,11 @@ fn hmc(u: &GaugeField) -> Result<Vec<Value>> {
     let mut job =
         super::read_hmc(&Input::parse(machine.comm, Path::new("--size"), text, &[])?.root())?
             .job(machine)?;
-    job.start()?;
+    let (stop, warnings) = (&Stop::new(None), &Warnings::default());
+    job.start(warnings)?;
     let (record, cost) = machine
         .comm
-        .cost_once(|| job.step(&Step { number: 1, fields: Path::new(""), stop: &Stop::new(None) }));
+        .cost_once(|| job.step(&Step { number: 1, fields: Path::new(""), stop, warnings }));
     record.map(|_| vec![cost.entry("hmc", "mixed", &[])])
 }
 

@@ -13,6 +13,7 @@ use crate::parallel::{Comm, Machine};
 use crate::run::input::Section;
 use crate::run::{Job, Journal, Outline, Plan, Record, Step, Task};
 use crate::storage::{Container, Contents, Table};
+use crate::warning::Warnings;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -200,7 +201,7 @@ impl Job for ChainJob {
         plan
     }
 
-    fn start(&mut self) -> Result<()> {
+    fn start(&mut self, _: &Warnings) -> Result<()> {
         self.chain.start.fill(&mut self.u, self.chain.seed)?;
         if self.chain.start.file().is_some() {
             // Rounded, so that it is the same with all kernels.

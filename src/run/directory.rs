@@ -6,6 +6,7 @@ use super::{Job, Journal};
 use crate::error::{Error, Result};
 use crate::parallel::Comm;
 use crate::storage::{Container, json_lines, remove_leftovers, replace};
+use crate::warning::{Warning, Warnings};
 use std::collections::BTreeMap;
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
@@ -93,7 +94,12 @@ impl RunDirectory {
     }
 
     /// Brings the job to the newest intact checkpoint, or else to its start. Collective.
-    pub(super) fn resume(&self, input: &Input, job: &mut dyn Job) -> Result<Position> {
+    pub(super) fn resume(
+        &self,
+        input: &Input,
+        job: &mut dyn Job,
+        warnings: &Warnings,
+    ) -> Result<Position> {
         let (comm, mut damage) = (self.comm, None);
         for step in comm.on_root(|| Ok(self.checkpoint_steps()))? {
             let opened = Container::open(comm, &self.checkpoint_path(step)).and_then(|container| {
@@ -115,9 +121,10 @@ impl RunDirectory {
                 .and_then(|(position, container)| job.restore(&container).map(|()| position))
             {
                 Ok(position) => {
-                    damage.inspect(|error| {
-                        comm.warn(format_args!("{error}; going on from the checkpoint before it"))
-                    });
+                    warnings.extend(damage.map(|error| {
+                        let message = format!("{error}; going on from the checkpoint before it");
+                        Warning::new("damaged-checkpoint", message).about(position.step)
+                    }));
                     return Ok(position);
                 }
                 Err(error) => damage = damage.or(Some(error)),
@@ -135,7 +142,7 @@ impl RunDirectory {
             let stored = stored_input(&self.path).filter(|_| has_rows);
             stored.map_or(Ok(()), |stored| input.check_continues(&stored, &self.path))
         })?;
-        job.start().map(|()| Position::default())
+        job.start(warnings).map(|()| Position::default())
     }
 
     /// Writes the resolved input, from rank 0, and returns its text.

@@ -4,6 +4,7 @@ use super::{Journal, Stop};
 use crate::error::Result;
 use crate::parallel::{Comm, Machine};
 use crate::storage::{Container, Contents};
+use crate::warning::{Warning, Warnings};
 use serde_json::Value;
 use std::path::Path;
 use std::sync::Arc;
@@ -14,6 +15,10 @@ pub(crate) trait Task {
     fn outline(&self, ranks: usize) -> Result<Outline>;
     /// Looks at the headers of the files that a new run would read. Collective.
     fn check_files(&self, comm: Comm) -> Result<()>;
+    /// What can be foreseen from the input alone. `check` shows these, and a run records them.
+    fn warnings(&self) -> Vec<Warning> {
+        Vec::new()
+    }
     /// Collective.
     fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>>;
 }
@@ -56,6 +61,8 @@ pub(crate) struct Step<'a> {
     /// The folder for saved fields.
     pub fields: &'a Path,
     pub stop: &'a Stop,
+    /// What is raised here is printed once, and stays with the run through its checkpoints.
+    pub warnings: &'a Warnings,
 }
 
 /// Work in numbered steps. A step may depend only on its number, the input and [`Job::state`],
@@ -69,7 +76,7 @@ pub(crate) trait Job {
     fn results(&self, journal: &Journal) -> Value;
 
     /// Sets the state before the first step.
-    fn start(&mut self) -> Result<()> {
+    fn start(&mut self, _warnings: &Warnings) -> Result<()> {
         Ok(())
     }
 
@@ -102,7 +109,8 @@ pub(crate) trait Job {
         Ok(())
     }
 
-    /// Called once the last step is done.
+    /// Called once the last step is done. Its warnings are about the final state, so a job that
+    /// extends the run does not inherit them.
     fn finish(&mut self, _last: &Step) -> Result<()> {
         Ok(())
     }

@@ -3,9 +3,11 @@
 //! Checkpoints hold a copy, and a resumed run starts them again from it, so that no row is
 //! doubled or half written, and a checkpoint alone is enough to go on. Only rank 0 keeps them.
 
+use super::warning_log::{WARNINGS, WarningLog};
 use super::{Plan, Record};
 use crate::error::{Error, Result};
 use crate::storage::{Table, csv_row, json_lines, replace};
+use crate::warning::Warning;
 use serde_json::Value;
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -22,6 +24,7 @@ pub(crate) struct Journal {
     seconds: f64,
     /// By file name.
     texts: BTreeMap<&'static str, String>,
+    log: WarningLog,
 }
 
 impl Journal {
@@ -41,12 +44,15 @@ impl Journal {
         let mut texts = BTreeMap::from(
             fresh.map(|(name, header)| (name, stored.remove(name).unwrap_or(header))),
         );
-        match stored.remove(MEASUREMENTS) {
-            Some(text) => _ = texts.insert(MEASUREMENTS, text),
-            None => _ = std::fs::remove_file(folder.join(MEASUREMENTS)),
+        for name in [MEASUREMENTS, WARNINGS] {
+            match stored.remove(name) {
+                Some(text) => _ = texts.insert(name, text),
+                None => _ = std::fs::remove_file(folder.join(name)),
+            }
         }
+        let log = WarningLog::parse(texts.get(WARNINGS).map_or("", String::as_str));
         texts.iter().try_for_each(|(name, text)| replace(&folder.join(name), text))?;
-        Ok(Self { folder: folder.to_owned(), unit: plan.unit, seconds: 0.0, texts })
+        Ok(Self { folder: folder.to_owned(), unit: plan.unit, seconds: 0.0, texts, log })
     }
 
     fn append(&mut self, name: &'static str, line: &str) -> Result<()> {
@@ -71,6 +77,20 @@ impl Journal {
         }
         self.append(HISTORY, &row(&[step as f64], &record.history))?;
         self.append(TIMING, &row(&[step as f64, seconds], &record.timing))
+    }
+
+    /// Takes note of a warning, and tells whether it is new. Only a `lasting` one goes into the
+    /// file, and from there into checkpoints.
+    pub(super) fn warn(&mut self, warning: &Warning, lasting: bool) -> Result<bool> {
+        let Some(line) = self.log.admit(warning) else { return Ok(false) };
+        if lasting {
+            self.append(WARNINGS, &line)?;
+        }
+        Ok(true)
+    }
+
+    pub(super) fn warnings(&self) -> &[Warning] {
+        &self.log.warnings
     }
 
     pub(super) fn texts(&self) -> impl Iterator<Item = (&str, &str)> {

@@ -8,9 +8,10 @@ mod progress;
 mod slurm;
 mod steps;
 mod stop;
+mod warning_log;
 
 pub(crate) use directory::{INPUT, RunDirectory, stored_input};
 pub(crate) use job::{Job, Outline, Plan, Record, Step, Task};
 pub(crate) use journal::{HISTORY, Journal, MEASUREMENTS, TIMING};
-pub(crate) use steps::{SUMMARY, Status, execute};
+pub(crate) use steps::{Ending, SUMMARY, Status, execute};
 pub(crate) use stop::{Stop, parse_wall_time};

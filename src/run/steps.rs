@@ -6,6 +6,7 @@ use super::{Job, Journal, Plan, Record, RunDirectory, Step, Stop};
 use crate::error::{Error, Result};
 use crate::parallel::Machine;
 use crate::storage::replace;
+use crate::warning::{Warning, Warnings};
 use serde_json::json;
 use std::time::Instant;
 
@@ -19,12 +20,21 @@ pub(crate) enum Status {
     Stopped(&'static str),
 }
 
+/// How a job ended, unless it failed.
+pub(crate) struct Ending {
+    pub status: Status,
+    /// Those of the whole run, earlier jobs included.
+    pub warnings: Vec<Warning>,
+}
+
 struct Run<'a> {
     machine: &'a Machine,
     directory: &'a RunDirectory,
     stop: &'a Stop,
     job: &'a mut dyn Job,
     plan: &'a Plan,
+    /// Raised, and not yet in the journal.
+    raised: &'a Warnings,
     input: String,
     /// Rank 0's.
     journal: Option<Journal>,
@@ -33,15 +43,19 @@ struct Run<'a> {
     saved: u64,
 }
 
-/// Runs a job in its directory, from where it was left. Collective.
+/// Runs a job in its directory, from where it was left. `foreseen` are the warnings about its
+/// input. Collective.
 pub(crate) fn execute(
     machine: &Machine,
     (input, directory): (&Input, &RunDirectory),
     stop: &Stop,
     job: &mut dyn Job,
-) -> Result<Status> {
-    let (comm, plan) = (machine.comm, job.plan());
-    let position = directory.resume(input, job)?;
+    foreseen: Vec<Warning>,
+) -> Result<Ending> {
+    let (comm, raised) = (machine.comm, &Warnings::default());
+    raised.extend(foreseen);
+    let position = directory.resume(input, job, raised)?;
+    let plan = job.plan();
     let input = directory.write_input(input)?;
     let open = || {
         // A summary describes a run that has ended.
@@ -54,9 +68,21 @@ pub(crate) fn execute(
         comm.say(format_args!("resuming after {} {done}", plan.unit));
     }
     let setup_seconds = stop.started.elapsed().as_secs_f64();
-    let mut run =
-        Run { machine, directory, stop, job, plan: &plan, input, journal, done, saved: done };
+    let mut run = Run {
+        machine,
+        directory,
+        stop,
+        job,
+        plan: &plan,
+        raised,
+        input,
+        journal,
+        done,
+        saved: done,
+    };
     let outcome = run.advance();
+    // What a failed step has raised may explain the failure.
+    let outcome = run.note_warnings(false).and(outcome);
     // A failed step leaves the state of the one before, which is worth keeping too.
     let outcome = match (outcome, run.checkpoint()) {
         (Ok(_), Err(error)) => Err(error),
@@ -65,6 +91,15 @@ pub(crate) fn execute(
     let written = comm.on_root(|| run.summarise(&outcome, setup_seconds));
     let (status, place) =
         (outcome.and_then(|status| written.map(|()| status))?, directory.path.display());
+    let warnings = comm.on_root(|| Ok(run.warnings().to_vec()))?;
+    if !warnings.is_empty() {
+        let summary = directory.path.join(SUMMARY);
+        comm.say(format_args!(
+            "warnings of this run: {}, in {}",
+            warnings.len(),
+            summary.display()
+        ));
+    }
     comm.say(match status {
         Status::Finished => format!("finished; the results are in {place}"),
         Status::Stopped(reason) => {
@@ -74,10 +109,27 @@ pub(crate) fn execute(
             )
         }
     });
-    Ok(status)
+    Ok(Ending { status, warnings })
 }
 
 impl Run<'_> {
+    fn warnings(&self) -> &[Warning] {
+        self.journal.as_ref().map_or(&[], Journal::warnings)
+    }
+
+    /// Prints the warnings that are new to the run. Only `lasting` ones reach later jobs. Collective.
+    fn note_warnings(&mut self, lasting: bool) -> Result<()> {
+        let comm = self.machine.comm;
+        comm.agree(self.raised.take().iter().try_for_each(|warning| {
+            if let Some(journal) = &mut self.journal
+                && journal.warn(warning, lasting)?
+            {
+                comm.warn(warning);
+            }
+            Ok(())
+        }))
+    }
+
     fn checkpoint(&mut self) -> Result<()> {
         if std::mem::replace(&mut self.saved, self.done) == self.done
             || !self.job.can_save(self.done)
@@ -91,7 +143,8 @@ impl Run<'_> {
         let recorded =
             self.journal.as_mut().map_or(Ok(()), |journal| journal.record(number, seconds, record));
         // After a failure the job is a step ahead of its history, so this state must not be saved.
-        self.machine.comm.agree(recorded).inspect_err(|_| self.saved = self.done)
+        let recorded = self.machine.comm.agree(recorded).and_then(|()| self.note_warnings(true));
+        recorded.inspect_err(|_| self.saved = self.done)
     }
 
     fn advance(&mut self) -> Result<Status> {
@@ -99,9 +152,11 @@ impl Run<'_> {
         let mut progress = Progress::new(comm, plan, self.done);
         // The longest recent step, and the longest checkpoint.
         let (mut step_seconds, mut saving_seconds) = (None::<f64>, 0.0f64);
+        let (stop, warnings) = (self.stop, self.raised);
+        let step = |number| Step { number, fields: &fields, stop, warnings };
+        self.note_warnings(true)?;
         if self.done == 0 {
-            let first =
-                self.job.first_record(&Step { number: 0, fields: &fields, stop: self.stop })?;
+            let first = self.job.first_record(&step(0))?;
             first.iter().try_for_each(|record| self.record(0, 0.0, record))?;
         }
         while let Some(number) = self.job.next(self.done).filter(|_| self.done < plan.steps) {
@@ -112,7 +167,7 @@ impl Run<'_> {
                 self.checkpoint()?;
             }
             let started = Instant::now();
-            let record = match self.job.step(&Step { number, fields: &fields, stop: self.stop }) {
+            let record = match self.job.step(&step(number)) {
                 Err(Error::Interrupted) => continue,
                 result => {
                     result.map_err(|error| error.within(format_args!("{} {number}", plan.unit)))?
@@ -129,7 +184,7 @@ impl Run<'_> {
                 saving_seconds = saving_seconds.max(started.elapsed().as_secs_f64());
             }
         }
-        self.job.finish(&Step { number: self.done, fields: &fields, stop: self.stop })?;
+        self.job.finish(&step(self.done))?;
         Ok(Status::Finished)
     }
 
@@ -142,6 +197,7 @@ impl Run<'_> {
                 Err(_) => "failed",
             },
             "results": self.journal.as_ref().map(|journal| self.job.results(journal)),
+            "warnings": self.warnings(),
             "timing": {
                 "setup_seconds": setup_seconds,
                 "run_seconds": self.stop.started.elapsed().as_secs_f64() - setup_seconds,

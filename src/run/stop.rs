@@ -46,7 +46,7 @@ impl Stop {
                 ));
                 self.wall_time = Some(self.started.elapsed().as_secs_f64() + left);
             }
-            Some(Err(cause)) => comm.warn(format_args!(
+            Some(Err(cause)) => comm.note(format_args!(
                 "cannot find the time limit of the SLURM job: {cause}; give --wall-time"
             )),
             _ => {}

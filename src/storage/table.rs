@@ -16,9 +16,12 @@ fn whole_lines(text: &str) -> std::str::Lines<'_> {
     text[..text.rfind('\n').unwrap_or(0)].lines()
 }
 
-pub(crate) fn json_lines(text: &str) -> Result<Vec<serde_json::Value>, String> {
+pub(crate) fn json_lines<T: serde::de::DeserializeOwned>(text: &str) -> Result<Vec<T>, String> {
     let parse = |(number, line)| {
-        serde_json::from_str(line).map_err(|_| format!("line {number} is not valid JSON"))
+        serde_json::from_str(line).map_err(|error| match error.is_data() {
+            true => format!("line {number}: {error}"),
+            false => format!("line {number} is not valid JSON"),
+        })
     };
     (1..).zip(whole_lines(text)).map(parse).collect()
 }

@@ -15,6 +15,7 @@ use crate::sampling::scope::Scope;
 use crate::sampling::snapshot;
 use crate::spectral::{Array, Grid};
 use crate::storage::{Container, Contents};
+use crate::warning::Warnings;
 use serde_json::Value;
 use std::sync::Arc;
 
@@ -214,7 +215,7 @@ impl Job for Evolution {
         }
     }
 
-    fn start(&mut self) -> Result<()> {
+    fn start(&mut self, _: &Warnings) -> Result<()> {
         self.runs
             .iter_mut()
             .try_for_each(|run| run.stepper.start(&self.initial).map(|state| run.state = state))

@@ -12,6 +12,7 @@ use crate::qcd::formats::{self, Format};
 use crate::qcd::gauge::{GaugeField, plaquette};
 use crate::run::{Plan, Record, Step};
 use crate::storage::Table;
+use crate::warning::Warning;
 use serde_json::{Value, json};
 use std::cell::Cell;
 
@@ -123,9 +124,9 @@ impl Hmc {
         let accepted = passes || step.number <= self.thermalisation;
         self.rejections.set(if accepted { 0 } else { self.rejections.get() + 1 });
         if self.rejections.get() == STUCK {
-            proposal.links.lattice.machine().comm.warn(format_args!(
+            step.warnings.raise(Warning::new("stuck-chain", format_args!(
                 "{STUCK} trajectories in a row were rejected; take more hmc.steps, or set hmc.thermalisation to leave a cold start"
-            ));
+            )));
         }
         accepted
     }

@@ -14,6 +14,7 @@ use crate::qcd::ilu::{Descent, Fermion, HoppingMatrix};
 use crate::qcd::setup::{Space, read_gauge_table};
 use crate::run::input::{Bound, Section};
 use crate::run::{Job, Journal, Outline, Plan, Record, Step, Task};
+use crate::warning::Warnings;
 use serde_json::{Value, json};
 use std::sync::Arc;
 
@@ -197,7 +198,7 @@ impl Job for StudyJob {
         }
     }
 
-    fn start(&mut self) -> Result<()> {
+    fn start(&mut self, _: &Warnings) -> Result<()> {
         self.study.start.fill(&mut self.u, self.study.seed)
     }
 

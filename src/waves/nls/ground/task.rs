@@ -8,6 +8,7 @@ use crate::run::{Job, Journal, Outline, Plan, Record, Step, Task};
 use crate::sampling::scope::Scope;
 use crate::sampling::snapshot;
 use crate::storage::{Container, Contents};
+use crate::warning::Warnings;
 use crate::waves::initial::Initial;
 use crate::waves::nls::equation::Equation;
 use crate::waves::output::{Output, Recorder, TABLES};
@@ -104,7 +105,7 @@ impl Job for Search {
         }
     }
 
-    fn start(&mut self) -> Result<()> {
+    fn start(&mut self, _: &Warnings) -> Result<()> {
         self.state = self.minimiser.start(self.initial.field(
             &self.minimiser.hamiltonian.grid,
             "psi",
