@@ -6,9 +6,11 @@ use crate::parallel::Comm;
 use crate::run::input::Input;
 use std::collections::{BTreeMap, BTreeSet};
 
-const PAGES: [&str; 3] = [
+const PAGES: [&str; 5] = [
     include_str!("../../docs/input.md"),
     include_str!("../../docs/input-waves.md"),
+    include_str!("../../docs/ground-states.md"),
+    include_str!("../../docs/dirac.md"),
     include_str!("../../docs/qed2.md"),
 ];
 
