@@ -151,6 +151,10 @@ pub(super) fn operate(level: Level, operation: Operation, arguments: &[&Values],
             condition if condition.is_nan() => condition,
             condition => arguments[if condition == 0.0.into() { 2 } else { 1 }].get(k),
         }),
+        Operation::Noise(noise) => {
+            let at_node = noise.values();
+            out.fill(|k| at_node(a.get(k).re).into());
+        }
         Operation::Function(number) => {
             out.fill(|k| FUNCTIONS[number].value(a.get(k), arguments[arguments.len() - 1].get(k)));
         }

@@ -3,6 +3,8 @@
 
 use super::Values;
 use super::evaluate::operate;
+use super::functions::FUNCTIONS;
+use super::noise::Noise;
 use crate::linalg::{C64, ONE, ZERO};
 use halocline_kernels::{Arithmetic, Level};
 use std::collections::HashMap;
@@ -21,6 +23,8 @@ pub(super) enum Operation {
     Conj,
     Abs2,
     If,
+    /// Of the number of a node.
+    Noise(Noise),
     /// By its number in `FUNCTIONS`.
     Function(usize),
 }
@@ -37,11 +41,21 @@ pub(crate) struct Formula {
     pub(super) nodes: Vec<Node>,
 }
 
+/// The strongest way in which a node may become infinite where its inputs are finite.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Singularity {
+    None,
+    Logarithmic,
+    Unknown,
+}
+
 /// Nodes under construction.
 #[derive(Default)]
 pub(super) struct Graph {
     nodes: Vec<Node>,
     known: HashMap<Node, usize>,
+    /// By node.
+    singularities: Vec<Singularity>,
 }
 
 impl Node {
@@ -58,6 +72,27 @@ impl Graph {
 
     pub fn value(&self, node: usize) -> Option<C64> {
         self.nodes[node].constant()
+    }
+
+    /// Whether a node is a polynomial in logarithms and inputs, with at least one logarithm.
+    pub fn is_logarithmic(&self, node: usize) -> bool {
+        self.singularities[node] == Singularity::Logarithmic
+    }
+
+    fn singularity(&self, operation: Operation, arguments: &[usize]) -> Singularity {
+        match operation {
+            Operation::Function(k) if FUNCTIONS[k].name.starts_with("log") => {
+                Singularity::Logarithmic
+            }
+            Operation::Arithmetic(Arithmetic::Divide) if self.value(arguments[1]).is_none() => {
+                Singularity::Unknown
+            }
+            Operation::Constant(_) | Operation::Input(_) | Operation::Arithmetic(_) => arguments
+                .iter()
+                .map(|&node| self.singularities[node])
+                .fold(Singularity::None, Singularity::max),
+            _ => Singularity::Unknown,
+        }
     }
 
     pub fn constant(&mut self, z: impl Into<C64>) -> usize {
@@ -89,7 +124,9 @@ impl Graph {
             _ => {}
         }
         let node = Node { operation, arguments: arguments.to_vec() };
+        let singularity = self.singularity(operation, arguments);
         *self.known.entry(node).or_insert_with_key(|node| {
+            self.singularities.push(singularity);
             self.nodes.push(node.clone());
             self.nodes.len() - 1
         })
@@ -100,7 +137,7 @@ impl Graph {
     }
 
     /// Copies a formula in. `replace` may give another node for any of its own, by number.
-    fn import(
+    pub fn import(
         &mut self,
         formula: &Formula,
         mut replace: impl FnMut(&mut Self, usize) -> Option<usize>,
@@ -165,6 +202,29 @@ impl Formula {
 
     pub fn uses(&self, input: usize) -> bool {
         self.inputs().any(|number| number == input)
+    }
+
+    /// Whether it has `rand` or `randn` in it.
+    #[allow(dead_code)]
+    pub fn has_noise(&self) -> bool {
+        self.nodes.iter().any(|node| matches!(node.operation, Operation::Noise(_)))
+    }
+
+    /// A function `f` of a density, made finite where that is zero if `f(|ψ|²) ψ` tends to zero there,
+    /// as for `log(rho)` and `tanh(rho)/rho`. Any other formula is returned as it is.
+    pub(super) fn finite_at_zero(self, density: usize) -> Self {
+        const LEAST: f64 = 1e-280;
+        // Any place and time will do that is unlikely to be a special one.
+        let times_field = |rho: f64| {
+            let value = |input| Some(Self::constant(if input == density { rho } else { 0.618 }));
+            self.substituted(value).value().map_or(f64::NAN, |f| f.norm() * rho.sqrt())
+        };
+        if times_field(0.0).is_finite()
+            || !(0.0..=1e-3 * times_field(1e-140)).contains(&times_field(LEAST))
+        {
+            return self;
+        }
+        self.with(density, &Self::input(density).plus(&Self::constant(LEAST)))
     }
 
     /// With formulas in place of some inputs.
@@ -265,10 +325,7 @@ impl Formula {
     pub fn call(&self, name: &str) -> Self {
         Self::build(|graph| {
             let argument = graph.import(self, |_, _| None);
-            graph.push(
-                super::parse::function(name).expect("the name is that of a function").0,
-                &[argument],
-            )
+            graph.apply(name, &[argument])
         })
     }
 

@@ -1,10 +1,9 @@
-//! From text to a formula, by recursive descent. From loose to tight, the operators are the
-//! comparisons, `+ -`, `* /`, the signs, and `^`, which groups to the right.
+//! From text to a formula, by recursive descent. From loose to tight, the operators are `or`, `and`,
+//! `not`, the comparisons, `+ -`, `* / %`, the signs, and `^`, which groups to the right.
 
-use super::Formula;
-use super::functions::FUNCTIONS;
 use super::graph::{Graph, Operation};
-use super::vortex::HIGHEST_WINDING;
+use super::noise::{Noise, NoiseSource};
+use super::{Formula, hints};
 use crate::linalg::C64;
 use halocline_kernels::Arithmetic;
 use std::collections::{BTreeMap, HashMap};
@@ -13,19 +12,31 @@ const LONGEST: usize = 10_000;
 /// Of brackets, signs, powers and definitions within each other.
 const DEEPEST: usize = 64;
 const MOST_NODES: usize = 10_000;
-/// Whole powers up to this one are products.
-const LARGEST_PRODUCT: f64 = 64.0;
+/// The largest `n` of `rand(n)`.
+const MOST_NOISES: f64 = 1e15;
+/// The variable of a nonlinearity, which may vanish where the field does.
+const DENSITY: &str = "rho";
+const SUPERSCRIPTS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
 
-const OPERATIONS: [(&str, Operation, usize); 8] = [
-    ("exp", Operation::Exp, 1),
-    ("sin", Operation::Sin, 1),
-    ("cos", Operation::Cos, 1),
-    ("re", Operation::Re, 1),
-    ("im", Operation::Im, 1),
-    ("conj", Operation::Conj, 1),
-    ("abs2", Operation::Abs2, 1),
-    ("if", Operation::If, 3),
+/// Operators as they are typed or pasted, with their plain spelling. Longer ones come first.
+type Operators = [(&'static str, &'static str)];
+const OR: &Operators = &[("or", "|"), ("||", "|"), ("|", "|")];
+const AND: &Operators = &[("and", "&"), ("&&", "&"), ("&", "&")];
+const COMPARISONS: &Operators = &[
+    ("<=", "<="),
+    (">=", ">="),
+    ("==", "=="),
+    ("!=", "!="),
+    ("<", "<"),
+    (">", ">"),
+    ("≤", "<="),
+    ("≥", ">="),
+    ("≠", "!="),
 ];
+const SIGNS: &Operators = &[("+", "+"), ("-", "-"), ("−", "-"), ("–", "-")];
+const FACTORS: &Operators =
+    &[("*", "*"), ("/", "/"), ("%", "mod"), ("·", "*"), ("⋅", "*"), ("×", "*")];
+const POWERS: &Operators = &[("^", "^"), ("**", "^")];
 
 /// The texts of formulas that other formulas may use by name.
 pub(crate) type Definitions = BTreeMap<String, String>;
@@ -54,55 +65,75 @@ pub(crate) fn is_reserved(name: &str) -> bool {
     ["i", "pi"].contains(&name)
 }
 
+fn is_in_name(character: char) -> bool {
+    character.is_alphanumeric() || character == '_'
+}
+
+/// The length of the start of a text whose characters all belong.
+fn span(text: &str, belongs: impl Fn(char) -> bool) -> usize {
+    text.find(|c| !belongs(c)).unwrap_or(text.len())
+}
+
 /// What the parsers of a formula and of the definitions in it share.
 struct Context<'a> {
     graph: Graph,
     definitions: &'a Definitions,
     names: &'a mut dyn Names,
+    noise: Option<NoiseSource<'a>>,
     /// The node of each definition; `None` while it is being read.
     defined: HashMap<&'a str, Option<usize>>,
+    /// The input of [`DENSITY`], if it has been used.
+    density: Option<usize>,
     depth: usize,
 }
 
 struct Parser<'a, 'b> {
     text: &'b str,
+    /// The key or the definition whose text this is.
+    owner: &'b str,
     position: usize,
+    /// The calls of `rand()` and `randn()` without a number so far.
+    unnumbered: u32,
     context: &'b mut Context<'a>,
 }
 
-/// An error says at which column it is.
+/// A formula that is on no grid, and so has no noise. An error says at which column it is.
 pub(crate) fn parse(
     text: &str,
     definitions: &Definitions,
     names: &mut dyn Names,
 ) -> Parsed<Formula> {
+    parse_with_noise(text, definitions, names, None)
+}
+
+/// The same for a formula that may have noise.
+pub(crate) fn parse_with_noise<'a>(
+    text: &str,
+    definitions: &'a Definitions,
+    names: &'a mut dyn Names,
+    noise: Option<NoiseSource<'a>>,
+) -> Parsed<Formula> {
+    let (graph, defined) = (Graph::default(), HashMap::new());
     let mut context =
-        Context { graph: Graph::default(), definitions, names, defined: HashMap::new(), depth: 0 };
-    let root = Parser { text, position: 0, context: &mut context }.whole()?;
-    Ok(context.graph.formula(root))
+        Context { graph, definitions, names, noise, defined, density: None, depth: 0 };
+    let root = Parser::whole(text, noise.map_or("", |noise| noise.key), &mut context)?;
+    Ok(context.density.into_iter().fold(context.graph.formula(root), Formula::finite_at_zero))
 }
 
-pub(super) fn function(name: &str) -> Option<(Operation, usize)> {
-    let tabled = || {
-        FUNCTIONS
-            .iter()
-            .position(|function| function.name == name)
-            .map(|k| (Operation::Function(k), FUNCTIONS[k].arity))
-    };
-    OPERATIONS.iter().find(|entry| entry.0 == name).map(|entry| (entry.1, entry.2)).or_else(tabled)
-}
+impl<'a, 'b> Parser<'a, 'b> {
+    fn whole(text: &'b str, owner: &'b str, context: &'b mut Context<'a>) -> Parsed<usize> {
+        if text.chars().count() > LONGEST {
+            return Err(format!("a formula may have at most {LONGEST} characters"));
+        }
+        let mut parser = Self { text, owner, position: 0, unnumbered: 0, context };
+        let root = parser.either()?;
+        if parser.rest().is_empty() {
+            Ok(root)
+        } else {
+            parser.unexpected("an operator such as `*`")
+        }
+    }
 
-fn suggestion(word: &str, known: impl Iterator<Item = String>) -> String {
-    let likeness = |name: &String| strsim::jaro_winkler(&word.to_lowercase(), &name.to_lowercase());
-    let closest = known
-        .filter(|name| {
-            likeness(name) > 0.8 || word.len() > 2 && strsim::osa_distance(word, name) == 1
-        })
-        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
-    closest.map_or(String::new(), |name| format!("; did you mean `{name}`?"))
-}
-
-impl<'b> Parser<'_, 'b> {
     fn error<T>(&self, position: usize, cause: impl std::fmt::Display) -> Parsed<T> {
         Err(format!("column {}: {cause}", self.text[..position].chars().count() + 1))
     }
@@ -113,69 +144,72 @@ impl<'b> Parser<'_, 'b> {
         rest
     }
 
-    fn take<'c>(&mut self, symbols: &[&'c str]) -> Option<&'c str> {
-        let rest = self.rest();
-        symbols
-            .iter()
-            .copied()
-            .find(|&symbol| rest.starts_with(symbol))
-            .inspect(|symbol| self.position += symbol.len())
+    /// Passes a symbol, or a whole word, if it comes next.
+    fn take(&mut self, symbol: &str) -> bool {
+        let is_whole =
+            |after: &str| !(symbol.ends_with(is_in_name) && after.starts_with(is_in_name));
+        let is_next = self.rest().strip_prefix(symbol).is_some_and(is_whole);
+        self.position += if is_next { symbol.len() } else { 0 };
+        is_next
+    }
+
+    /// Passes one of some operators, and gives its plain spelling.
+    fn operator(&mut self, operators: &Operators) -> Option<&'static str> {
+        operators.iter().find(|(typed, _)| self.take(typed)).map(|(_, plain)| *plain)
     }
 
     fn unexpected<T>(&mut self, expected: &str) -> Parsed<T> {
-        let found = self
-            .rest()
-            .chars()
-            .next()
-            .map_or("the end".to_owned(), |c| format!("`{}`", c.escape_debug()));
+        let next = self.rest().chars().next();
+        let found = next
+            .map_or("the end".to_owned(), |c| format!("`{}`{}", c.escape_debug(), hints::stray(c)));
         self.error(self.position, format_args!("expected {expected}, found {found}"))
     }
 
-    fn apply(&mut self, name: &str, arguments: &[usize]) -> usize {
-        self.context
-            .graph
-            .push(function(name).expect("the name is that of a function").0, arguments)
+    /// Operands with operators between them, which group to the left.
+    fn chain(
+        &mut self,
+        operators: &Operators,
+        operand: fn(&mut Self) -> Parsed<usize>,
+    ) -> Parsed<usize> {
+        let mut left = operand(self)?;
+        while let Some(symbol) = self.operator(operators) {
+            let (right, graph) = (operand(self)?, &mut self.context.graph);
+            left = match symbol {
+                "+" => graph.arithmetic(Arithmetic::Add, left, right),
+                "-" => graph.arithmetic(Arithmetic::Subtract, left, right),
+                "*" => graph.product(left, right),
+                "/" => graph.arithmetic(Arithmetic::Divide, left, right),
+                _ => graph.apply(symbol, &[left, right]),
+            };
+        }
+        Ok(left)
     }
 
-    fn whole(&mut self) -> Parsed<usize> {
-        if self.text.chars().count() > LONGEST {
-            return Err(format!("a formula may have at most {LONGEST} characters"));
-        }
-        let root = self.comparison()?;
-        if self.rest().is_empty() { Ok(root) } else { self.unexpected("an operator such as `*`") }
+    fn either(&mut self) -> Parsed<usize> {
+        self.chain(OR, |parser| parser.chain(AND, Self::negation))
+    }
+
+    fn negation(&mut self) -> Parsed<usize> {
+        // Right before a bracket it is a function, and binds as tightly as any other.
+        let is_word =
+            !self.rest().starts_with("not(") && !self.context.definitions.contains_key("not");
+        let is_negated = is_word && self.take("not");
+        let operand = self.comparison()?;
+        Ok(if is_negated { self.context.graph.apply("not", &[operand]) } else { operand })
     }
 
     fn comparison(&mut self) -> Parsed<usize> {
-        const SYMBOLS: [&str; 6] = ["<=", ">=", "==", "!=", "<", ">"];
-        let left = self.chain(true)?;
-        let Some(symbol) = self.take(&SYMBOLS) else { return Ok(left) };
-        let right = self.chain(true)?;
-        match self.take(&SYMBOLS) {
-            Some(second) => self.error(
-                self.position - second.len(),
-                "comparisons do not chain; write (a < b)*(b < c)",
-            ),
-            None => Ok(self.apply(symbol, &[left, right])),
+        let left = self.sum()?;
+        let Some(symbol) = self.operator(COMPARISONS) else { return Ok(left) };
+        let (right, after) = (self.sum()?, self.text.len() - self.rest().len());
+        match self.operator(COMPARISONS) {
+            Some(_) => self.error(after, "comparisons do not chain; write a < b and b < c"),
+            None => Ok(self.context.graph.apply(symbol, &[left, right])),
         }
     }
 
-    /// A sum of products, or a product of signed powers.
-    fn chain(&mut self, is_sum: bool) -> Parsed<usize> {
-        let operand =
-            |parser: &mut Self| if is_sum { parser.chain(false) } else { parser.signed() };
-        let mut left = operand(self)?;
-        while let Some(symbol) = self.take(if is_sum { &["+", "-"] } else { &["**", "*", "/"] }) {
-            let operation = match symbol {
-                "+" => Arithmetic::Add,
-                "-" => Arithmetic::Subtract,
-                "*" => Arithmetic::Multiply,
-                "/" => Arithmetic::Divide,
-                _ => return self.error(self.position - 2, "write a power with `^`"),
-            };
-            let right = operand(self)?;
-            left = self.context.graph.arithmetic(operation, left, right);
-        }
-        Ok(left)
+    fn sum(&mut self) -> Parsed<usize> {
+        self.chain(SIGNS, |parser| parser.chain(FACTORS, Self::signed))
     }
 
     fn signed(&mut self) -> Parsed<usize> {
@@ -191,7 +225,7 @@ impl<'b> Parser<'_, 'b> {
             );
         }
         self.context.depth += 1;
-        let node = match self.take(&["-", "+"]) {
+        let node = match self.operator(SIGNS) {
             Some(sign) => {
                 let (operand, factor) = (
                     self.signed()?,
@@ -201,8 +235,8 @@ impl<'b> Parser<'_, 'b> {
             }
             None => {
                 let base = self.atom()?;
-                match self.take(&["^"]) {
-                    Some(_) => self.signed().map(|exponent| self.power(base, exponent))?,
+                match self.exponent()? {
+                    Some(exponent) => self.context.graph.power(base, exponent),
                     None => base,
                 }
             }
@@ -211,95 +245,105 @@ impl<'b> Parser<'_, 'b> {
         Ok(node)
     }
 
-    fn power(&mut self, mut base: usize, exponent: usize) -> usize {
-        let graph = &mut self.context.graph;
-        let whole = graph
-            .value(exponent)
-            .filter(|n| n.im == 0.0 && n.re.fract() == 0.0 && n.re.abs() <= LARGEST_PRODUCT);
-        let Some(C64 { re: n, .. }) = whole else { return self.apply("^", &[base, exponent]) };
-        let (one, mut bits) = (graph.constant(1.0), n.abs() as u32);
-        let mut product = one;
-        while bits > 0 {
-            if bits % 2 == 1 {
-                product = graph.arithmetic(Arithmetic::Multiply, product, base);
-            }
-            (base, bits) = (graph.arithmetic(Arithmetic::Multiply, base, base), bits / 2);
+    /// What follows `^`, or a superscript as in `x²` and `10⁻³`.
+    fn exponent(&mut self) -> Parsed<Option<usize>> {
+        if self.operator(POWERS).is_some() {
+            return self.signed().map(Some);
         }
-        if n < 0.0 { graph.arithmetic(Arithmetic::Divide, one, product) } else { product }
+        let rest = self.rest();
+        let (sign, raised) = rest.strip_prefix('⁻').map_or((1.0, rest), |raised| (-1.0, raised));
+        let (digits, after) = raised.split_at(span(raised, |c| SUPERSCRIPTS.contains(&c)));
+        let values =
+            digits.chars().filter_map(|c| SUPERSCRIPTS.iter().position(|&digit| digit == c));
+        let number = values.map(|digit| digit as f64).reduce(|number, digit| 10.0 * number + digit);
+        Ok(number.map(|number| {
+            self.position = self.text.len() - after.len();
+            self.context.graph.constant(sign * number)
+        }))
+    }
+
+    /// A real number, or an imaginary one such as `1j` and `0.5i`.
+    fn number(&mut self) -> Parsed<usize> {
+        let (rest, start) = (self.rest(), self.position);
+        let mut end = span(rest, |c| c.is_ascii_digit() || c == '.');
+        let exponent = rest[end..]
+            .strip_prefix(['e', 'E'])
+            .map(|tail| tail.strip_prefix(['+', '-', '−']).unwrap_or(tail));
+        if let Some(digits) =
+            exponent.filter(|digits| digits.starts_with(|c: char| c.is_ascii_digit()))
+        {
+            end = rest.len() - digits.len() + span(digits, |c| c.is_ascii_digit());
+        }
+        let (digits, after) = rest.split_at(end);
+        let Some(number) = digits.replace('−', "-").parse::<f64>().ok().filter(|x| x.is_finite())
+        else {
+            return self.error(start, format_args!("`{digits}` is no finite number"));
+        };
+        let suffix = &after[..span(after, is_in_name)];
+        let is_imaginary = ["i", "j", "J"].contains(&suffix);
+        if is_imaginary && number != 1.0 && self.context.definitions.contains_key(suffix) {
+            return self.error(start, format_args!(
+                "`{suffix}` is a parameter too; write {digits}*{suffix} for the product, or {digits}*i for the imaginary number"
+            ));
+        }
+        self.position += end + usize::from(is_imaginary);
+        Ok(self.context.graph.constant(if is_imaginary {
+            C64::new(0.0, number)
+        } else {
+            number.into()
+        }))
+    }
+
+    /// Whether a parameter or a variable has this name.
+    fn is_value(&self, name: &str) -> bool {
+        self.context.definitions.contains_key(name)
+            || self.context.names.variables().iter().any(|variable| variable == name)
     }
 
     fn atom(&mut self) -> Parsed<usize> {
         let (rest, start) = (self.rest(), self.position);
-        let length = |rest: &str, belongs: fn(char) -> bool| {
-            rest.find(|c| !belongs(c)).unwrap_or(rest.len())
-        };
-        if self.take(&["("]).is_some() {
-            let inner = self.comparison()?;
-            return if self.take(&[")"]).is_some() {
-                Ok(inner)
-            } else {
-                self.unexpected("an operator or `)`")
-            };
+        if self.take("(") {
+            let inner = self.either()?;
+            return if self.take(")") { Ok(inner) } else { self.unexpected("an operator or `)`") };
         } else if rest.starts_with(|c: char| c.is_ascii_digit() || c == '.') {
-            let mut end = length(rest, |c| c.is_ascii_digit() || c == '.');
-            let exponent = rest[end..]
-                .strip_prefix(['e', 'E'])
-                .map(|tail| tail.strip_prefix(['+', '-']).unwrap_or(tail));
-            if let Some(digits) =
-                exponent.filter(|digits| digits.starts_with(|c: char| c.is_ascii_digit()))
-            {
-                end = rest.len() - digits.len() + length(digits, |c| c.is_ascii_digit());
-            }
-            self.position += end;
-            return match rest[..end].parse::<f64>() {
-                Ok(number) if number.is_finite() => Ok(self.context.graph.constant(number)),
-                _ => self.error(start, format_args!("`{}` is no finite number", &rest[..end])),
-            };
+            return self.number();
         }
-        let name = &rest[..length(rest, |c| c.is_alphanumeric() || c == '_')];
+        let mut name = &rest[..span(rest, is_in_name)];
+        if name.ends_with(SUPERSCRIPTS) && !self.is_value(name) {
+            name = name.trim_end_matches(SUPERSCRIPTS);
+        }
         if !is_name(name) {
             return self.unexpected("a number, a name or `(`");
         }
         self.position += name.len();
-        if self.take(&["("]).is_none() {
+        if !self.take("(") {
             return self.variable(start, name);
         }
-        let mut arguments = vec![self.comparison()?];
-        while self.take(&[","]).is_some() {
-            arguments.push(self.comparison()?);
-        }
-        if self.take(&[")"]).is_none() {
-            return self.unexpected("an operator, `,` or `)`");
+        let mut arguments = Vec::new();
+        while !self.take(")") {
+            if !arguments.is_empty() && !self.take(",") {
+                return self.unexpected("an operator, `,` or `)`");
+            }
+            arguments.push(self.either()?);
         }
         self.call(name, &arguments).or_else(|cause| self.error(start, cause))
     }
 
     fn variable(&mut self, start: usize, name: &str) -> Parsed<usize> {
-        let Context { graph, definitions, names, defined, .. } = &mut *self.context;
-        if is_reserved(name) {
-            return Ok(graph.constant(if name == "i" {
-                C64::I
-            } else {
-                std::f64::consts::PI.into()
-            }));
+        let is_pi = name == "pi" || name == "π" && !self.is_value(name);
+        let Context { graph, definitions, names, defined, density, .. } = &mut *self.context;
+        if is_pi || name == "i" {
+            return Ok(graph.constant(if is_pi { std::f64::consts::PI.into() } else { C64::I }));
         }
         let Some((name, text)) = definitions.get_key_value(name) else {
             if let Some(input) = names.variable(name) {
+                *density = density.or((name == DENSITY).then_some(input));
                 return Ok(graph.push(Operation::Input(input), &[]));
             }
-            let known = names
-                .variables()
-                .into_iter()
-                .chain(definitions.keys().cloned())
-                .chain(["pi".to_owned(), "i".to_owned()]);
-            let advice = match suggestion(name, known) {
-                advice if advice.is_empty() => format!(
-                    "; beside the parameters, this formula has {}",
-                    [names.variables(), vec!["i and pi".to_owned()]].concat().join(", ")
-                ),
-                advice => advice,
-            };
-            return self.error(start, format_args!("unknown name `{name}`{advice}"));
+            let (rest, parameters) =
+                (&self.text[start + name.len()..], definitions.keys().map(String::as_str));
+            let cause = hints::unknown_name(name, rest, &names.variables(), parameters);
+            return self.error(start, cause);
         };
         match defined.get(name.as_str()) {
             _ if names.variables().contains(name) => {
@@ -314,53 +358,62 @@ impl<'b> Parser<'_, 'b> {
             Some(None) => return self.error(start, format_args!("`{name}` is defined by itself")),
             None => defined.insert(name, None),
         };
-        let node = Parser { text, position: 0, context: self.context }.whole();
+        let node = Parser::whole(text, name, self.context);
         let node = node.or_else(|cause| self.error(start, format_args!("in `{name}`, {cause}")))?;
         self.context.defined.insert(name, Some(node));
         Ok(node)
     }
 
-    fn call(&mut self, name: &str, arguments: &[usize]) -> Parsed<usize> {
+    /// `rand(n)` or `randn(n)`. Each call without a number has noise of its own.
+    fn noise(&mut self, name: &str, source: NoiseSource, arguments: &[usize]) -> Parsed<usize> {
         let graph = &mut self.context.graph;
-        let Some(arity) = function(name).map(|entry| entry.1).or((name == "vortex").then_some(3))
-        else {
-            let formulas = arguments.iter().map(|&node| graph.formula(node)).collect();
-            let known = OPERATIONS
-                .iter()
-                .map(|entry| entry.0)
-                .chain(FUNCTIONS.iter().map(|function| function.name))
-                .map(str::to_owned);
-            let input =
-                self.context.names.call(name, formulas).ok_or_else(|| {
-                    format!("unknown function `{name}`{}", suggestion(name, known))
-                })??;
-            return Ok(graph.push(Operation::Input(input), &[]));
+        let is_whole = |n: &C64| n.im == 0.0 && n.re.fract() == 0.0 && n.re.abs() <= MOST_NOISES;
+        let number = match *arguments {
+            [] => {
+                self.unnumbered += 1;
+                Some(Noise::number_for(self.owner, self.unnumbered))
+            }
+            [n] => graph.value(n).filter(is_whole).map(|n| (n.re + MOST_NOISES) as u64),
+            _ => None,
         };
-        if arguments.len() != arity {
-            return Err(format!(
-                "`{name}` takes {arity} argument{}",
-                if arity == 1 { "" } else { "s" }
-            ));
-        } else if !name.starts_with("vortex") {
-            return Ok(self.apply(name, arguments));
-        }
-        let is_winding = |n: &C64| {
-            n.im == 0.0
-                && n.re.fract() == 0.0
-                && (1.0..=HIGHEST_WINDING as f64).contains(&n.re.abs())
+        let number = number.ok_or_else(|| {
+            format!(
+                "write {name}(n), with a constant whole number n that tells one noise from another"
+            )
+        })?;
+        let node = graph.import(source.node, |_, _| None);
+        let noise = Noise { seed: source.seed, number, is_normal: name == "randn" };
+        Ok(graph.push(Operation::Noise(noise), &[node]))
+    }
+
+    /// A function of the [`Names`].
+    fn foreign(&mut self, name: &str, arguments: &[usize]) -> Option<Parsed<usize>> {
+        let Context { graph, names, .. } = &mut *self.context;
+        let formulas = arguments.iter().map(|&node| graph.formula(node)).collect();
+        Some(names.call(name, formulas)?.map(|input| graph.push(Operation::Input(input), &[])))
+    }
+
+    fn negated(&mut self, node: usize) -> usize {
+        let factor = self.context.graph.constant(-1.0);
+        self.context.graph.arithmetic(Arithmetic::Multiply, factor, node)
+    }
+
+    fn call(&mut self, name: &str, arguments: &[usize]) -> Parsed<usize> {
+        let found = match (name, self.context.noise, arguments) {
+            ("rand" | "randn", Some(source), _) => Some(self.noise(name, source, arguments)),
+            ("rand" | "randn", None, _) => {
+                let placeholder = self.context.graph.constant(0.0);
+                self.foreign(name, &[placeholder]).or(Some(Err(format!(
+                    "`{name}` is noise on the nodes of a grid, and so no constant"
+                ))))
+            }
+            ("minimum", _, &[field]) => {
+                let field = self.negated(field);
+                self.foreign("maximum", &[field]).map(|found| found.map(|node| self.negated(node)))
+            }
+            (_, _, []) => self.context.graph.call(name, arguments),
+            _ => self.context.graph.call(name, arguments).or_else(|| self.foreign(name, arguments)),
         };
-        let n = graph
-            .value(arguments[0])
-            .filter(is_winding)
-            .ok_or(format!("the winding number must be a constant, ±1 to ±{HIGHEST_WINDING}"))?;
-        let (size, turn) = (graph.constant(n.re.abs()), graph.constant(n * C64::I));
-        let &[_, x, y] = arguments else { return Ok(self.apply(name, &[size, arguments[1]])) };
-        let [xx, yy] = [x, y].map(|node| graph.arithmetic(Arithmetic::Multiply, node, node));
-        let square = graph.arithmetic(Arithmetic::Add, xx, yy);
-        let (radius, angle) = (self.apply("sqrt", &[square]), self.apply("atan2", &[y, x]));
-        let exponent = self.context.graph.arithmetic(Arithmetic::Multiply, turn, angle);
-        let (profile, phase) =
-            (self.apply("vortex_profile", &[size, radius]), self.apply("exp", &[exponent]));
-        Ok(self.context.graph.arithmetic(Arithmetic::Multiply, profile, phase))
+        found.unwrap_or_else(|| Err(hints::unknown_function(name, self.is_value(name))))
     }
 }

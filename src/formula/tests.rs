@@ -70,11 +70,11 @@ fn errors_point_at_their_column() {
     let cases = [
         ("x + gama", "column 5: unknown name `gama`; did you mean `gamma`?"),
         ("2x", "column 2: expected an operator"),
-        ("π*(x + ", "column 1: unknown name `π`"),
+        ("π*(x + ω", "column 8: unknown name `ω`"),
         ("y*(x + ", "column 8: expected a number, a name or `(`, found the end"),
-        ("sqr(x)", "column 1: unknown function `sqr`; did you mean `sqrt`?"),
+        ("sqtr(x)", "column 1: unknown function `sqtr`; did you mean `sqrt`?"),
         ("1 + atan2(x)", "column 5: `atan2` takes 2 arguments"),
-        ("x**2", "column 2: write a power with `^`"),
+        ("sin()", "column 1: `sin` takes 1 argument"),
         ("0 < x < 1", "column 7: comparisons do not chain"),
         ("1.2.3", "column 1: `1.2.3` is no finite number"),
         ("2*loop", "column 3: in `loop`, column 5: `loop` is defined by itself"),
@@ -135,4 +135,126 @@ fn vortex_profiles_have_their_known_values_and_solve_their_equation() {
             "{n} {r} {residual}"
         );
     }
+}
+
+/// The values are those of SciPy 1.17.
+#[test]
+fn special_functions_have_their_tabulated_values() {
+    let cases = [
+        ("besselj(0, 2.5)", -0.04838377646819792),
+        ("besselj(-3, 40)", 0.12614481550582082),
+        ("besselj(0.5, 7)", 0.198128774076346),
+        ("besselj(-2.3, 0.4)", 12.572189910736293),
+        ("besselj(20.25, 300)", -0.022791941228422347),
+        ("besselj(30.5, 2)", 6.58591803057743e-34),
+        ("bessely(1, 0.3)", -2.2931051383885293),
+        ("bessely(1.5, 4)", 0.3671120324609341),
+        ("besseli(0, 0)", 1.0),
+        ("besseli(3, -50)", -2.6777641388839404e+20),
+        ("besseli(-1.5, 2)", 0.9849410530002369),
+        ("besselk(0, 1e-3)", 7.023688800562382),
+        ("besselk(1, 80)", 2.54085312752117e-36),
+        ("besselk(12.5, 3)", 354693.42583289935),
+        ("hermite(7, 1.3)", 1010.9230976),
+        ("sn(1, sqrt(0.5))", 0.8030018248956439),
+        ("cn(7, 0.999)", -0.2665943666036492),
+        ("dn(1, 0.5)", 0.9114920056691319),
+        ("re(erf(0.7 + 1.9*i))", 6.531152760917917),
+        ("im(erf(3*i))", 1629.9946226015657),
+        ("im(erfc(-4 + 5*i))", 30.98680870509935),
+        ("erfc(9)", 4.137031746513811e-37),
+        ("factorial(0.5)", 0.8862269254527579),
+    ];
+    for (text, expected) in cases {
+        let value = parsed(text).unwrap().value().unwrap();
+        assert!((value / expected - 1.0).norm() < 1e-12, "{text}: {value}");
+    }
+    assert!(parsed("besselj(0, 1 + i)").unwrap().value().unwrap().is_nan());
+}
+
+#[test]
+fn formulas_as_people_type_them_mean_what_plain_ones_do() {
+    let cases = [
+        ("ln(2 + x) + log10(1000) + log2(8) + log1p(y^2)", "log(2 + x) + 6 + log(1 + y^2)"),
+        ("sinh(asinh(x + i*y)) + cosh(acosh(x)) + tanh(atanh(y))", "2*x + i*y + y"),
+        (
+            "erfc(x) + sinc(y) + expm1(i*x) + cot(y) + coth(y)",
+            "exp(i*x) - erf(x) + sin(y)/y + 1/tan(y) + 1/tanh(y)",
+        ),
+        ("sinc(0) + heaviside(0) + heaviside(0, 0.5) + heaviside(x)", "1.5 + (x > 0)"),
+        ("sn(x, 0.8)^2 + cn(x, 0.8)^2 + dn(y, 1.5)^2 + (1.5*sn(y, 1.5))^2", "2"),
+        ("where(x > 0 and y > 0 or x < -1, 2, 3)", "if((x > 0)*(y > 0) + (x < -1), 2, 3)"),
+        (
+            "((x > 0) & (y > 0)) + (x ≥ 0 || y ≤ 0) + (not x > 0) + not(x > 0)*2",
+            "(x > 0)*(y > 0) + 1 - (x < 0)*(y > 0) + 3*(x <= 0)",
+        ),
+        ("pow(x, 3) - x**2 + 2**-y + hypot(x, y, 1)", "x^3 - x^2 + 2^-y + sqrt(x^2 + y^2 + 1)"),
+        (
+            "mod(x, 1) + 7 % -3 + round(y) + ceil(x)",
+            "x - floor(x) - 2 + floor(y + 0.5) - floor(-x)",
+        ),
+        ("−x² + 2·π×10⁻¹ – (y + 1)³ + 1e−1", "-x^2 + pi/5 - (y + 1)^3 + 0.1"),
+        (
+            "exp(1j*x) - 2.5j*y + 3i + angle(x + 1j) + maximum(x, y)",
+            "exp(i*x) - 2.5*i*y + 3*i + arg(x + i) + max(x, y)",
+        ),
+        ("hermite(2, x + i) + (i == 0)", "4*(x + i)^2 - 2"),
+        ("(x - x)*log(x - x) + (log(y - y)^2 - 1)*(y - y)", "0"),
+    ];
+    for ((typed, plain), point) in cases
+        .into_iter()
+        .flat_map(|case| [[0.3, 0.7], [-1.6, 1.2], [-0.4, -0.2]].map(|point| (case, point)))
+    {
+        let [found, expected] = [typed, plain].map(|text| {
+            parsed(text)
+                .unwrap()
+                .substituted(|input| Some(Formula::constant(point[input])))
+                .value()
+                .unwrap()
+        });
+        assert!((found - expected).norm() < 1e-13, "{typed} at {point:?}: {found}");
+    }
+}
+
+#[test]
+fn no_hint_changes_the_mathematics() {
+    for text in [
+        "erfi(x)",
+        "sinhc(x)",
+        "log3(x)",
+        "exp2(x)",
+        "sqr(x)",
+        "x2",
+        "Y",
+        "psi",
+        "gamma1",
+        "ramps",
+        "minimum(x)",
+    ] {
+        assert!(!parsed(text).unwrap_err().contains("did you mean"), "{:?}", parsed(text));
+    }
+    let cases = [
+        ("e^x", "exp(x)"),
+        ("np.exp(x)", "leave out `np.`"),
+        ("np.sinc(x)", "sinc(pi*x)"),
+        ("gamma(x + 1)", "`gamma*(...)`"),
+        ("ellipj(x, 0.5)", "k = sqrt(m)"),
+        ("2*|x|", "abs(x)"),
+        ("Exp(x)", "did you mean `exp`"),
+        ("hermite(x, 2) + hermite(0.5, x)", "whole n"),
+        ("randn(1)", "nodes of a grid"),
+    ];
+    for (text, hint) in cases {
+        assert!(parsed(text).unwrap_err().contains(hint), "{:?}", parsed(text));
+    }
+}
+
+#[test]
+fn a_parameter_keeps_a_name_that_formulas_have_a_meaning_for() {
+    let definitions =
+        [("π", "3"), ("sinc", "2"), ("and", "5"), ("not", "7"), ("x²", "11"), ("j", "13")];
+    let definitions = definitions.map(|(name, text)| (name.to_owned(), text.to_owned())).into();
+    let value = parse("π*sinc*and*not*x²*j*sinc(0)*1j", &definitions, &mut Plane).unwrap().value();
+    assert_eq!(value, Some(C64::new(0.0, 30030.0)));
+    assert!(parse("2j", &definitions, &mut Plane).unwrap_err().contains("2*j"));
 }

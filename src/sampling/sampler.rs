@@ -4,7 +4,7 @@ use super::scope::{LOCAL, TIME};
 use crate::error::{Error, Result};
 use crate::formula::{Evaluator, Formula, Values};
 use crate::linalg::C64;
-use crate::spectral::{Array, Grid, Line};
+use crate::spectral::{Array, Axis, Basis, Grid, Line};
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// The first input that stands for a table.
@@ -198,6 +198,25 @@ impl Coefficient {
             Self::Varying(sampler) => sampler.on_row(row, time, local, visit),
         }
     }
+}
+
+/// The number of the node on the whole grid, as a formula of the coordinates. A point between nodes
+/// belongs to the nearer one, and a point half way to the lower one.
+pub(crate) fn node_number(axes: &[Axis]) -> Formula {
+    let constant = |x: f64| Formula::constant(x);
+    axes.iter().enumerate().rev().fold(constant(0.0), |outer, (k, axis)| {
+        let (beyond, count) = (Formula::input(k).plus(&constant(-axis.from)), axis.len() as f64);
+        let place = match axis.basis {
+            Basis::Chebyshev => constant(1.0)
+                .plus(&beyond.scaled(-2.0 / axis.length()))
+                .call("acos")
+                .scaled(axis.points as f64 / std::f64::consts::PI),
+            _ => beyond.over(&constant(axis.spacing())).plus(&constant(axis.place(axis.from))),
+        };
+        let index = place.plus(&constant(0.49)).call("floor");
+        let periods = index.plus(&constant(0.5)).scaled(count.recip()).call("floor");
+        outer.scaled(count).plus(&index).plus(&periods.scaled(-count))
+    })
 }
 
 /// What the values of a key must be.

@@ -3,8 +3,11 @@
 //! The inputs of such a formula are the axes by their numbers, [`TIME`], and from [`LOCAL`] on what
 //! its key adds.
 
+use super::sampler::node_number;
 use crate::error::Result;
-use crate::formula::{Definitions, Formula, Names, is_name, is_reserved, parse};
+use crate::formula::{
+    Definitions, Formula, Names, NoiseSource, is_name, is_reserved, parse, parse_with_noise,
+};
 use crate::run::input::Section;
 use crate::spectral::Axis;
 
@@ -17,6 +20,9 @@ const MOST_PARAMETERS: usize = 1000;
 pub(crate) struct Scope {
     definitions: Definitions,
     axes: Vec<&'static str>,
+    seed: u64,
+    /// The number of a node, for noise; `None` without a grid.
+    node: Option<Formula>,
 }
 
 /// Variables by their inputs; an empty name is an input that is not there.
@@ -90,11 +96,13 @@ impl Scope {
             parse(text, &definitions, &mut Anything(&definitions))
                 .map_err(|cause| table.error(name, cause))?;
         }
-        Ok(Self { definitions, axes: Vec::new() })
+        Ok(Self { definitions, axes: Vec::new(), seed: root.seed()?, node: None })
     }
 
     pub fn on(&self, axes: &[Axis]) -> Self {
-        let scope = Self { axes: axes.iter().map(|axis| axis.name).collect(), ..self.clone() };
+        let node = axes.iter().any(|axis| axis.points > 1).then(|| node_number(axes));
+        let scope =
+            Self { axes: axes.iter().map(|axis| axis.name).collect(), node, ..self.clone() };
         if scope.axes.contains(&"theta") {
             scope.defining(&[("x", "r*cos(theta)"), ("y", "r*sin(theta)")])
         } else {
@@ -129,13 +137,23 @@ impl Scope {
     }
 
     pub fn parse(&self, text: &str, names: &mut dyn Names) -> std::result::Result<Formula, String> {
-        parse(text, &self.definitions, names)
+        self.parse_key("", text, names)
+    }
+
+    fn parse_key(
+        &self,
+        key: &str,
+        text: &str,
+        names: &mut dyn Names,
+    ) -> std::result::Result<Formula, String> {
+        let noise = self.node.as_ref().map(|node| NoiseSource { seed: self.seed, node, key });
+        parse_with_noise(text, &self.definitions, names, noise)
     }
 
     /// A key's list of up to so many formulas in space and time; empty by default.
     pub fn formulas(&self, section: &Section, key: &str, most: usize) -> Result<Vec<Formula>> {
         let parsed = |(k, text): (usize, &String)| {
-            self.parse(text, &mut Variables(self.coordinates().into()))
+            self.parse_key(&format!("{key}.{k}"), text, &mut Variables(self.coordinates().into()))
                 .map_err(|cause| section.error(key, format_args!("entry {}, {cause}", k + 1)))
         };
         section.formulas(key, most)?.iter().enumerate().map(parsed).collect()
@@ -149,7 +167,7 @@ impl Scope {
         locals: &[&str],
     ) -> Result<Formula> {
         let mut names = Variables([&self.coordinates(), locals].concat());
-        self.parse(&section.formula(key, default)?, &mut names)
+        self.parse_key(key, &section.formula(key, default)?, &mut names)
             .map_err(|cause| section.error(key, cause))
     }
 }

@@ -93,7 +93,7 @@ fn read_dot(
 }
 
 pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
-    root.allow(&["task", "parameters", "dot", "spectrum"])?;
+    root.allow(&["task", "seed", "parameters", "dot", "spectrum"])?;
     let scope = Scope::read(root)?;
     let constants = |text: &str| scope.constant(text);
     let root = &root.with_constants(&constants);

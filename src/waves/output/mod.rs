@@ -14,8 +14,9 @@ use crate::run::input::Section;
 use crate::sampling::scope::Scope;
 
 /// The tables of an input that all wave tasks have.
-pub(super) const TABLES: [&str; 10] = [
+pub(super) const TABLES: [&str; 11] = [
     "task",
+    "seed",
     "parameters",
     "model",
     "grid",
