@@ -1,3 +1,5 @@
+use proptest::strategy::Strategy;
+use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 use serde_json::Value;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -129,8 +131,9 @@ impl Sandbox {
         fs::read(self.path(name)).unwrap_or_else(|error| panic!("{name}: {error}"))
     }
 
+    #[track_caller]
     pub fn text(&self, name: &str) -> String {
-        fs::read_to_string(self.path(name)).unwrap_or_default()
+        String::from_utf8(self.bytes(name)).unwrap()
     }
 
     pub fn names(&self, folder: &str) -> Vec<String> {
@@ -201,21 +204,28 @@ impl Sandbox {
         serde_json::from_str(&self.text(&format!("{run}/summary.json"))).unwrap()
     }
 
+    /// Zero while a run has not begun its history, so that tests can wait for rows.
     pub fn rows(&self, run: &str) -> usize {
-        self.text(&format!("{run}/history.csv")).lines().count().saturating_sub(1)
+        let text = fs::read_to_string(self.path(format!("{run}/history.csv"))).unwrap_or_default();
+        text.lines().count().saturating_sub(1)
     }
 
     pub fn column(&self, run: &str, name: &str) -> Vec<f64> {
         let text = self.text(&format!("{run}/history.csv"));
         let mut rows = text.lines().map(|line| line.split(',').collect::<Vec<_>>());
         let position = rows.next().unwrap().iter().position(|&column| column == name).unwrap();
-        rows.map(|row| row[position].parse().unwrap_or(f64::NAN)).collect()
+        let values: Vec<f64> = rows.map(|row| row[position].parse().unwrap_or(f64::NAN)).collect();
+        assert!(!values.is_empty(), "{run} has no rows");
+        values
     }
 
     /// The histories and the last saved fields of two runs are the same bytes.
     #[track_caller]
     pub fn assert_same(&self, first: &str, second: &str) {
         assert!(self.rows(first) > 0);
+        let last_row =
+            self.text(&format!("{first}/history.csv")).lines().last().unwrap().to_owned();
+        assert!(!last_row.contains("NaN") && !last_row.contains("inf"), "{last_row}");
         assert_eq!(
             self.text(&format!("{first}/history.csv")),
             self.text(&format!("{second}/history.csv")),
@@ -298,6 +308,27 @@ pub fn binned(values: &[f64]) -> (f64, f64) {
     let bins: Vec<f64> = values.chunks_exact(values.len() / 20).take(20).map(mean).collect();
     let centre = mean(&bins);
     (centre, (bins.iter().map(|bin| (bin - centre).powi(2)).sum::<f64>() / 380.0).sqrt())
+}
+
+/// The largest of some values, which is NaN if any is, so that no bound holds for it.
+#[track_caller]
+pub fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
+    let larger = |a: f64, b: f64| if a.is_nan() || a > b { a } else { b };
+    values.into_iter().reduce(larger).expect("there are values")
+}
+
+/// Checks a property on so many cases, which are the same in every run.
+#[track_caller]
+pub fn seeded<S: Strategy>(cases: u32, strategy: S, property: impl Fn(S::Value)) {
+    let config =
+        Config { cases, max_shrink_iters: 16, failure_persistence: None, ..Config::default() };
+    let mut runner =
+        TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha));
+    let checked = runner.run(&strategy, |value| {
+        property(value);
+        Ok(())
+    });
+    checked.unwrap();
 }
 
 pub fn flags(settings: &str) -> String {

@@ -129,7 +129,7 @@ fn klein() -> Table {
         table.row(
             height,
             &found(&format!("parameters.height={height}")),
-            &[Paper(formula, &[Relative(0.005)]), Known(known, &[DIGIT])],
+            &[Known(formula, &[Relative(0.005)]), Known(known, &[DIGIT])],
         );
     }
     let smooth = "parameters.height=2*c^2 + 1e4; parameters.k=100; parameters.L=0.0025; parameters.edge=15; parameters.n=24576; parameters.start=-7.5;

@@ -1,6 +1,6 @@
 //! The Dirac equation with absorbing layers.
 
-use crate::runs::{Run, run, with_order};
+use crate::runs::{Run, largest, run, with_order};
 use crate::table::Beside::{Known, Paper};
 use crate::table::Hold::{AtMost, Not, Relative};
 use crate::table::{DIGIT, Table};
@@ -61,7 +61,7 @@ impl Free {
             "dirac-layer",
             &format!("{}; {settings}; {time}; {}", self.settings, errors.collect::<String>()),
         );
-        (0..self.runs.len()).map(|k| found.column(&format!("e{k}"))[k + 1]).fold(0.0, f64::max)
+        largest((0..self.runs.len()).map(|k| found.column(&format!("e{k}"))[k + 1]))
     }
 }
 

@@ -1,6 +1,6 @@
 //! The nonlinear Schrödinger equation with a background that does not vanish.
 
-use crate::runs::{run, with_order};
+use crate::runs::{largest, run, with_order};
 use crate::table::Beside::Known;
 use crate::table::Hold::Absolute;
 use crate::table::{DIGIT, Table};
@@ -101,10 +101,7 @@ fn bases() -> Table {
         let own = values(&format!(
             "grid.boundary=chebyshev; grid.x.points=256; time.scheme=splitting-2; time.step={step}"
         ));
-        own.chunks(2)
-            .zip(cosine.chunks(2))
-            .map(|(a, b)| (a[0] - b[0]).hypot(a[1] - b[1]))
-            .fold(0.0, f64::max)
+        largest(own.chunks(2).zip(cosine.chunks(2)).map(|(a, b)| (a[0] - b[0]).hypot(a[1] - b[1])))
     };
     table.row("Distance", &[0.004, 0.002].map(distance), &[Known("2.9e-6 7.3e-7", &[DIGIT])]);
     table

@@ -83,7 +83,7 @@ fn flows() -> Table {
         run("ground-state", &format!("parameters.h=0.125; {BACKWARD}; initial.psi=exp(-x^2/2)"))
             .all(STATE);
     table.row(
-        "backward Euler, k = 0.1, until a step changes less than 1e-6",
+        "backward Euler, k = 0.1, to the default tolerance",
         &stated,
         &[Known(unbiased, &[DIGIT])],
     );

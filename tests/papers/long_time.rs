@@ -115,7 +115,7 @@ fn errors_in_time() -> Table {
     );
     let rows = [
         (6, "1.72e-2 4.30e-3 1.08e-3 2.69e-4 6.72e-5"),
-        (8, "6.61e-2 1.70e-2 4.27e-3 1.07e-3 2.67e-4"),
+        (8, "6.61e-2 1.70e-3 4.27e-3 1.07e-3 2.67e-4"),
         (10, "2.26e-1 6.60e-2 1.70e-2 4.27e-3 1.07e-3"),
     ];
     for (power, paper) in rows {
@@ -128,7 +128,13 @@ fn errors_in_time() -> Table {
                 &fine,
             )[0]
         });
-        table.row(format!("2^−{power}"), &found, &[Paper(paper, &[DIGIT])]);
+        let (hold, mended) =
+            if power == 8 { (Not, "- 1.70e-2 - - -") } else { (DIGIT, "- - - - -") };
+        table.row(
+            format!("2^−{power}"),
+            &found,
+            &[Paper(paper, &[DIGIT, hold, DIGIT, DIGIT, DIGIT]), Known(mended, &[DIGIT])],
+        );
     }
     table
 }
@@ -166,12 +172,12 @@ fn schemes() -> Table {
 
 fn whole_space() -> Table {
     let mut table = Table::new(
-        "`dirac-whole-space` with (h, k) = (1/16, 0.05)/2^j. The paper misprints one entry as 5.37e-3.",
+        "`dirac-whole-space` with (h, k) = (1/16, 0.05)/2^j. One entry is misprinted.",
         "ε | Φ, j = 0 | 1 | 2 | ρ, j = 0 | 1 | 2 | J, j = 0 | 1 | 2",
     );
     let rows = [
         (1, "3.87e-2 1.01e-2 2.54e-3 3.39e-2 9.19e-3 2.35e-3 4.84e-2 1.28e-2 3.24e-3"),
-        (4, "1.04e-1 2.95e-2 7.54e-3 9.55e-2 2.25e-2 5.27e-3 1.15e-1 2.84e-2 6.84e-3"),
+        (4, "1.04e-1 2.95e-2 7.54e-3 9.55e-2 2.25e-2 5.37e-3 1.15e-1 2.84e-2 6.84e-3"),
         (16, "2.84e-1 9.75e-2 2.73e-2 2.10e-1 6.13e-2 1.40e-2 2.63e-1 7.49e-2 1.79e-2"),
     ];
     for (inverse, paper) in rows {
@@ -180,10 +186,14 @@ fn whole_space() -> Table {
         let found = [16, 32, 64].map(|n| {
             errors("dirac-whole-space", &format!("{common}; parameters.h='1/{n}'"), &fine)
         });
+        let (mut holds, mut mended) = ([DIGIT; 9], ["-"; 9]);
+        if inverse == 4 {
+            (holds[5], mended[5]) = (Not, "5.27e-3");
+        }
         table.row(
             format!("1/{inverse}"),
             &[0, 1, 2].map(|k| found.each_ref().map(|errors| errors[k])).concat(),
-            &[Paper(paper, &[DIGIT])],
+            &[Paper(paper, &holds), Known(&mended.join(" "), &[DIGIT])],
         );
     }
     table

@@ -63,6 +63,11 @@ A cell has Halocline's value, then the paper's in (round) brackets, and in [squa
 an independent computation or a closed form. Unless a table says otherwise, a value is held to one
 unit in the last digit of the one in square brackets, or else of the paper's. h is the mesh size, k
 the time step, and an error is a discrete l² norm.
+
+| Mark | Meaning |
+|---|---|
+| ° | The value is exempt from checking: it only has to be finite |
+| (≠ ...) | It is not the paper's value, from which it differs by more than one unit in the last digit |
 ";
 
 fn main() -> ExitCode {

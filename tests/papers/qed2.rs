@@ -65,8 +65,9 @@ fn accuracy() -> Table {
 fn factors(n: u32, fields: u32) -> Table {
     let mut table = Table::new(
         "`qed2`: the mean factor by which an iteration reduces the residual, down to 1e-8, with 8 prototypes. The paper gives neither\n\
-         its action nor its spacing, so its values cannot be reproduced as printed. Ours have h = 1, and multigrid is held to 0.2.",
-        "Action | β | Multigrid, m = 0.01 | 0.1 | 0.3 | Diagonal CG, m = 0.01 | 0.1 | 0.3",
+         its action nor its spacing, so its values cannot be reproduced as printed. Ours have h = 1, and multigrid is held to 0.2.\n\
+         The columns of diagonal CG are from the first field alone, however many the title names.",
+        "Action | β | Multigrid, m = 0.01 | 0.1 | 0.3 | Diagonal CG on one field, m = 0.01 | 0.1 | 0.3",
     );
     let printed = match n {
         64 => [

@@ -54,7 +54,9 @@ impl Run {
         let text = std::fs::read_to_string(self.folder.path().join("job.run/history.csv")).unwrap();
         let mut rows = text.lines().map(|line| line.split(',').collect::<Vec<_>>());
         let position = rows.next().unwrap().iter().position(|&column| column == name).unwrap();
-        rows.map(|row| row[position].parse().unwrap_or(f64::NAN)).collect()
+        let values: Vec<f64> = rows.map(|row| row[position].parse().unwrap()).collect();
+        assert!(!values.is_empty(), "the history has no rows");
+        values
     }
 
     /// A column at some times.
@@ -85,6 +87,12 @@ impl Run {
             fields.split(' ').map(|field| format!("abs2({field} - fine_{field})")).collect();
         format!("{lent} observe.error=sqrt(integral({}))", squares.join(" + "))
     }
+}
+
+/// The largest of some values, which is NaN if any is, so that no bound holds for it.
+pub fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
+    let larger = |a: f64, b: f64| if a.is_nan() || a > b { a } else { b };
+    values.into_iter().reduce(larger).expect("there are values")
 }
 
 /// The errors at a step and at half of it, and the order that they show.

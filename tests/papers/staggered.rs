@@ -1,6 +1,6 @@
 //! The staggered leap-frog schemes.
 
-use crate::runs::{Run, run};
+use crate::runs::{Run, largest, run};
 use crate::table::Beside::Known;
 use crate::table::Hold::{Absolute, AtLeast, AtMost, Relative};
 use crate::table::{DIGIT, Table};
@@ -30,12 +30,12 @@ const NOISE: [&str; 2] =
 /// The least and the largest of a column, over the first functional.
 fn range(found: &Run, name: &str) -> [f64; 2] {
     let (values, first) = (found.column(name), found.column("functional")[0]);
-    [f64::min, f64::max].map(|pick| values.iter().map(|value| value / first).reduce(pick).unwrap())
+    [-1.0, 1.0].map(|sign| sign * largest(values.iter().map(|value| sign * value / first)))
 }
 
 fn drift(found: &Run, name: &str) -> f64 {
     let values = found.column(name);
-    values.iter().map(|value| (value / values[0] - 1.0).abs()).fold(0.0, f64::max)
+    largest(values.iter().map(|value| (value / values[0] - 1.0).abs()))
 }
 
 fn laws() -> Table {
@@ -159,7 +159,8 @@ fn refraction() -> Table {
 fn textures() -> Table {
     let mut table = Table::new(
         "`dirac-texture`. The paper has figures only, and gives three values of ω; ωk is 0.05 unless stated. An\n\
-         instability grows from rounding, so its onset is held to 15 %.",
+         instability grows from rounding, so its onset is held to 15 %. On a ring the formal scheme keeps its functional only if\n\
+         it drops the changing flux, so it runs between walls here.",
         "Texture | Links | Quantity | Value",
     );
     let mut row = |label: &str, value: f64, known: &str, hold| {
@@ -167,8 +168,8 @@ fn textures() -> Table {
     };
     let texture = |settings: &str| run("dirac-texture", &format!("derived; {settings}"));
     row(
-        "rotating | `formal` | drift of the functional",
-        drift(&texture("time.links=formal"), "functional"),
+        "rotating, between walls | `formal` | drift of the functional",
+        drift(&texture("time.links=formal; grid.boundary=dirichlet"), "functional"),
         "1e-12",
         AtMost,
     );

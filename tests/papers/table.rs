@@ -73,9 +73,15 @@ impl Table {
     }
 
     pub fn row(&mut self, label: impl std::fmt::Display, found: &[f64], others: &[Beside]) {
+        assert!(!found.is_empty(), "{label}");
         self.text += &format!("| {label} |");
         for (k, &value) in found.iter().enumerate() {
             let (mut cell, mut shape) = (String::new(), (2, Some(0)));
+            let mut is_held = false;
+            if !value.is_finite() {
+                cell += " ✗";
+                self.misses.push(format!("  {label}, column {}: {value}", k + 1));
+            }
             for other in others {
                 let (Beside::Paper(numbers, holds) | Beside::Known(numbers, holds)) = other;
                 let numbers: Vec<&str> = numbers.split_whitespace().collect();
@@ -91,13 +97,18 @@ impl Table {
                     ));
                 }
                 shape = form(printed);
+                is_held |= !matches!(hold, Hold::Not);
                 cell += &match (other, hold) {
-                    (Beside::Paper(..), _) => format!(" ({printed})"),
+                    (Beside::Paper(..), _) if DIGIT.accepts(value, printed) => {
+                        format!(" ({printed})")
+                    }
+                    (Beside::Paper(..), _) => format!(" (≠ {printed})"),
                     (_, Hold::AtMost) => format!(" [≤ {printed}]"),
                     (_, Hold::AtLeast) => format!(" [≥ {printed}]"),
                     _ => format!(" [{printed}]"),
                 };
             }
+            let cell = if is_held { cell } else { format!("°{cell}") };
             self.text += &match shape {
                 (decimals, Some(_)) => format!(" {value:.*e}{cell} |", decimals.max(1)),
                 (0, None) => format!(" {value:.2}{cell} |"),
