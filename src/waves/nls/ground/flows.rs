@@ -1,6 +1,7 @@
 //! The gradient flow with discrete normalisation, (10.1) to (10.3), in its four discretisations.
 
-use super::{Method, Minimiser, State};
+use super::Minimiser;
+use super::settings::Method;
 use crate::error::{Error, Result};
 use crate::linalg::{ONE, Vector};
 use crate::sampling::sampler::Sampler;
@@ -14,9 +15,7 @@ impl Minimiser {
         let Method::Differences(implicit @ ..1.0) = self.settings.method else { return Ok(()) };
         let (hamiltonian, local) = (&self.hamiltonian, self.local(phi));
         let highest = hamiltonian.grid.maximum(|row| local.row(row).iter().map(|w| w.re)).max(0.0);
-        let limit = ((1.0 - implicit)
-            * (hamiltonian.stiffness() * hamiltonian.laplacian.norm() + highest))
-            .recip();
+        let limit = ((1.0 - implicit) * (self.highest_kinetic() + highest)).recip();
         if self.settings.step <= limit {
             return Ok(());
         }
@@ -62,8 +61,8 @@ impl Minimiser {
         });
     }
 
-    pub(super) fn flow(&self, state: &mut State) -> Result<()> {
-        let phi = &state.arrays[0];
+    /// The field after one step.
+    pub(super) fn flow(&self, phi: &Array) -> Result<Array> {
         let mut next = match self.settings.method {
             Method::Differences(implicit) => self.differences(implicit, phi)?,
             _ => phi.clone(),
@@ -74,11 +73,6 @@ impl Minimiser {
             self.local_half_step(bare, &mut next);
         }
         self.normalise(&mut next);
-        state.distance = phi
-            .grid
-            .maximum(|row| next.row(row).iter().zip(phi.row(row)).map(|(a, b)| (a - b).norm_sqr()))
-            .sqrt();
-        state.arrays[0] = next;
-        Ok(())
+        Ok(next)
     }
 }

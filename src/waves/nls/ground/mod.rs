@@ -1,62 +1,29 @@
 //! Stationary states: the minimum of the energy at a given mass, perhaps among odd fields or those
 //! of one winding number (section 1.9).
+//!
+//! `descent` and `flows` lower the energy. `search` leads them from the `starts` to a state that
+//! `curvature` finds to be a minimum, or to the reason, from `existence`, why there is none.
 
+mod curvature;
 mod descent;
+mod existence;
 mod flows;
+mod preconditioner;
+mod search;
+mod settings;
+mod starts;
+mod symmetry;
 mod task;
 
+pub(super) use settings::Relaxation;
 pub(crate) use task::read_task;
 
-use super::equation::{Equation, RHO};
 use super::hamiltonian::{Hamiltonian, Locals};
-use crate::error::{Error, Result};
-use crate::formula::Formula;
-use crate::linalg::{C64, ONE, Vector};
-use crate::run::input::{Bound, Section};
-use crate::sampling::sampler::{Range, Sampler};
-use crate::spectral::{Array, Basis, Differences, Flow, Grid, Stage};
-use crate::waves::implicit::{SOLVER_ARRAYS, weighted};
-use crate::waves::region::Region;
-use std::sync::Arc;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Method {
-    ConjugateGradient,
-    /// A finite-difference flow with this weight of the new field.
-    Differences(f64),
-    Splitting,
-}
-
-const METHODS: [(&str, Method); 5] = [
-    ("conjugate-gradient", Method::ConjugateGradient),
-    ("backward-euler", Method::Differences(1.0)),
-    ("crank-nicolson", Method::Differences(0.5)),
-    ("forward-euler", Method::Differences(0.0)),
-    ("splitting", Method::Splitting),
-];
-
-/// `[ground_state]`.
-#[derive(Clone, Debug)]
-pub(super) struct Relaxation {
-    method: Method,
-    /// Of a flow.
-    step: f64,
-    tolerance: f64,
-    max_iterations: u64,
-    mass: f64,
-    /// The axes along which the field is kept odd.
-    odd: Vec<usize>,
-}
-
-/// Where an iteration stands.
-#[derive(Default)]
-struct State {
-    /// The field, and what the method carries to its next iteration.
-    arrays: Vec<Array>,
-    memory: [f64; 2],
-    /// What is held against the tolerance.
-    distance: f64,
-}
+use crate::linalg::{ONE, Vector, ZERO};
+use crate::sampling::sampler::Sampler;
+use crate::spectral::{Array, Axis, Flow, Grid, Line};
+use crate::waves::implicit::weighted;
+use serde::{Deserialize, Serialize};
 
 /// A [`Relaxation`] on a grid. All methods are collective.
 pub(super) struct Minimiser {
@@ -67,74 +34,74 @@ pub(super) struct Minimiser {
     splitting: Option<(Sampler, Flow)>,
 }
 
-impl Relaxation {
-    pub const KEYS: [&str; 6] = ["method", "step", "tolerance", "max_iterations", "mass", "odd"];
+/// How far a field is from being stationary. All three are energies.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+struct Residual {
+    /// `‖Hφ - μφ‖ / ‖φ‖`.
+    norm: f64,
+    /// What it is held against: the sum of the kinetic energy for each unit of mass, the mean deviation
+    /// of `W` from its mean, and the kinetic energy of the longest wave in the box. A constant that
+    /// is added to the potential does not change it.
+    scale: f64,
+    /// What rounding alone leaves of it.
+    rounding: f64,
+}
 
-    pub fn read(root: &Section, region: &Region, equation: &Equation) -> Result<Self> {
-        let table = root.open_table("ground_state")?;
-        let method = table.choice("method", Some("conjugate-gradient"), &METHODS)?;
-        if region.has(Basis::Chebyshev) || equation.rim.value() != Some(0.0.into()) {
-            return Err(root.error("grid", "a ground state cannot have values fixed on the boundary; take \"dirichlet\", and no rim"));
-        } else if method == Method::Splitting && equation.rotation != 0.0 {
-            return Err(table.error(
-                "method",
-                "the splitting flow has no rotating frame; take \"conjugate-gradient\"",
-            ));
-        }
-        let is_flow = method != Method::ConjugateGradient;
-        let axis = |name: &String| {
-            region.axes.iter().position(|axis| {
-                axis.name.eq_ignore_ascii_case(name) && !["r", "theta"].contains(&axis.name)
-            })
+/// The terms of the stationary equation `(K + W) φ = μ φ` for a field.
+struct Terms {
+    /// `Kφ`.
+    kinetic: Array,
+    /// `W`, and its mean over the density.
+    local: Array,
+    mean_local: f64,
+    /// The mean of `ρ ∂W/∂ρ`, if that is positive.
+    repulsion: f64,
+    chemical_potential: f64,
+    /// `Hφ - μφ`, without its even parts if the field is kept odd.
+    gradient: Array,
+    residual: Residual,
+}
+
+/// `a x + b y`.
+fn mixed([a, b]: [f64; 2], [x, y]: [&Array; 2]) -> Array {
+    let mut sum = x.zero_like();
+    sum.combine(ZERO, &[(a.into(), x), (b.into(), y)]);
+    sum
+}
+
+/// The axes that are lengths and have more than one node, with their numbers.
+fn extended(grid: &Grid) -> impl Iterator<Item = (usize, &Axis)> + Clone {
+    grid.axes.iter().enumerate().filter(|(_, axis)| axis.points > 1 && axis.name != "theta")
+}
+
+/// The coordinates of a node of a row.
+fn coordinates(grid: &Grid, row: Line, j: usize) -> [f64; 3] {
+    [grid.nodes[0][j], grid.nodes[1][row.index[1]], grid.nodes[2][row.index[2]]]
+}
+
+/// The coordinates of the node at which a value is largest; of several, the one nearest to the middle.
+fn place_of_largest(grid: &Grid, value: impl Fn(Line, usize) -> f64 + Sync) -> [f64; 3] {
+    let ([nx, ny, _], value) = (grid.axes.map(|axis| axis.len()), &value);
+    let largest = |of: &(dyn Fn(Line, usize) -> f64 + Sync)| {
+        grid.maximum(|row| (0..nx).map(move |j| of(row, j)))
+    };
+    let peak = largest(value);
+    let nearness = |row: Line, j: usize| {
+        let off = |(k, axis): (usize, &Axis)| {
+            ((coordinates(grid, row, j)[k] - axis.from) / axis.length() - 0.5).powi(2)
         };
-        let odd = table.strings("odd", Some(&[]))?.iter().map(axis).collect::<Option<_>>();
-        table.adjustable(&["max_iterations"]);
-        Ok(Self {
-            method,
-            step: if is_flow { table.number("step", None, Bound::Positive)? } else { 0.0 },
-            tolerance: table.number(
-                "tolerance",
-                Some(if is_flow { 1e-6 } else { 1e-10 }),
-                Bound::Within(1e-16, 1.0),
-            )?,
-            max_iterations: table.count(
-                "max_iterations",
-                Some(if is_flow { 1_000_000 } else { 20_000 }),
-                1..=1_000_000_000,
-            )? as u64,
-            mass: table.number("mass", Some(1.0), Bound::Within(1e-100, 1e100))?,
-            odd: odd.ok_or_else(|| table.error("odd", "name axes of the grid among x, y and z"))?,
-        })
-    }
-
-    /// The complex arrays that it needs beside the field.
-    pub fn arrays(&self) -> f64 {
-        match self.method {
-            Method::ConjugateGradient => 11.0,
-            Method::Differences(implicit) if implicit > 0.0 => SOLVER_ARRAYS + 3.0,
-            _ => 5.0,
-        }
-    }
-
-    pub fn on(&self, grid: &Arc<Grid>, equation: &Equation) -> Result<Minimiser> {
-        let differences = if matches!(self.method, Method::Differences(_)) {
-            Differences::Centred
+        if value(row, j) == peak {
+            -extended(grid).map(off).sum::<f64>()
         } else {
-            Differences::Spectral
-        };
-        let (hamiltonian, local) =
-            (Hamiltonian::new(grid, equation, differences)?, equation.local());
-        let splitting = (self.method == Method::Splitting).then(|| {
-            let flow = hamiltonian.laplacian.flow((self.step * hamiltonian.stiffness()).into());
-            (Sampler::tabulated(grid, &local.with(RHO, &Formula::constant(0.0))), flow)
-        });
-        Ok(Minimiser {
-            settings: self.clone(),
-            hamiltonian,
-            local: Sampler::tabulated(grid, &local),
-            splitting,
-        })
-    }
+            f64::NEG_INFINITY
+        }
+    };
+    let nearest = largest(&nearness);
+    let number = largest(&|row, j| {
+        f64::from(nearness(row, j) == nearest)
+            * (j + nx * (row.index[1] + ny * row.index[2])) as f64
+    }) as usize;
+    [grid.nodes[0][number % nx], grid.nodes[1][number / nx % ny], grid.nodes[2][number / nx / ny]]
 }
 
 impl Minimiser {
@@ -152,26 +119,49 @@ impl Minimiser {
         (mu, image)
     }
 
+    /// A bound on the kinetic energy of any field on the grid, for each unit of mass.
+    fn highest_kinetic(&self) -> f64 {
+        self.hamiltonian.stiffness() * self.hamiltonian.laplacian.norm()
+    }
+
+    fn terms(&self, phi: &Array) -> Terms {
+        let (grid, mass) = (&*self.hamiltonian.grid, self.settings.mass);
+        let (kinetic, local) = (self.hamiltonian.kinetic(true, phi), self.local(phi));
+        let (chemical_potential, mut gradient) = self.gradient(phi, (&kinetic, &local));
+        self.keep_odd(&mut gradient);
+        let mean_kinetic = phi.dot(&kinetic).re / mass;
+        let mean_local = chemical_potential - mean_kinetic;
+        let deviation = grid.integral(|row| {
+            phi.row(row)
+                .iter()
+                .zip(local.row(row))
+                .map(|(z, w)| z.norm_sqr() * (w.re - mean_local).abs())
+        }) / mass;
+        let denser = self.local(&phi.map(|z| z * 1.1));
+        let rise = grid.integral(|row| {
+            let pairs = denser.row(row).iter().zip(local.row(row));
+            phi.row(row).iter().zip(pairs).map(|(z, (high, low))| z.norm_sqr() * (high.re - low.re))
+        });
+        let repulsion = (rise / mass / 0.21).max(0.0);
+        let longest = extended(grid).map(|(_, axis)| axis.length()).reduce(f64::max);
+        let lowest_wave = longest.map_or(0.0, |length| (std::f64::consts::PI / length).powi(2));
+        let residual = Residual {
+            norm: (gradient.norm2() / mass).sqrt(),
+            scale: mean_kinetic.abs() + deviation + self.hamiltonian.stiffness() * lowest_wave,
+            rounding: f64::EPSILON * (self.highest_kinetic() + mean_local.abs() + deviation),
+        };
+        Terms { kinetic, local, mean_local, repulsion, chemical_potential, gradient, residual }
+    }
+
+    fn energy(&self, phi: &Array) -> f64 {
+        self.hamiltonian.energy(phi, 0.0)
+    }
+
     /// The energy, the chemical potential, and `‖Hφ - μφ‖ / ‖φ‖`.
     fn columns(&self, phi: &Array) -> Vec<f64> {
         let (mu, gradient) =
             self.gradient(phi, (&self.hamiltonian.kinetic(true, phi), &self.local(phi)));
-        vec![self.hamiltonian.energy(phi, 0.0), mu, (gradient.norm2() / self.settings.mass).sqrt()]
-    }
-
-    /// Takes out the even parts. An odd state is a saddle point, from which rounding would lead away.
-    fn keep_odd(&self, x: &mut Array) {
-        let axes = &self.hamiltonian.grid.axes;
-        let stage = |&axis: &usize| {
-            Stage::on_each(axis, move |_, line| {
-                for (j, k) in
-                    (0..line.len()).map(|j| (j, axes[axis].mirror(j))).filter(|(j, k)| j <= k)
-                {
-                    (line[j], line[k]) = ((line[j] - line[k]) / 2.0, (line[k] - line[j]) / 2.0);
-                }
-            })
-        };
-        x.sweep(&self.settings.odd.iter().map(stage).collect::<Vec<_>>());
+        vec![self.energy(phi), mu, (gradient.norm2() / self.settings.mass).sqrt()]
     }
 
     /// Returns the mass that it had.
@@ -180,97 +170,5 @@ impl Minimiser {
         let mass = phi.norm2();
         phi.combine(ONE * (self.settings.mass / mass).sqrt(), &[]);
         mass
-    }
-
-    /// A bump in the middle with the symmetry that is asked for. In a rotating frame it is uneven
-    /// and has some vortex in it, since a symmetric field would stay so.
-    fn guess(&self) -> Array {
-        let (grid, equation) = (&self.hamiltonian.grid, &self.hamiltonian.equation);
-        let mut guess = Array::from_rows(grid, |row, out| {
-            for (j, z) in out.iter_mut().enumerate() {
-                let place = |k: usize| match (
-                    grid.axes[k],
-                    grid.nodes[k][if k == 0 { j } else { row.index[k] }],
-                ) {
-                    (axis, _) if k >= grid.dimension || axis.name == "theta" => 0.0,
-                    (axis, r) if axis.basis == Basis::Radial => 4.0 * r / axis.to,
-                    (axis, x) => 4.0 * (2.0 * x - axis.from - axis.to) / axis.length(),
-                };
-                let [x, y, _] = [0, 1, 2].map(place);
-                let bump = (-(0..3).map(|k| place(k).powi(2)).sum::<f64>()).exp()
-                    * self.settings.odd.iter().map(|&k| place(k)).product::<f64>();
-                let turning = if equation.rotation == 0.0 {
-                    ONE
-                } else {
-                    C64::new(x - 0.31, (y - 0.17) * equation.rotation.signum())
-                };
-                *z = bump * (x / (1.0 + x * x).sqrt()).powf(equation.winding) * turning;
-            }
-        });
-        guess.clear_walls();
-        guess
-    }
-
-    /// From a field, or from [`Self::guess`] if that is zero.
-    fn start(&self, mut phi: Array) -> Result<State> {
-        if phi.norm2() == 0.0 {
-            phi = self.guess();
-        }
-        let given = phi.norm2();
-        if self.normalise(&mut phi).partial_cmp(&(1e-20 * given))
-            != Some(std::cmp::Ordering::Greater)
-        {
-            return Err(Error::Input(
-                "initial.psi: it has no part with the symmetry of ground_state.odd".to_owned(),
-            ));
-        }
-        self.hamiltonian.check(&phi, Range::Real)?;
-        self.check_step(&phi)?;
-        Ok(State { arrays: vec![phi], distance: f64::INFINITY, ..State::default() })
-    }
-
-    fn is_converged(&self, state: &State) -> bool {
-        // Rounding leaves a residual of this size on a fine grid.
-        let floor = f64::EPSILON * self.hamiltonian.stiffness() * self.hamiltonian.laplacian.norm();
-        state.distance
-            <= self.settings.tolerance.max(
-                if self.settings.method == Method::ConjugateGradient
-                    && !self.hamiltonian.grid.is_polar()
-                {
-                    2.0 * floor
-                } else {
-                    0.0
-                },
-            )
-    }
-
-    fn iterate(&self, state: &mut State) -> Result<()> {
-        match self.settings.method {
-            Method::ConjugateGradient => self.descend(state),
-            _ => self.flow(state)?,
-        }
-        if state.distance.is_finite() {
-            return Ok(());
-        }
-        Err(Error::Failed("the field stopped being finite: the energy has no minimum, or a formula of [model] has no finite value".to_owned()))
-    }
-
-    fn not_converged(&self, state: &State) -> Error {
-        Error::Failed(format!(
-            "{} iterations reach only {:.1e}, short of the tolerance {:.1e}; raise ground_state.max_iterations",
-            self.settings.max_iterations, state.distance, self.settings.tolerance
-        ))
-    }
-
-    /// The whole iteration at once.
-    pub fn relaxed(&self, phi: Array) -> Result<Array> {
-        let mut state = self.start(phi)?;
-        for _ in 0..self.settings.max_iterations {
-            self.iterate(&mut state)?;
-            if self.is_converged(&state) {
-                return Ok(state.arrays.swap_remove(0));
-            }
-        }
-        Err(self.not_converged(&state))
     }
 }

@@ -1,12 +1,14 @@
 //! `task = "ground-state"`: one step for each iteration.
 
-use super::{Minimiser, Relaxation, State};
-use crate::error::Result;
+use super::search::{Progress, State};
+use super::{Minimiser, Relaxation};
+use crate::error::{Error, Result};
 use crate::parallel::{Comm, Machine};
 use crate::run::input::Section;
 use crate::run::{Job, Journal, Outline, Plan, Record, Step, Task};
 use crate::sampling::scope::Scope;
 use crate::sampling::snapshot;
+use crate::spectral::Array;
 use crate::storage::{Container, Contents};
 use crate::warning::Warnings;
 use crate::waves::initial::Initial;
@@ -14,11 +16,12 @@ use crate::waves::nls::equation::Equation;
 use crate::waves::output::{Output, Recorder, TABLES};
 use crate::waves::region::Region;
 use serde_json::Value;
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 const COLUMNS: [&str; 3] = ["energy", "chemical_potential", "residual"];
-/// The number of arrays of a state, and the bits of its numbers.
-const COUNTERS: [&str; 4] = ["arrays", "memory_0", "memory_1", "distance"];
+/// The text of a checkpoint that holds the [`Progress`].
+const PROGRESS: &str = "search.json";
 
 struct GroundState {
     region: Region,
@@ -78,7 +81,8 @@ impl Task for GroundState {
             recorder,
             initial: self.initial,
             every: self.every,
-            state: State::default(),
+            state: State::at(Array::zeros(&grid)),
+            progress_text: OnceCell::new(),
             is_intact: true,
         }))
     }
@@ -90,15 +94,15 @@ struct Search {
     initial: Initial,
     every: [u64; 2],
     state: State,
+    progress_text: OnceCell<String>,
     is_intact: bool,
 }
 
 impl Job for Search {
     fn plan(&self) -> Plan {
-        let steps = self.minimiser.settings.max_iterations;
         Plan {
             unit: "iteration",
-            steps,
+            steps: self.minimiser.most_iterations(),
             checkpoint_every: self.every[1],
             history: self.recorder.columns(),
             timing: Vec::new(),
@@ -115,7 +119,7 @@ impl Job for Search {
     }
 
     fn next(&self, done: u64) -> Option<u64> {
-        (!self.minimiser.is_converged(&self.state)).then_some(done + 1)
+        self.minimiser.goes_on(&self.state).then_some(done + 1)
     }
 
     fn can_save(&self, _: u64) -> bool {
@@ -123,15 +127,15 @@ impl Job for Search {
     }
 
     fn step(&mut self, step: &Step) -> Result<Record> {
-        self.is_intact = false;
+        (self.is_intact, self.progress_text) = (false, OnceCell::new());
         self.minimiser.iterate(&mut self.state)?;
-        let (minimiser, phi, is_last) =
-            (&self.minimiser, &self.state.arrays[0], self.minimiser.is_converged(&self.state));
-        let record = match is_last || step.number.is_multiple_of(self.every[0]) {
+        let (minimiser, State { phi, progress, .. }) = (&self.minimiser, &self.state);
+        let is_due = step.number.is_multiple_of(self.every[0]) && !progress.is_probing();
+        let record = match progress.is_done() || is_due {
             true => self.recorder.record(
                 (0.0, &|number| minimiser.hamiltonian.field(phi, number, 0.0)),
                 &minimiser.columns(phi),
-                is_last,
+                progress.is_done(),
             )?,
             false => Record::default(),
         };
@@ -140,51 +144,64 @@ impl Job for Search {
     }
 
     fn state(&self) -> Contents<'_> {
-        let State { arrays, memory, distance } = &self.state;
+        let State { phi, carried, best, progress } = &self.state;
+        let numbered = [phi].into_iter().chain(carried).enumerate();
+        let named = numbered
+            .map(|(k, array)| (format!("state_{k}"), array))
+            .chain(best.iter().map(|array| ("best".to_owned(), array)));
+        let text =
+            self.progress_text.get_or_init(|| serde_json::to_string(progress).unwrap_or_default());
         Contents {
-            arrays: arrays
-                .iter()
-                .enumerate()
-                .flat_map(|(k, array)| snapshot::datasets(&format!("state_{k}"), array, false))
+            arrays: named
+                .flat_map(|(name, array)| snapshot::datasets(&name, array, false))
                 .collect(),
-            counters: COUNTERS
-                .into_iter()
-                .zip([
-                    arrays.len() as u64,
-                    memory[0].to_bits(),
-                    memory[1].to_bits(),
-                    distance.to_bits(),
-                ])
-                .collect(),
-            texts: Vec::new(),
+            counters: vec![("arrays", 1 + carried.len() as u64)],
+            texts: vec![(PROGRESS, text)],
         }
     }
 
     fn restore(&mut self, checkpoint: &Container) -> Result<()> {
-        let [count, first, second, distance] = COUNTERS.map(|name| checkpoint.counter(name));
-        let array = |k: u64| {
-            snapshot::restore(&self.minimiser.hamiltonian.grid, checkpoint, &format!("state_{k}"))
+        let array =
+            |name: &str| snapshot::restore(&self.minimiser.hamiltonian.grid, checkpoint, name);
+        // Version 0.1.0 stored no progress; its field is taken as the first start.
+        let comm = self.minimiser.hamiltonian.grid.machine.comm;
+        let Some(text) = comm.on_root(|| Ok(checkpoint.texts()?.remove(PROGRESS)))? else {
+            self.state = self.minimiser.start(array("state_0")?)?;
+            return Ok(());
         };
-        let arrays = (0..count?).map(array).collect::<Result<_>>()?;
+        let progress: Progress = serde_json::from_str(&text).map_err(|cause| {
+            Error::Input(format!(
+                "{}: its {PROGRESS} is damaged: {cause}",
+                checkpoint.path.display()
+            ))
+        })?;
+        let carried = (1..checkpoint.counter("arrays")?).map(|k| array(&format!("state_{k}")));
         self.state = State {
-            arrays,
-            memory: [first?, second?].map(f64::from_bits),
-            distance: f64::from_bits(distance?),
+            phi: array("state_0")?,
+            carried: carried.collect::<Result<_>>()?,
+            best: checkpoint
+                .names()
+                .any(|name| name == "best_re")
+                .then(|| array("best"))
+                .transpose()?,
+            progress,
         };
         Ok(())
     }
 
     fn finish(&mut self, last: &Step) -> Result<()> {
-        if !self.minimiser.is_converged(&self.state) {
-            return Err(self.minimiser.not_converged(&self.state));
-        }
-        let fields =
-            |number: usize| self.minimiser.hamiltonian.field(&self.state.arrays[0], number, 0.0);
+        last.warnings.extend(self.minimiser.verdict(&self.state)?);
+        let fields = |number: usize| self.minimiser.hamiltonian.field(&self.state.phi, number, 0.0);
         self.recorder.check_resolution((0.0, &fields));
         self.recorder.save((0.0, &fields), last.fields, last.number)
     }
 
     fn results(&self, journal: &Journal) -> Value {
-        self.recorder.results(journal)
+        let mut results = self.recorder.results(journal);
+        // An observable may have this name.
+        if results.get("search").is_none() {
+            results["search"] = self.state.progress.summary();
+        }
+        results
     }
 }

@@ -1,0 +1,379 @@
+//! The course of a search. Each start is taken down to a minimum, roughly if it has rivals. The lowest
+//! is converged, and its curvature is probed; if it is a saddle, the descent goes on below it.
+
+use super::curvature::{Curvature, MOST_PROBES};
+use super::descent::Conjugacy;
+use super::existence::Narrowing;
+use super::settings::Method;
+use super::starts::{Start, Trial};
+use super::{Minimiser, Residual, Terms};
+use crate::error::{Error, Result};
+use crate::linalg::{ONE, Vector};
+use crate::sampling::sampler::Range;
+use crate::spectral::Array;
+use crate::warning::Warning;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+/// The tolerance and the most iterations for a start that has rivals.
+const ROUGH: f64 = 3e-4;
+const MOST_ROUGH_ITERATIONS: u64 = 1000;
+const MOST_SADDLES: u64 = 20;
+/// The iterations between looks for an obstacle, and between the residuals of a flow.
+const OBSTACLE_EVERY: u64 = 100;
+const FLOW_RESIDUAL_EVERY: u64 = 10;
+/// A residual at the level of rounding is final if it has not halved in so many iterations.
+const STALL: u64 = 100;
+/// The even part of the equation that `odd` may drop, relative to the energy scale: for the first
+/// field, which may reach where the state does not, and for the state.
+const ASYMMETRY: [f64; 2] = [0.2, 1e-6];
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+enum Stage {
+    /// By conjugate gradients, to [`ROUGH`].
+    Screening,
+    /// By the method of the input, to its tolerance.
+    #[default]
+    Converging,
+    Probing,
+    Done,
+}
+
+/// When the residual last fell to half.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Halving {
+    residual: f64,
+    iteration: u64,
+}
+
+/// The numbers of a search, as checkpoints hold them.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Progress {
+    stage: Stage,
+    /// In this stage, and in all stages that converge, which `max_iterations` limits.
+    iterations: u64,
+    converging: u64,
+    residual: Residual,
+    conjugacy: Conjugacy,
+    halving: Option<Halving>,
+    /// The start that is on its way down; `None` once the lowest has been chosen.
+    start: Option<Start>,
+    trials: Vec<Trial>,
+    /// Which of them is the lowest so far.
+    lowest: Option<usize>,
+    /// The vortices that fit into the first state that was found.
+    capacity: Option<f64>,
+    /// What the first start that led to no minimum has met.
+    obstacle: Option<String>,
+    /// The energies of the saddles that have been left.
+    saddles: Vec<f64>,
+}
+
+/// Where a search stands.
+pub(super) struct State {
+    pub phi: Array,
+    /// What the method carries to its next iteration.
+    pub carried: Vec<Array>,
+    /// The lowest state that an earlier start has led to.
+    pub best: Option<Array>,
+    pub progress: Progress,
+}
+
+impl Progress {
+    pub fn is_done(&self) -> bool {
+        self.stage == Stage::Done
+    }
+
+    pub fn is_probing(&self) -> bool {
+        self.stage == Stage::Probing
+    }
+
+    /// For the results of a run.
+    pub fn summary(&self) -> Value {
+        json!({ "energy_scale": self.residual.scale, "starts": self.trials, "saddles": self.saddles })
+    }
+}
+
+impl State {
+    pub fn at(phi: Array) -> Self {
+        Self { phi, carried: Vec::new(), best: None, progress: Progress::default() }
+    }
+
+    fn enter(&mut self, stage: Stage) {
+        let progress = &mut self.progress;
+        (progress.stage, progress.iterations) = (stage, 0);
+        (progress.conjugacy, progress.halving) = (Conjugacy::default(), None);
+        self.carried.clear();
+    }
+}
+
+impl Minimiser {
+    /// From a field, or from a bump in the middle if that is zero.
+    pub(super) fn start(&self, given: Array) -> Result<State> {
+        let (start, mut phi) = match given.norm2() {
+            0.0 => (Start::Broad, self.broad_bump()),
+            _ => (Start::Initial, given),
+        };
+        let mass = phi.norm2();
+        if self.normalise(&mut phi).partial_cmp(&(1e-20 * mass))
+            != Some(std::cmp::Ordering::Greater)
+        {
+            return Err(Error::Input(
+                "initial.psi: it has no part with the symmetry of ground_state.odd".to_owned(),
+            ));
+        }
+        self.hamiltonian.check(&phi, Range::Real)?;
+        self.check_step(&phi)?;
+        self.check_symmetry(&phi, &self.terms(&phi), ASYMMETRY[0])?;
+        let mut state = State::at(phi);
+        state.progress.start = Some(start);
+        if self.hamiltonian.equation.rotation != 0.0 && self.settings.starts > 1 {
+            state.enter(Stage::Screening);
+        }
+        Ok(state)
+    }
+
+    /// A bound on the iterations of all stages.
+    pub(super) fn most_iterations(&self) -> u64 {
+        self.settings.max_iterations
+            + self.settings.starts * MOST_ROUGH_ITERATIONS
+            + MOST_SADDLES * MOST_PROBES
+    }
+
+    pub(super) fn goes_on(&self, state: &State) -> bool {
+        match state.progress.stage {
+            Stage::Converging => state.progress.converging < self.settings.max_iterations,
+            stage => stage != Stage::Done,
+        }
+    }
+
+    /// Energies that differ by less count as equal.
+    fn margin(&self, residual: Residual) -> f64 {
+        self.settings.mass * (1e-7 * residual.scale + 10.0 * residual.rounding)
+    }
+
+    /// Whether the residual is within a tolerance, or as small as rounding lets it be. The noise
+    /// of rounding can hide long waves, so `smooth` is the part of the residual that they make.
+    fn has_converged(&self, progress: &mut Progress, tolerance: f64, smooth: f64) -> bool {
+        let (Residual { norm, scale, rounding }, iteration) =
+            (progress.residual, progress.iterations);
+        let halving = progress.halving.filter(|last| smooth > last.residual / 2.0);
+        let halving =
+            *progress.halving.insert(halving.unwrap_or(Halving { residual: smooth, iteration }));
+        norm <= tolerance * scale
+            || norm <= 20.0 * rounding
+                && (smooth <= tolerance * scale || iteration >= halving.iteration + STALL)
+    }
+
+    fn finite_terms(&self, phi: &Array) -> Result<Terms> {
+        let terms = self.terms(phi);
+        if (terms.residual.norm + terms.residual.scale).is_finite() {
+            return Ok(terms);
+        }
+        Err(Error::Failed("the field stopped being finite: the energy has no minimum, or a formula of [model] has no finite value".to_owned()))
+    }
+
+    /// An iteration of conjugate gradients, unless the field has converged, which it tells.
+    fn descend_to(&self, tolerance: f64, state: &mut State) -> Result<bool> {
+        let (terms, progress) = (self.finite_terms(&state.phi)?, &mut state.progress);
+        progress.residual = terms.residual;
+        let smooth = match state.carried.is_empty() {
+            true => terms.residual.norm,
+            false => (progress.conjugacy.square.abs() * self.soft_energy(&terms)
+                / self.settings.mass)
+                .sqrt(),
+        };
+        // No direction leads away from a field that is stationary to the last bits.
+        let is_exact = terms.residual.norm <= 1e-3 * terms.residual.rounding;
+        let has_converged = self.has_converged(progress, tolerance, smooth) || is_exact;
+        if !has_converged {
+            self.descend((&mut state.phi, terms), (&mut state.carried, &mut progress.conjugacy));
+        }
+        Ok(has_converged)
+    }
+
+    /// The same for a flow. The fixed point of the splitting flow is not quite stationary, so the rate
+    /// at which the field changes stands for its residual.
+    fn flow_to(&self, tolerance: f64, State { phi, progress, .. }: &mut State) -> Result<bool> {
+        let mut before = std::mem::replace(phi, self.flow(phi)?);
+        if progress.iterations % FLOW_RESIDUAL_EVERY != 1 {
+            return Ok(false);
+        }
+        let (step, mut residual) = (self.settings.step, self.finite_terms(phi)?.residual);
+        residual.rounding += f64::EPSILON / step;
+        if self.settings.method == Method::Splitting {
+            residual.norm =
+                (before.combine_norm2(ONE, &[(-ONE, phi)]) / self.settings.mass).sqrt() / step;
+        }
+        progress.residual = residual;
+        Ok(self.has_converged(progress, tolerance, residual.norm))
+    }
+
+    /// Takes note of where a start has led, and goes on to the next one, or else back to the lowest.
+    fn end_start(&self, start: Start, obstacle: Option<String>, state: &mut State) -> Result<()> {
+        let (margin, State { phi, best, progress, .. }) =
+            (self.margin(state.progress.residual), &mut *state);
+        // A grid can bind a lump of one cell where the continuum binds none.
+        let is_artefact = best.is_some() && self.narrowing(phi) == Some(Narrowing::Spreads);
+        let energy = Some(self.energy(phi))
+            .filter(|energy| energy.is_finite() && obstacle.is_none() && !is_artefact);
+        let lowest =
+            progress.lowest.and_then(|k| progress.trials[k].energy).unwrap_or(f64::INFINITY);
+        if energy.is_some_and(|energy| energy < lowest - margin) {
+            (*best, progress.lowest) = (Some(phi.clone()), Some(progress.trials.len()));
+            progress.capacity.get_or_insert_with(|| self.vortex_capacity(phi));
+        }
+        progress.trials.push(Trial { start, energy });
+        progress.obstacle = progress.obstacle.take().or(obstacle);
+        let next = self.next_start(
+            &progress.trials,
+            best.as_ref(),
+            progress.capacity.unwrap_or(0.0),
+            margin,
+        );
+        progress.start = next.as_ref().map(|(start, _)| *start);
+        let stage = if next.is_some() { Stage::Screening } else { Stage::Converging };
+        *phi = next.map(|(_, field)| field).or_else(|| best.take()).ok_or_else(|| {
+            Error::Failed(
+                progress.obstacle.take().unwrap_or(
+                    "the energy is not finite; look at model.nonlinearity for small densities"
+                        .to_owned(),
+                ),
+            )
+        })?;
+        state.enter(stage);
+        Ok(())
+    }
+
+    /// What follows when the method of the input has converged.
+    fn assess(&self, state: &mut State) -> Result<()> {
+        let (phi, terms) = (&state.phi, self.terms(&state.phi));
+        self.check_symmetry(phi, &terms, ASYMMETRY[1].max(self.settings.tolerance))?;
+        let is_convex = self.hamiltonian.equation.rotation == 0.0 && !self.is_attractive(phi);
+        if is_convex && self.is_nodeless(phi, &terms) {
+            let energy = Some(self.energy(phi));
+            state
+                .progress
+                .trials
+                .extend(state.progress.start.take().map(|start| Trial { start, energy }));
+            state.enter(Stage::Done);
+        } else if let Some(start) = state.progress.start {
+            self.end_start(start, None, state)?;
+        } else if state
+            .progress
+            .saddles
+            .last()
+            .is_none_or(|saddle| self.energy(phi) < saddle - 1e-3 * self.margin(terms.residual))
+        {
+            state.enter(Stage::Probing);
+        } else if self.settings.method == Method::ConjugateGradient {
+            // The way down was too shallow to tell from a level one.
+            state.enter(Stage::Done);
+        } else {
+            return Err(Error::Failed("the flow returns to a saddle of the energy; lower ground_state.step, or take method = \"conjugate-gradient\"".to_owned()));
+        }
+        Ok(())
+    }
+
+    fn probe_curvature(&self, state: &mut State) -> Result<()> {
+        let (terms, State { phi, carried, progress, .. }) = (self.terms(&state.phi), &mut *state);
+        let is_last = progress.iterations >= MOST_PROBES;
+        let lower = match self.probe((phi, &terms), (carried, &mut progress.conjugacy), is_last) {
+            Curvature::Undecided => return Ok(()),
+            Curvature::NotNegative => None,
+            Curvature::Negative(direction) => self.below_saddle(phi, &direction),
+        };
+        let Some(mut lower) = lower else {
+            state.enter(Stage::Done);
+            return Ok(());
+        };
+        progress.saddles.push(self.energy(phi));
+        if progress.saddles.len() as u64 >= MOST_SADDLES {
+            return Err(Error::Failed(format!(
+                "the descent has met {MOST_SADDLES} saddles of the energy, and no minimum; lower ground_state.tolerance, or give another initial.psi"
+            )));
+        }
+        lower.combine(self.mean_phase(&lower).conj(), &[]);
+        *phi = lower;
+        state.enter(Stage::Converging);
+        Ok(())
+    }
+
+    pub(super) fn iterate(&self, state: &mut State) -> Result<()> {
+        let (progress, tolerance) = (&mut state.progress, self.settings.tolerance);
+        let stage = progress.stage;
+        progress.iterations += 1;
+        progress.converging += u64::from(stage == Stage::Converging);
+        let (iterations, start) = (progress.iterations, progress.start);
+        let has_ended = match (stage, self.settings.method) {
+            (Stage::Done, _) => return Ok(()),
+            (Stage::Probing, _) => return self.probe_curvature(state),
+            (Stage::Screening, _) => {
+                self.descend_to(tolerance.max(ROUGH), state)? || iterations >= MOST_ROUGH_ITERATIONS
+            }
+            (Stage::Converging, Method::ConjugateGradient) => self.descend_to(tolerance, state)?,
+            (Stage::Converging, _) => self.flow_to(tolerance, state)?,
+        };
+        let is_due = has_ended || iterations.is_multiple_of(OBSTACLE_EVERY);
+        match (is_due.then(|| self.obstacle(&state.phi)).flatten(), start) {
+            (Some(obstacle), None) => Err(Error::Failed(obstacle)),
+            (Some(obstacle), Some(start)) => self.end_start(start, Some(obstacle), state),
+            (None, _) if !has_ended => Ok(()),
+            (None, Some(start)) if stage == Stage::Screening => self.end_start(start, None, state),
+            (None, _) => self.assess(state),
+        }
+    }
+
+    /// The warnings about the state of a search that has stopped, or why it is no result.
+    pub(super) fn verdict(&self, state: &State) -> Result<Vec<Warning>> {
+        let (tolerance, Residual { norm, scale, .. }) =
+            (self.settings.tolerance, state.progress.residual);
+        if !state.progress.is_done() {
+            return Err(Error::Failed(format!(
+                "{} iterations reach only a relative residual of {:.1e}, short of the tolerance {tolerance:.1e}; raise ground_state.max_iterations",
+                state.progress.converging,
+                norm / scale
+            )));
+        }
+        let terms = self.terms(&state.phi);
+        let found = terms.residual.norm / terms.residual.scale;
+        let warning = if self.settings.method == Method::Splitting
+            && found > (100.0 * tolerance).max(1e-4)
+        {
+            Warning::new(
+                "step-bias",
+                format_args!(
+                    "the splitting flow has stopped at a field whose relative residual is {found:.1e}, since its step biases it; take ground_state.method = \"conjugate-gradient\", which has no step"
+                ),
+            )
+        } else if f64::EPSILON * terms.mean_local.abs() > tolerance.max(1e-6) * terms.residual.scale
+        {
+            Warning::new(
+                "rounding",
+                format_args!(
+                    "the potential is about {:.3e} where the field lies, so rounding hides its shape; take that constant out of model.potential",
+                    terms.mean_local
+                ),
+            )
+        } else {
+            return Ok(Vec::new());
+        };
+        Ok(vec![warning])
+    }
+
+    /// The whole search at once.
+    pub fn relaxed_with_warnings(&self, phi: Array) -> Result<(Array, Vec<Warning>)> {
+        let mut state = self.start(phi)?;
+        while self.goes_on(&state) {
+            self.iterate(&mut state)?;
+        }
+        self.verdict(&state).map(|warnings| (state.phi, warnings))
+    }
+
+    /// The same, with its warnings printed.
+    pub fn relaxed(&self, phi: Array) -> Result<Array> {
+        let (phi, warnings) = self.relaxed_with_warnings(phi)?;
+        warnings.iter().for_each(|warning| phi.grid.machine.comm.warn(warning));
+        Ok(phi)
+    }
+}
