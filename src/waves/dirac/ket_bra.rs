@@ -6,7 +6,7 @@
 //! and a stretch of steps needs one transposition.
 
 use super::equation::Equation;
-use super::staggered::{Half, Links, Staggered};
+use super::staggered::{Half, Links, Staggered, cells_near};
 use crate::error::{Error, Result};
 use crate::linalg::{C64, ONE, Vector};
 use crate::parallel::{Machine, Message};
@@ -153,11 +153,14 @@ impl KetBra {
         self.single.sheets.share() * self.space.axes.iter().map(Axis::spacing).product::<f64>()
     }
 
+    /// With the weights of the sites, which are less than 1 on walls.
     fn trace(&self, matrix: &[Array]) -> f64 {
-        let mut sum = ExactSum::default();
-        self.grid.local[2]
-            .clone()
-            .for_each(|column| sum.add(self.element(matrix, column, column).re));
+        let (mut sum, width) = (ExactSum::default(), self.space.axes[0].len());
+        for column in self.grid.local[2].clone() {
+            let (sheet, node) = (column / self.nodes, column % self.nodes);
+            let weight = self.single.weight(sheet, [node % width, node / width, 0]);
+            sum.add(weight * self.element(matrix, column, column).re);
+        }
         self.volume() * self.grid.machine.comm.sum([sum])
     }
 }
@@ -195,22 +198,40 @@ impl Stepper for KetBra {
             self.now(state, time),
             FIELDS[number].1.map(|component| self.single.sheets.around_a_node(component)),
         );
-        let [width, height, _] = self.space.axes.map(|axis| axis.len() as isize);
+        let axes = &self.space.axes;
         let mut sums = vec![ExactSum::default(); 2 * self.nodes];
-        for (node, sums) in (0..).zip(sums.as_chunks_mut().0) {
-            let place = |&(sheet, [di, dj, _]): &(usize, [isize; 3])| {
-                sheet * self.nodes
-                    + ((node + di).rem_euclid(width)
-                        + width * (node / width + dj).rem_euclid(height))
-                        as usize
-            };
+        for (node, sums) in sums.as_chunks_mut().0.iter_mut().enumerate() {
+            let index = [node % axes[0].len(), node / axes[0].len()];
+            // The rows of the matrix whose weighted sum is a component at this node.
+            let [kets, bras] = [&kets, &bras].map(|values| {
+                let of_value = |&(sheet, offsets): &(usize, [isize; 3])| {
+                    let parity = self.single.sheets.list[sheet].parity;
+                    let [xs, ys] = [0, 1].map(|k| {
+                        cells_near(&axes[k], index[k], offsets[k], parity[k]).map(
+                            move |(cell, weight)| {
+                                (cell.rem_euclid(axes[k].len() as isize) as usize, weight)
+                            },
+                        )
+                    });
+                    xs.flat_map(move |(i, a)| {
+                        ys.clone().map(move |(j, b)| {
+                            (
+                                sheet * self.nodes + i + axes[0].len() * j,
+                                a * b / values.len() as f64,
+                            )
+                        })
+                    })
+                };
+                values.iter().flat_map(of_value).collect::<Vec<_>>()
+            });
             let [re, im] = sums;
-            for column in
-                bras.iter().map(place).filter(|column| self.grid.local[2].contains(column))
+            for &(column, outer) in
+                bras.iter().filter(|(column, _)| self.grid.local[2].contains(column))
             {
-                let sum =
-                    kets.iter().map(|ket| self.element(&matrix, place(ket), column)).sum::<C64>()
-                        / (kets.len() * bras.len()) as f64;
+                let sum: C64 = kets
+                    .iter()
+                    .map(|&(row, inner)| outer * inner * self.element(&matrix, row, column))
+                    .sum();
                 re.add(sum.re);
                 im.add(sum.im);
             }
@@ -220,7 +241,9 @@ impl Stepper for KetBra {
             out.copy_from_slice(
                 &bytemuck::cast_slice(&totals)[row.index[1] * out.len()..][..out.len()],
             );
-            self.space.clear_walls(row, [0; 3], out);
+            if FIELDS[number].1.contains(&0) {
+                self.space.clear_walls(row, [0; 3], out);
+            }
         }))
     }
 
@@ -234,10 +257,10 @@ impl Stepper for KetBra {
         for (k, (image, sheet)) in weighted.iter_mut().zip(state).enumerate() {
             image.combine(ONE * if 2 * k < state.len() { 0.5 } else { -0.5 }, &[(ONE, sheet)]);
         }
-        let (functional, square) = (
-            self.trace(&weighted),
-            self.adjoint(&weighted).iter().zip(&weighted).map(|(a, b)| a.plain_dot(b)).sum::<f64>(),
-        );
+        let functional = self.trace(&weighted);
+        self.columns.weigh(0, &mut weighted);
+        let square: f64 =
+            self.adjoint(&weighted).iter().zip(&weighted).map(|(a, b)| a.plain_dot(b)).sum();
         vec![
             mass,
             functional,

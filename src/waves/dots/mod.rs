@@ -1,6 +1,7 @@
 //! The levels of Dirac electrons in circular dots and rings, by the methods of Szafran,
 //! Mreńca-Kolasińska and Żebrowski (2019).
 
+mod levels;
 mod radial;
 mod task;
 

@@ -3,8 +3,6 @@
 //!
 //! `f' = (ηm/r + ηβr) f - (E - U_B) g`, `g' = (E - U_A) f - (η(m + η)/r + ηβr) g`.
 
-use crate::linalg::bisect;
-
 /// Values beyond this are scaled down; only the sign of a residual matters.
 const LARGEST: f64 = 1e100;
 
@@ -39,7 +37,7 @@ pub(super) struct Channel<'a> {
 }
 
 impl Channel<'_> {
-    fn spacing(&self) -> f64 {
+    pub fn spacing(&self) -> f64 {
         (self.dot.intervals as f64).recip()
     }
 
@@ -63,12 +61,37 @@ impl Channel<'_> {
             values = [0, 1].map(|k| scale * (values[k] - self.spacing() * slopes[k]));
             visit(values, scale);
         }
-        // Only the component with the larger angular momentum has no false zeros.
-        if self.dot.inner > 0 {
-            values[0] + values[1]
-        } else {
-            values[usize::from(self.m.abs() <= (self.m + self.valley).abs())]
-        }
+        if self.dot.inner > 0 { values[0] + values[1] } else { values[self.leading()] }
+    }
+
+    /// The component with the larger angular momentum. Only it has no false zeros at the centre.
+    fn leading(&self) -> usize {
+        usize::from(self.m.abs() <= (self.m + self.valley).abs())
+    }
+
+    /// The number of levels of the sweep up to an energy, less a number that is the same for all
+    /// energies. This is Sturm's oscillation theorem: the angle of `(f, -g)` at the inner end rises
+    /// with the energy, and passes the edge condition once in each half turn.
+    pub fn count(&self, energy: f64) -> i64 {
+        let leading = self.leading();
+        // Turned so that the leading component vanishes at the angles 0 and π.
+        let turned = |[f, g]: [f64; 2]| if leading == 1 { [f, -g] } else { [g, f] };
+        let is_above = |[x, y]: [f64; 2]| y > 0.0 || y == 0.0 && x > 0.0;
+        let (mut last, mut node, mut half_turns) =
+            (turned([1.0, self.dot.edge]), self.dot.intervals + 1, 0);
+        self.sweep(energy, |values, _| {
+            let next = turned(values);
+            // The leading component can only cross zero in the direction that `E - U` gives.
+            if is_above(next) != is_above(last) {
+                let kinetic = energy - self.dot.potentials[node][1 - leading];
+                half_turns += i64::from(kinetic > 0.0) - i64::from(kinetic < 0.0);
+            }
+            (last, node) = (next, node - 1);
+        });
+        // On a ring the condition f + g = 0 lies within the half turn.
+        let [x, y] = if is_above(last) { last } else { last.map(|part| -part) };
+        let is_past_condition = if leading == 1 { y >= x } else { y <= -x };
+        half_turns + i64::from(self.dot.inner > 0 && is_past_condition)
     }
 
     /// The same for the two solutions that meet the zigzag edge, as `rf` and `rg`; gives them at the centre.
@@ -95,28 +118,20 @@ impl Channel<'_> {
         own
     }
 
+    /// The determinant of the central differences at the centre, and the logarithm of the factor by
+    /// which it has been scaled down.
+    pub fn determinant(&self, energy: f64) -> [f64; 2] {
+        let mut scalings = 0.0;
+        let [first, second] = self.recur(energy, |_, scale| scalings += f64::from(scale != 1.0));
+        [first[0] * second[1] - first[1] * second[0], 2.0 * scalings * LARGEST.ln()]
+    }
+
     /// It changes sign at each level.
     pub fn residual(&self, energy: f64) -> f64 {
         match self.dot.method {
             Method::Sweep => self.sweep(energy, |_, _| ()),
-            Method::CentralDifference => {
-                let [first, second] = self.recur(energy, |_, _| ());
-                first[0] * second[1] - first[1] * second[0]
-            }
+            Method::CentralDifference => self.determinant(energy)[0],
         }
-    }
-
-    /// One for each change of sign between neighbouring trial energies.
-    pub fn levels(&self, trials: &[f64]) -> Vec<f64> {
-        let signs: Vec<bool> = trials.iter().map(|&energy| self.residual(energy) > 0.0).collect();
-        let changes = (1..trials.len()).filter(|&k| signs[k] != signs[k - 1]);
-        changes
-            .map(|k| {
-                bisect([trials[k - 1], trials[k]], 52, |energy| {
-                    (self.residual(energy) > 0.0) == signs[k - 1]
-                })
-            })
-            .collect()
     }
 
     /// `f` and `g` of a level from the inner edge outwards, with `∫ (f² + g²) r dr = 1`.

@@ -8,7 +8,8 @@ use crate::parallel::{Comm, Machine};
 use crate::run::input::{Bound, Section};
 use crate::run::{Job, Journal, Outline, Plan, Record, Step, Task};
 use crate::sampling::scope::{Scope, TIME};
-use crate::spectral::Axis;
+use crate::spectral::{Axis, Basis};
+use crate::warning::Warning;
 use crate::waves::clock::whole_steps;
 use serde_json::{Value, json};
 use std::sync::Arc;
@@ -17,10 +18,15 @@ use std::sync::Arc;
 const CHARGE: f64 = 1.602_176_634e-19 / 1.054_571_817e-34 * 1e-18;
 const MOST_INTERVALS: usize = 1_000_000;
 const MOST_VALUES: usize = 100_000;
+/// Of the energies, in `ħv/R`.
+const WIDEST_RANGE: f64 = 25_000.0;
 const HIGHEST_MOMENTUM: f64 = 1000.0;
 /// Of a recorded state, and the states that are recorded for each field.
 const SAMPLES: usize = 200;
 const MOST_STATES: usize = 100;
+/// The mesh is too coarse where a state turns by this angle in an interval. The relative error of its
+/// level is then about 2 %.
+const COARSE: f64 = 0.2;
 
 struct Spectra {
     dot: Dot,
@@ -68,6 +74,13 @@ fn read_dot(
             "it must be a multiple of radius / points, two or more below the radius",
         )
     })? as usize;
+    let scope = scope.on(&[Axis {
+        name: "r",
+        basis: Basis::Sine,
+        from: 0.0,
+        to: radius,
+        points: intervals,
+    }]);
     let edge = table.choice("edge", Some("zigzag"), &[("zigzag", 0.0), ("infinite-mass", 1.0)])?;
     let mut potentials = vec![[0.0; 2]; intervals + 1];
     for (k, key) in ["potential_a", "potential_b"].into_iter().enumerate() {
@@ -125,8 +138,7 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
             &[("sweep", Method::Sweep), ("central-difference", Method::CentralDifference)],
         )?,
     );
-    let dot =
-        read_dot(&table, &scope.on(&[Axis { name: "r", ..Axis::ABSENT }]), method, [radius, unit])?;
+    let dot = read_dot(&table, &scope, method, [radius, unit])?;
     if method == Method::CentralDifference && (dot.inner > 0 || dot.edge != 0.0) {
         return Err(spectrum.error(
             "method",
@@ -149,6 +161,13 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     } else if valleys.iter().any(|valley| valley.abs() != 1.0) {
         return Err(spectrum.error("valleys", "a valley is 1 or -1"));
     }
+    let trials: Vec<f64> =
+        read_range(&spectrum, "energy", 400)?.iter().map(|energy| energy / unit).collect();
+    if trials[trials.len() - 1] - trials[0] > WIDEST_RANGE {
+        return Err(spectrum.error("energy", format_args!(
+            "it spans more than {WIDEST_RANGE} times ħv/R, which is {unit:.4e}, and so too many levels; narrow it, or look at the units of dot.hbar_v and dot.radius"
+        )));
+    }
     let is_range = spectrum.raw("field").is_some_and(toml::Value::is_table);
     Ok(Box::new(Spectra {
         dot,
@@ -160,7 +179,7 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
                 (momenta[0] as i32..=momenta[1] as i32).map(move |m| [valley, m.into()])
             })
             .collect(),
-        trials: read_range(&spectrum, "energy", 400)?.iter().map(|energy| energy / unit).collect(),
+        trials,
         fields: if is_range {
             read_range(&spectrum, "field", 50)?
         } else {
@@ -205,6 +224,47 @@ impl Spectra {
     fn channel(&self, number: usize, field: f64) -> Channel<'_> {
         let [valley, m] = self.channels[number];
         Channel { dot: &self.dot, m, valley, beta: self.units[1] * field }
+    }
+
+    fn range(&self) -> [f64; 2] {
+        [self.trials[0], self.trials[self.trials.len() - 1]]
+    }
+
+    /// The warning that the mesh cannot follow the states of these energies at a field.
+    fn check_mesh(
+        &self,
+        field: f64,
+        energies: impl Iterator<Item = f64> + Clone,
+    ) -> Option<Warning> {
+        let channel = self.channel(0, field);
+        // The mesh is judged at the strongest field, so that its advice holds for the whole scan.
+        let strongest =
+            self.channel(0, self.fields[0].abs().max(self.fields[self.fields.len() - 1].abs()));
+        let phase = |energy: f64| channel.phase_per_interval(energy);
+        let extremes = [energies.clone().reduce(f64::min), energies.reduce(f64::max)];
+        let cause = if channel.is_uncountable() {
+            "a state grows too fast in one interval for the levels to be counted, so some may be wrong or missing"
+        } else if extremes.into_iter().flatten().any(|energy| phase(energy) > COARSE)
+            || channel.spacing() * channel.beta.abs() > COARSE
+        {
+            "a state changes so much in one interval that its level may be off by several per cent"
+        } else {
+            return None;
+        };
+        let highest = self
+            .range()
+            .map(phase)
+            .into_iter()
+            .fold(strongest.spacing() * strongest.beta, f64::max);
+        let factor = (2.0 * (highest / COARSE).max(strongest.growth_per_interval())).ceil();
+        Some(Warning::new(
+            "coarse-grid",
+            format_args!(
+                "at the field {}, {cause}; raise dot.points to {}",
+                field as f32,
+                factor * self.dot.intervals as f64
+            ),
+        ))
     }
 
     /// With the state, normalised over the plane, and its current `2η f g` around the centre in units of `v`.
@@ -262,7 +322,7 @@ impl Job for Search {
                     .flat_map(|number| {
                         spectra
                             .channel(number, field)
-                            .levels(&spectra.trials)
+                            .levels(spectra.range(), spectra.trials.len())
                             .into_iter()
                             .flat_map(move |energy| [number as f64, energy])
                     })
@@ -289,9 +349,9 @@ impl Job for Search {
                 .map(point)
                 .collect();
         }
-        // A zigzag edge has states at zero, which bisection finds to rounding.
-        let lowest =
-            levels.iter().map(|level| level[1]).filter(|&energy| energy > 1e-9).reduce(f64::min);
+        let energies = levels.iter().map(|level| level[1]);
+        step.warnings.extend(spectra.check_mesh(field, energies.clone()));
+        let lowest = energies.filter(|&energy| energy > 0.0).reduce(f64::min);
         Ok(Record {
             history: vec![
                 field,

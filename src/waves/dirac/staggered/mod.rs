@@ -10,10 +10,12 @@ mod diagonal;
 mod fused;
 mod sheets;
 mod site;
+mod walls;
 
 pub(super) use diagonal::is_table;
 pub(super) use sheets::Sheets;
 pub(super) use site::Links;
+pub(super) use walls::cells_near;
 
 use super::equation::{Equation, spanned};
 use crate::error::Result;
@@ -27,6 +29,7 @@ use halocline_kernels::{Difference, WaveKernels};
 use site::{Site, at_half_cells, formal_phase};
 use std::borrow::Cow;
 use std::sync::Arc;
+use walls::mirror_ends;
 
 /// The norm with both halves at one time; the conserved functional; the norm of the state itself;
 /// and the averaged norms (38) and (57), which stay below twice the functional.
@@ -107,10 +110,10 @@ impl Staggered {
         }
     }
 
-    fn halo<'a>(&self, arrays: &'a [Array]) -> Halo<'a> {
+    fn halo<'a>(&self, arrays: &'a [Array], depth: usize) -> Halo<'a> {
         Halo::new(
             arrays,
-            [1, 2].map(|axis| spanned(&self.axes).filter(|pair| pair.0 == axis).count()),
+            [1, 2].map(|axis| depth * spanned(&self.axes).filter(|pair| pair.0 == axis).count()),
         )
     }
 
@@ -127,23 +130,33 @@ impl Staggered {
         let (mut terms, mut copies) =
             ([Difference::default(); 3], scratch.chunks_exact_mut(line.len()));
         for (difference, term) in terms.iter_mut().zip(&site.terms) {
-            difference.factor = pass.step * term.factor;
-            for (side, values) in
-                [&mut difference.plus, &mut difference.minus].into_iter().enumerate()
-            {
-                let [along, dj, dk] = term.offsets[side];
-                (*values, difference.offsets[side]) = (other(term.partner, [dj, dk]), along);
-                // With links, the neighbours are a copy.
-                if let Some(links) = &term.links {
+            // A lower site on a wall has the mirror image of its one neighbour on the other side.
+            let wall = term
+                .along
+                .filter(|&axis| site.half == Half::Lower && self.touches_wall(site, row, axis));
+            difference.factor = pass.step * term.factor * if wall > Some(0) { 2.0 } else { 1.0 };
+            for side in 0..2 {
+                let [mut along, dj, dk] = term.offsets[side];
+                let mut values = other(term.partner, [dj, dk]);
+                let is_mirrored = wall == Some(0) && side == 1;
+                // With links or mirror images, the neighbours are a copy.
+                if term.links.is_some() || is_mirrored {
                     let ((head, tail), copy) = (
                         values.split_at(along.rem_euclid(values.len() as isize) as usize),
                         copies.next().unwrap_or_default(),
                     );
                     copy[..tail.len()].copy_from_slice(tail);
                     copy[tail.len()..].copy_from_slice(head);
-                    multiply(&links[side], (row, pass.link_time), copy);
-                    (*values, difference.offsets[side]) = (copy, 0);
+                    term.links
+                        .iter()
+                        .for_each(|links| multiply(&links[side], (row, pass.link_time), copy));
+                    if is_mirrored {
+                        mirror_ends(difference.plus[0], copy);
+                    }
+                    (values, along) = (copy, 0);
                 }
+                *if side == 0 { &mut difference.plus } else { &mut difference.minus } = values;
+                difference.offsets[side] = along;
             }
         }
         let leap = |diagonal: [&[f64]; 2], line: &mut [C64]| {
@@ -166,7 +179,7 @@ impl Staggered {
                 site.diagonal.on_row((row, line.len()), time, |diagonal| leap(diagonal, line))
             }
         }
-        self.grid.clear_walls(row, site.parity, line);
+        self.clear_walls(site, row, line);
     }
 
     fn sites_of(&self, half: Half) -> &[Site] {
@@ -182,7 +195,7 @@ impl Staggered {
         pass: Pass,
         is_chosen: impl Fn(Line) -> bool + Sync,
     ) {
-        let halo = self.halo(other);
+        let halo = self.halo(other, 1);
         self.grid.update_by_blocks(own, COPIES * halo.zeros.len(), |row, lines, scratch| {
             for (site, line) in self.sites_of(half).iter().zip(lines).filter(|_| is_chosen(row)) {
                 let ahead = [line.len(); 2];
@@ -231,9 +244,20 @@ impl Staggered {
         image
     }
 
+    /// Multiplies a sheet of the formal scheme by its gauge factor, or with `undo` by the inverse.
+    fn change_gauge(&self, (site, sheet): (&Site, &mut Array), time: f64, undo: bool) {
+        let Some(gauge) = &self.gauge else { return };
+        let factor = if undo { gauge.call("conj") } else { gauge.clone() };
+        let factor = Coefficient::new(
+            &self.grid,
+            &at_half_cells(&factor, &self.axes, site.parity.map(|p| p as isize)),
+        );
+        sheet.update(|row, line| multiply(&factor, (row, time), line));
+    }
+
     /// Of one member of a mixture.
     pub fn start_member(&self, initial: &Initial, member: usize) -> Result<Vec<Array>> {
-        let sheet = |sheet: &sheets::Sheet| {
+        let sheet = |(sheet, site): (&sheets::Sheet, &Site)| {
             let offset =
                 [0, 1, 2].map(|k| sheet.parity[k] as f64 * self.grid.axes[k].spacing() / 2.0);
             let mut values = initial.displaced(
@@ -241,23 +265,12 @@ impl Staggered {
                 &format!("psi{}", sheet.component + 1),
                 (offset, member),
             )?;
-            let gauge = self.gauge.as_ref().map(|gauge| {
-                Coefficient::new(
-                    &self.grid,
-                    &at_half_cells(
-                        &gauge.call("conj"),
-                        &self.axes,
-                        sheet.parity.map(|p| p as isize),
-                    ),
-                )
-            });
-            values.update(|row, line| {
-                gauge.iter().for_each(|gauge| multiply(gauge, (row, 0.0), line));
-                self.grid.clear_walls(row, sheet.parity, line);
-            });
+            self.change_gauge((site, &mut values), 0.0, true);
+            values.update(|row, line| self.clear_walls(site, row, line));
             Ok(values)
         };
-        let mut state = self.sheets.list.iter().map(sheet).collect::<Result<Vec<_>>>()?;
+        let mut state =
+            self.sheets.list.iter().zip(&self.sites).map(sheet).collect::<Result<Vec<_>>>()?;
         let (upper, lower) = state.split_at_mut(self.sites.len() / 2);
         self.move_upper((upper, lower), -0.5, 0.0);
         Ok(state)
@@ -287,43 +300,73 @@ impl Stepper for Staggered {
 
     /// The mean of the nearest sites.
     fn field<'a>(&self, state: &'a [Array], number: usize, time: f64) -> Cow<'a, Array> {
-        let (values, half) = (self.sheets.around_a_node(number), state.len() / 2);
-        let own = if values[0].0 < half {
-            Cow::Owned(self.upper_now(state, time))
-        } else {
-            Cow::Borrowed(&state[half..])
+        let (values, count) = (self.sheets.around_a_node(number), state.len() / 2);
+        let half = self.sites[values[0].0].half;
+        let mut own = match half {
+            Half::Upper => Cow::Owned(self.upper_now(state, time)),
+            Half::Lower => Cow::Borrowed(&state[count..]),
         };
-        let (halo, gauge) =
-            (self.halo(&own), self.gauge.as_ref().map(|gauge| Coefficient::new(&self.grid, gauge)));
+        if self.gauge.is_some() {
+            self.sites_of(half)
+                .iter()
+                .zip(own.to_mut())
+                .for_each(|sheet| self.change_gauge(sheet, time, false));
+        }
+        let (halo, axes) = (self.halo(&own, 1 + usize::from(self.has_walls())), &self.grid.axes);
         Cow::Owned(Array::from_rows(&self.grid, |row, out: &mut [C64]| {
-            for &(sheet, [along, dj, dk]) in &values {
-                let line = halo
-                    .row(sheet % half, row, [dj, dk])
-                    .iter()
-                    .cycle()
-                    .skip(along.rem_euclid(out.len() as isize) as usize);
-                out.iter_mut().zip(line).for_each(|(out, z)| *out += z / values.len() as f64);
+            let (last, share) = (out.len() - 1, values.len() as f64);
+            for &(sheet, offsets) in &values {
+                let cells = |k: usize, node: usize| {
+                    cells_near(&axes[k], node, offsets[k], self.sites[sheet].parity[k])
+                };
+                let across = cells(1, row.index[1])
+                    .flat_map(|y| cells(2, row.index[2]).map(move |z| (y, z)));
+                for ((j, along_y), (k, along_z)) in across {
+                    let line = halo.row(
+                        sheet % count,
+                        row,
+                        [j - row.index[1] as isize, k - row.index[2] as isize],
+                    );
+                    let weight = along_y * along_z / share;
+                    for node in [0, last].into_iter().take(out.len()) {
+                        let value = |(i, along_x): (isize, f64)| {
+                            along_x * line[usize::try_from(i).unwrap_or(last)]
+                        };
+                        out[node] += weight * cells(0, node).map(value).sum::<C64>();
+                    }
+                    let inner = line.iter().skip((1 + offsets[0]) as usize);
+                    out[..last]
+                        .iter_mut()
+                        .skip(1)
+                        .zip(inner)
+                        .for_each(|(out, z)| *out += weight * z);
+                }
             }
-            gauge.iter().for_each(|gauge| multiply(gauge, (row, time), out));
-            self.grid.clear_walls(row, [0; 3], out);
+            if half == Half::Upper {
+                self.grid.clear_walls(row, [0; 3], out);
+            }
         }))
     }
 
     fn columns(&self, state: &[Array], time: f64) -> Vec<f64> {
-        // No wall halves the weight of a site.
-        let product = |a: &[Array], b: &[Array]| {
-            self.sheets.share() * a.iter().zip(b).map(|(a, b)| a.plain_dot(b)).sum::<f64>()
-        };
-        let ((upper, lower), norm2) =
-            (state.split_at(state.len() / 2), |arrays: Vec<Array>| product(&arrays, &arrays));
-        let (lower_norm, image) = (product(lower, lower), self.coupling(Half::Lower, state, time));
-        let trace = product(upper, upper) + lower_norm;
-        let (functional, image_norm) = (trace - product(&image, lower), norm2(image));
+        let (upper, lower) = state.split_at(state.len() / 2);
+        let norm2 = |half: Half, sheets: &[Array]| self.product(half, sheets, sheets);
+        let (lower_norm, image) =
+            (norm2(Half::Lower, lower), self.coupling(Half::Lower, state, time));
+        let trace = norm2(Half::Upper, upper) + lower_norm;
+        let (functional, image_norm) =
+            (trace - self.product(Half::Lower, &image, lower), norm2(Half::Lower, &image));
+        drop(image);
         let courant: f64 = spanned(&self.axes)
             .map(|(_, axis)| (self.speed * self.step / axis.spacing()).powi(2))
             .sum();
-        let averaged =
-            courant * trace - (image_norm + norm2(self.coupling(Half::Upper, state, time))) / 4.0;
-        vec![norm2(self.upper_now(state, time)) + lower_norm, functional, trace, averaged]
+        let averaged = courant * trace
+            - (image_norm + norm2(Half::Upper, &self.coupling(Half::Upper, state, time))) / 4.0;
+        vec![
+            norm2(Half::Upper, &self.upper_now(state, time)) + lower_norm,
+            functional,
+            trace,
+            averaged,
+        ]
     }
 }

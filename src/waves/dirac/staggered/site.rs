@@ -1,12 +1,13 @@
 //! The coefficients with which one sheet is updated. Equation numbers are those of Pötz (2017).
 
+use super::Half;
 use super::diagonal::Diagonal;
 use super::sheets::{Sheet, Sheets};
 use crate::formula::Formula;
 use crate::linalg::C64;
 use crate::sampling::sampler::Coefficient;
 use crate::sampling::scope::{TIME, later};
-use crate::spectral::{Axis, Grid};
+use crate::spectral::{Axis, Basis, Grid};
 use crate::waves::dirac::equation::{Equation, alpha, is_zero};
 use std::sync::Arc;
 
@@ -23,12 +24,15 @@ pub(crate) enum Links {
     SlowlyVarying,
     /// The double update, with `V` in the phases (27) too.
     Schwinger,
-    /// None: the state is the spinor (7) in the gauge without a vector potential.
+    /// The state is the spinor (7) in the gauge without a vector potential. Only the links across
+    /// the ends of a periodic axis have a phase, which is the flux through that ring.
     Formal,
 }
 
 /// A derivative, or along an axis that the grid does not span, `-iA`.
 pub(super) struct Term {
+    /// The axis of a derivative.
+    pub along: Option<usize>,
     /// In cells, of the neighbours ahead and behind.
     pub offsets: [[isize; 3]; 2],
     /// The sheet that it reads, by its number within the other half.
@@ -40,6 +44,7 @@ pub(super) struct Term {
 }
 
 pub(super) struct Site {
+    pub half: Half,
     pub parity: [usize; 3],
     pub diagonal: Diagonal,
     pub terms: Vec<Term>,
@@ -49,6 +54,7 @@ pub(super) struct Site {
 
 /// A formula so many half cells beyond the nodes. A site gets the same coordinates from whichever side
 /// it is reached, also across the boundary, or a jump of the formula would break the conservation law.
+/// A point beyond a wall is taken on the wall.
 pub(super) fn at_half_cells(formula: &Formula, axes: &[Axis], offsets: [isize; 3]) -> Formula {
     formula.substituted(|input| {
         let (axis, constant) =
@@ -59,8 +65,15 @@ pub(super) fn at_half_cells(formula: &Formula, axes: &[Axis], offsets: [isize; 3
             .scaled(period / axis.length())
             .plus(&constant(offsets[input] as f64 + 0.5))
             .call("floor");
-        let index = index
-            .plus(&index.plus(&constant(0.5)).scaled(period.recip()).call("floor").scaled(-period));
+        let index = if axis.basis == Basis::Sine {
+            // |a| - |a - p| + p is twice a, clamped between 0 and p.
+            let beyond = index.plus(&constant(-period)).call("abs").scaled(-1.0);
+            index.call("abs").plus(&beyond).plus(&constant(period)).scaled(0.5)
+        } else {
+            index.plus(
+                &index.plus(&constant(0.5)).scaled(period.recip()).call("floor").scaled(-period),
+            )
+        };
         Some(
             index
                 .scaled(-1.0)
@@ -113,6 +126,15 @@ impl Site {
             }
             let link = |side: isize| match links {
                 _ if !is_spanned => here(&vector).scaled(-C64::I * side as f64 / 2.0),
+                Links::Formal => {
+                    let place = Formula::input(axis);
+                    let leap = near(&place, axis, side).plus(&here(&place).scaled(-1.0));
+                    let turns = leap
+                        .scaled(axes[axis].length().recip())
+                        .plus(&Formula::constant(0.5))
+                        .call("floor");
+                    vector.times(&turns).scaled(C64::I * axes[axis].length()).call("exp")
+                }
                 Links::SlowlyVarying => here(&vector)
                     .scaled(-C64::I * h * side as f64 / 2.0)
                     .plus(&Formula::constant(1.0)),
@@ -127,6 +149,7 @@ impl Site {
                 .position(|&other| other == sheets.neighbour(sheet, (axis, is_spanned)))
                 .unwrap_or_default();
             Term {
+                along: is_spanned.then_some(axis),
                 offsets: [1, -1].map(|side| {
                     [0, 1, 2].map(|k| {
                         if k == axis && is_spanned {
@@ -138,7 +161,8 @@ impl Site {
                 }),
                 partner: partner % (sheets.list.len() / 2),
                 factor: -equation.speed / h * alpha(equation.components, axis, sheet.component).1,
-                links: (!(is_zero(&vector) || is_spanned && links == Links::Formal))
+                links: (!(is_zero(&vector)
+                    || is_spanned && links == Links::Formal && axes[axis].basis != Basis::Fourier))
                     .then(|| [1, -1].map(link).map(coefficient)),
             }
         };
@@ -165,6 +189,7 @@ impl Site {
                 .map(coefficient)
         };
         Self {
+            half: if 2 * sheet.component < equation.components { Half::Upper } else { Half::Lower },
             parity: sheet.parity,
             diagonal: Diagonal::new(grid, &here(&potential.plus(&rest))),
             terms: sheets.couplings.iter().map(term).collect(),
