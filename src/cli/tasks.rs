@@ -73,7 +73,7 @@ pub(super) fn check(comm: Comm, file: &InputFile, ranks: usize) -> Result<()> {
             outline.size_key, readable_bytes(limit)
         ))),
     })?;
-    task.warnings().iter().for_each(|warning| comm.warn(warning));
+    task.warnings().iter().chain(&task.risks()).for_each(|warning| comm.warn(warning));
     comm.say(input.resolved());
     comm.say(format_args!(
         "# ranks: {ranks}\n# {}\n# memory per rank: about {memory}",

@@ -1,8 +1,8 @@
 //! The run directory: who owns it, and its checkpoints.
 
-use super::input::Input;
+use super::input::{Change, Input};
 use super::journal::{HISTORY, MEASUREMENTS};
-use super::{Job, Journal};
+use super::{Job, Journal, Resumed};
 use crate::error::{Error, Result};
 use crate::parallel::Comm;
 use crate::storage::{Container, json_lines, remove_leftovers, replace};
@@ -37,6 +37,14 @@ pub(super) struct Position {
     pub step: u64,
     /// The texts of the checkpoint, on rank 0.
     pub texts: BTreeMap<String, String>,
+    /// The keys of the input that differ from those of the checkpoint.
+    pub changes: Vec<Change>,
+}
+
+impl Position {
+    fn text(&self, name: &str) -> &str {
+        self.texts.get(name).map_or("", String::as_str)
+    }
 }
 
 fn claim(path: &Path) -> Result<File> {
@@ -104,28 +112,28 @@ impl RunDirectory {
         for step in comm.on_root(|| Ok(self.checkpoint_steps()))? {
             let opened = Container::open(comm, &self.checkpoint_path(step)).and_then(|container| {
                 let texts = if comm.is_root() { container.texts() } else { Ok(BTreeMap::new()) };
-                Ok((
-                    Position { texts: comm.agree(texts)?, step: container.counter(STEP_COUNTER)? },
-                    container,
-                ))
+                let (texts, step) = (comm.agree(texts)?, container.counter(STEP_COUNTER)?);
+                Ok((Position { step, texts, changes: Vec::new() }, container))
             });
+            let mut changes = Vec::new();
             if let Ok((position, _)) = &opened {
-                let stored = position.texts.get(INPUT).map_or("", String::as_str);
-                let measurements = position.texts.get(MEASUREMENTS).map_or("", String::as_str);
-                comm.on_root(|| {
-                    input.check_continues(stored, &self.path)?;
-                    job.continues(position.step, &json_lines(measurements).unwrap_or_default())
+                changes = comm.on_root(|| {
+                    let changes = input.check_continues(position.text(INPUT), &self.path)?;
+                    let measurements = json_lines(position.text(MEASUREMENTS)).unwrap_or_default();
+                    job.continues(position.step, &measurements).map(|()| changes)
                 })?;
             }
             match opened
                 .and_then(|(position, container)| job.restore(&container).map(|()| position))
             {
                 Ok(position) => {
+                    let (step, measurements) = (position.step, position.text(MEASUREMENTS));
+                    job.resume(&Resumed { step, changes: &changes, measurements })?;
                     warnings.extend(damage.map(|error| {
                         let message = format!("{error}; going on from the checkpoint before it");
                         Warning::new("damaged-checkpoint", message).about(position.step)
                     }));
-                    return Ok(position);
+                    return Ok(Position { changes, ..position });
                 }
                 Err(error) => damage = damage.or(Some(error)),
             }
@@ -140,16 +148,18 @@ impl RunDirectory {
             let has_rows = fs::read_to_string(self.path.join(HISTORY))
                 .is_ok_and(|text| text.lines().count() > 1);
             let stored = stored_input(&self.path).filter(|_| has_rows);
-            stored.map_or(Ok(()), |stored| input.check_continues(&stored, &self.path))
+            stored.map_or(Ok(()), |stored| input.check_continues(&stored, &self.path).map(drop))
         })?;
         job.start(warnings).map(|()| Position::default())
     }
 
     /// Writes the resolved input, from rank 0, and returns its text.
-    pub(super) fn write_input(&self, input: &Input) -> Result<String> {
-        let text = format!("{MARK}{}", input.resolved());
-        self.comm.on_root(|| replace(&self.path.join(INPUT), &text))?;
-        Ok(text)
+    pub(super) fn write_input(&self, input: &Input, position: &Position) -> Result<String> {
+        self.comm.on_root(|| {
+            let fingerprints = input.fingerprints(position.text(INPUT));
+            let text = format!("{MARK}{fingerprints}{}", input.resolved());
+            replace(&self.path.join(INPUT), &text).map(|()| text)
+        })
     }
 
     /// Collective; the journal is rank 0's.

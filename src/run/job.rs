@@ -1,5 +1,6 @@
 //! What the step loop asks of a job.
 
+use super::input::Change;
 use super::{Journal, Stop};
 use crate::error::Result;
 use crate::parallel::{Comm, Machine};
@@ -17,6 +18,11 @@ pub(crate) trait Task {
     fn check_files(&self, comm: Comm) -> Result<()>;
     /// What can be foreseen from the input alone. `check` shows these, and a run records them.
     fn warnings(&self) -> Vec<Warning> {
+        Vec::new()
+    }
+    /// What may go wrong, as far as the input shows. Only `check` shows these, since a run sees what
+    /// does go wrong.
+    fn risks(&self) -> Vec<Warning> {
         Vec::new()
     }
     /// Collective.
@@ -50,7 +56,7 @@ pub(crate) struct Record {
     /// Empty for a step that has no row.
     pub history: Vec<f64>,
     pub timing: Vec<f64>,
-    /// An object for `measurements.jsonl`.
+    /// An object for `measurements.jsonl`. It takes the place of an earlier one of the same row.
     pub measurement: Option<Value>,
 }
 
@@ -65,8 +71,18 @@ pub(crate) struct Step<'a> {
     pub warnings: &'a Warnings,
 }
 
+/// What a job learns of the run that it continues.
+pub(crate) struct Resumed<'a> {
+    /// The steps that are done.
+    pub step: u64,
+    /// The keys that differ from those of the job before.
+    pub changes: &'a [Change],
+    /// The text of `measurements.jsonl`, on rank 0.
+    pub measurements: &'a str,
+}
+
 /// Work in numbered steps. A step may depend only on its number, the input and [`Job::state`],
-/// so that a resumed run repeats an uninterrupted one. All methods but `plan`, `next`,
+/// so that a resumed run repeats an uninterrupted one. All methods but `plan`, `next`, `row`,
 /// `can_save`, `continues` and `results` are collective.
 pub(crate) trait Job {
     fn plan(&self) -> Plan;
@@ -90,6 +106,11 @@ pub(crate) trait Job {
         Some(done + 1)
     }
 
+    /// The number under which the record of a step is filed.
+    fn row(&self, step: u64) -> u64 {
+        step
+    }
+
     /// Whether a run could go on from the state at this step.
     fn can_save(&self, _step: u64) -> bool {
         true
@@ -106,6 +127,11 @@ pub(crate) trait Job {
     }
 
     fn restore(&mut self, _checkpoint: &Container) -> Result<()> {
+        Ok(())
+    }
+
+    /// Called after [`Job::restore`], and before [`Job::plan`]. An error refuses the input.
+    fn resume(&mut self, _resumed: &Resumed) -> Result<()> {
         Ok(())
     }
 

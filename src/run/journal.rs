@@ -3,12 +3,14 @@
 //! Checkpoints hold a copy, and a resumed run starts them again from it, so that no row is
 //! doubled or half written, and a checkpoint alone is enough to go on. Only rank 0 keeps them.
 
+use super::input::Change;
 use super::warning_log::{WARNINGS, WarningLog};
 use super::{Plan, Record};
 use crate::error::{Error, Result};
 use crate::storage::{Table, csv_row, json_lines, replace};
 use crate::warning::Warning;
-use serde_json::Value;
+use indexmap::IndexMap;
+use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -16,6 +18,47 @@ use std::path::{Path, PathBuf};
 pub(crate) const HISTORY: &str = "history.csv";
 pub(crate) const TIMING: &str = "timing.csv";
 pub(crate) const MEASUREMENTS: &str = "measurements.jsonl";
+const CHANGES: &str = "changes.jsonl";
+
+/// The lines of `measurements.jsonl` without those that a later line of the same row replaces.
+pub(crate) fn latest_lines(text: &str) -> String {
+    let lines = text.split_inclusive('\n').filter(|line| line.ends_with('\n'));
+    // A line starts with its row's number.
+    let by_row: IndexMap<_, _> = lines.map(|line| (line.split(',').next(), line)).collect();
+    by_row.into_values().collect()
+}
+
+/// Where the values of a step go among the columns of a table, which keeps those of earlier jobs.
+struct Columns {
+    /// For each column of the file, the position of its value in a row of the plan.
+    sources: Vec<Option<usize>>,
+}
+
+impl Columns {
+    /// Gives the table in `text` the columns that it lacks, with empty cells in its rows.
+    fn fit(text: &mut String, planned: &[&str]) -> Self {
+        let mut lines = text.lines();
+        let mut names: Vec<&str> =
+            lines.next().into_iter().flat_map(|line| line.split(',')).collect();
+        let known = names.len();
+        let added: Vec<&str> =
+            planned.iter().copied().filter(|name| !names.contains(name)).collect();
+        names.extend(added);
+        let source = |name: &&str| planned.iter().position(|other| other == name);
+        let sources = names.iter().map(source).collect();
+        if names.len() > known {
+            let gaps = ",".repeat(names.len() - known);
+            *text = lines.fold(names.join(",") + "\n", |text, line| text + line + &gaps + "\n");
+        }
+        Self { sources }
+    }
+
+    fn row(&self, start: &[f64], rest: &[f64]) -> String {
+        let values = [start, rest].concat();
+        let value = |source: &Option<usize>| values.get((*source)?).copied();
+        csv_row(self.sources.iter().map(|source| value(source).unwrap_or(f64::NAN)))
+    }
+}
 
 pub(crate) struct Journal {
     folder: PathBuf,
@@ -24,6 +67,8 @@ pub(crate) struct Journal {
     seconds: f64,
     /// By file name.
     texts: BTreeMap<&'static str, String>,
+    history_columns: Columns,
+    timing_columns: Columns,
     log: WarningLog,
 }
 
@@ -34,17 +79,18 @@ impl Journal {
         plan: &Plan,
         mut stored: BTreeMap<String, String>,
     ) -> Result<Self> {
-        let header = |start: String, columns: &[String]| {
-            columns.iter().fold(start, |line, name| line + "," + name) + "\n"
+        let mut texts = BTreeMap::new();
+        let mut table = |name: &'static str, first: &[&str], columns: &[String]| {
+            let planned: Vec<&str> =
+                first.iter().copied().chain(columns.iter().map(String::as_str)).collect();
+            Columns::fit(
+                texts.entry(name).or_insert(stored.remove(name).unwrap_or_default()),
+                &planned,
+            )
         };
-        let fresh = [
-            (HISTORY, header(plan.unit.to_owned(), &plan.history)),
-            (TIMING, header(format!("{},seconds", plan.unit), &plan.timing)),
-        ];
-        let mut texts = BTreeMap::from(
-            fresh.map(|(name, header)| (name, stored.remove(name).unwrap_or(header))),
-        );
-        for name in [MEASUREMENTS, WARNINGS] {
+        let history_columns = table(HISTORY, &[plan.unit], &plan.history);
+        let timing_columns = table(TIMING, &[plan.unit, "seconds"], &plan.timing);
+        for name in [MEASUREMENTS, WARNINGS, CHANGES] {
             match stored.remove(name) {
                 Some(text) => _ = texts.insert(name, text),
                 None => _ = std::fs::remove_file(folder.join(name)),
@@ -52,7 +98,15 @@ impl Journal {
         }
         let log = WarningLog::parse(texts.get(WARNINGS).map_or("", String::as_str));
         texts.iter().try_for_each(|(name, text)| replace(&folder.join(name), text))?;
-        Ok(Self { folder: folder.to_owned(), unit: plan.unit, seconds: 0.0, texts, log })
+        Ok(Self {
+            folder: folder.to_owned(),
+            unit: plan.unit,
+            seconds: 0.0,
+            texts,
+            history_columns,
+            timing_columns,
+            log,
+        })
     }
 
     fn append(&mut self, name: &'static str, line: &str) -> Result<()> {
@@ -63,20 +117,41 @@ impl Journal {
             .map_err(|e| Error::writing(&path, e))
     }
 
-    pub(super) fn record(&mut self, step: u64, seconds: f64, record: &Record) -> Result<()> {
+    pub(super) fn record(&mut self, row: u64, seconds: f64, record: &Record) -> Result<()> {
         self.seconds += seconds;
+        if let Some(Value::Object(values)) = &record.measurement {
+            let numbered: Value =
+                [(self.unit.to_owned(), row.into())].into_iter().chain(values.clone()).collect();
+            self.append(MEASUREMENTS, &format!("{numbered}\n"))?;
+        }
         if record.history.is_empty() {
             return Ok(());
         }
         let seconds = std::mem::take(&mut self.seconds);
-        let row = |start: &[f64], rest: &[f64]| csv_row(start.iter().chain(rest).copied());
-        if let Some(Value::Object(values)) = &record.measurement {
-            let numbered: Value =
-                [(self.unit.to_owned(), step.into())].into_iter().chain(values.clone()).collect();
-            self.append(MEASUREMENTS, &format!("{numbered}\n"))?;
+        self.append(HISTORY, &self.history_columns.row(&[row as f64], &record.history))?;
+        self.append(TIMING, &self.timing_columns.row(&[row as f64, seconds], &record.timing))
+    }
+
+    /// Records that a key has its new value from this step on.
+    pub(super) fn note_change(&mut self, step: u64, change: &Change) -> Result<()> {
+        let line =
+            json!({ self.unit: step, "key": change.key, "old": change.old, "new": change.new });
+        self.append(CHANGES, &format!("{line}\n"))
+    }
+
+    pub(super) fn changes(&self) -> Vec<Value> {
+        self.texts.get(CHANGES).and_then(|text| json_lines(text).ok()).unwrap_or_default()
+    }
+
+    /// Removes the measurements that later ones have replaced.
+    pub(super) fn drop_replaced(&mut self) -> Result<()> {
+        let Some(text) = self.texts.get_mut(MEASUREMENTS) else { return Ok(()) };
+        let latest = latest_lines(text);
+        if latest.len() == text.len() {
+            return Ok(());
         }
-        self.append(HISTORY, &row(&[step as f64], &record.history))?;
-        self.append(TIMING, &row(&[step as f64, seconds], &record.timing))
+        *text = latest;
+        replace(&self.folder.join(MEASUREMENTS), text)
     }
 
     /// Takes note of a warning, and tells whether it is new. Only a `lasting` one goes into the

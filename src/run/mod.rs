@@ -11,7 +11,8 @@ mod stop;
 mod warning_log;
 
 pub(crate) use directory::{INPUT, RunDirectory, stored_input};
-pub(crate) use job::{Job, Outline, Plan, Record, Step, Task};
-pub(crate) use journal::{HISTORY, Journal, MEASUREMENTS, TIMING};
+pub(crate) use job::{Job, Outline, Plan, Record, Resumed, Step, Task};
+pub(crate) use journal::{HISTORY, Journal, MEASUREMENTS, TIMING, latest_lines};
 pub(crate) use steps::{Ending, SUMMARY, Status, execute};
 pub(crate) use stop::{Stop, parse_wall_time};
+pub(crate) use warning_log::{WARNINGS, WarningLog};

@@ -56,11 +56,17 @@ pub(crate) fn execute(
     raised.extend(foreseen);
     let position = directory.resume(input, job, raised)?;
     let plan = job.plan();
-    let input = directory.write_input(input)?;
+    let input = directory.write_input(input, &position)?;
     let open = || {
         // A summary describes a run that has ended.
         let _ = std::fs::remove_file(directory.path.join(SUMMARY));
-        Journal::open(&directory.path, &plan, position.texts)
+        let mut journal = Journal::open(&directory.path, &plan, position.texts)?;
+        let from = position.step + 1;
+        for change in &position.changes {
+            comm.say(format_args!("{} changes from {} {from} on: {change}", change.key, plan.unit));
+            journal.note_change(from, change)?;
+        }
+        Ok(journal)
     };
     let journal = comm.agree(comm.is_root().then(open).transpose())?;
     let done = position.step;
@@ -83,6 +89,8 @@ pub(crate) fn execute(
     let outcome = run.advance();
     // What a failed step has raised may explain the failure.
     let outcome = run.note_warnings(false).and(outcome);
+    let tidied = comm.agree(run.journal.as_mut().map_or(Ok(()), Journal::drop_replaced));
+    let outcome = outcome.and_then(|status| tidied.map(|()| status));
     // A failed step leaves the state of the one before, which is worth keeping too.
     let outcome = match (outcome, run.checkpoint()) {
         (Ok(_), Err(error)) => Err(error),
@@ -175,7 +183,7 @@ impl Run<'_> {
             };
             let seconds = started.elapsed().as_secs_f64();
             step_seconds = Some(seconds.max(0.95 * step_seconds.unwrap_or(0.0)));
-            self.record(number, seconds, &record)?;
+            self.record(self.job.row(number), seconds, &record)?;
             let before = std::mem::replace(&mut self.done, number);
             progress.show(number, &record);
             if number / plan.checkpoint_every > before / plan.checkpoint_every {
@@ -198,6 +206,7 @@ impl Run<'_> {
             },
             "results": self.journal.as_ref().map(|journal| self.job.results(journal)),
             "warnings": self.warnings(),
+            "changes": self.journal.as_ref().map(Journal::changes),
             "timing": {
                 "setup_seconds": setup_seconds,
                 "run_seconds": self.stop.started.elapsed().as_secs_f64() - setup_seconds,

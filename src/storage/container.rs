@@ -53,7 +53,7 @@ pub(crate) struct Container {
 
 /// The part of a checksum that comes from these bytes, which start at 64-bit word `first`. Each
 /// word is mixed with its position, one to one, and the results add up in any order.
-fn checksum(first: u64, bytes: &[u8]) -> u64 {
+pub(super) fn checksum(first: u64, bytes: &[u8]) -> u64 {
     (first..).zip(bytes.chunks(8)).fold(0, |sum: u64, (position, chunk)| {
         let mut word = [0; 8];
         word[..chunk.len()].copy_from_slice(chunk);
@@ -193,6 +193,10 @@ impl Container {
 
     pub fn counter(&self, name: &str) -> Result<u64> {
         self.counters.get(name).copied().ok_or_else(|| self.lacks(name))
+    }
+
+    pub fn counters(&self) -> impl Iterator<Item = (&str, u64)> {
+        self.counters.iter().map(|(name, &value)| (name.as_str(), value))
     }
 
     /// Of the arrays.

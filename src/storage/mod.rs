@@ -2,8 +2,10 @@
 
 mod atomic;
 mod container;
+mod fingerprint;
 mod table;
 
 pub(crate) use atomic::{remove_leftovers, replace, write_aside};
 pub(crate) use container::{Array, Container, Contents};
+pub(crate) use fingerprint::fingerprint;
 pub(crate) use table::{Table, csv_row, json_lines};

@@ -86,7 +86,7 @@ fn changed_physics_is_refused_and_nothing_is_touched() {
         "seed=8",
         "quark.light.csw=1",
         "lattice.size.t=8",
-        "hmc.steps=3",
+        "gauge.beta=5.7",
         "quark.other.kappa=0.1",
     ] {
         sandbox

@@ -61,7 +61,7 @@ fn inputs_past_the_limits_are_refused() {
     sandbox.alone("check job.toml").fails(2, &["job.toml:1"]);
     sandbox.write("job.toml", "#".repeat(2 << 20));
     sandbox.alone("check job.toml").fails(2, &["1 MiB"]);
-    sandbox.write("job.toml", b"task = 'hmc'\n# L\xfcscher");
+    sandbox.write("job.toml", b"task = 'hmc'\ngauge.action = 'L\xfcscher'");
     sandbox.alone("check job.toml").fails(2, &["line 2", "UTF-8"]);
 }
 

@@ -3,14 +3,17 @@
 //! A task reads its keys through [`Section`], which checks each value, names the line and key in
 //! errors, and builds up the *resolved* input: what was given, with every default filled in.
 
+mod resume;
 mod section;
 mod text;
 
+pub(crate) use resume::{Change, differences};
 pub(crate) use section::{Bound, Section};
 pub(crate) use text::decode;
 
 use crate::error::{Error, Result};
 use crate::parallel::Comm;
+use resume::Freedom;
 use std::cell::RefCell;
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
@@ -28,9 +31,8 @@ pub(crate) struct Input {
     /// The keys given by `--set`.
     overridden: Vec<String>,
     resolved: RefCell<Value>,
-    /// Keys that may change when a run is resumed, and keys that hold paths.
-    adjustable: RefCell<Vec<String>>,
-    paths: RefCell<Vec<String>>,
+    /// The keys that may differ when a run is resumed.
+    freedoms: RefCell<Vec<(String, Freedom)>>,
     /// All keys that have been allowed, to hold the reference against.
     #[cfg(test)]
     pub allowed: RefCell<Vec<String>>,
@@ -55,22 +57,6 @@ fn assign(root: &mut Value, key: &[&str], new: Value) -> Option<()> {
     })?;
     *place = new;
     Some(())
-}
-
-/// Every value that is not a table, or a list of tables, with its dotted key.
-fn leaves<'a>(key: &str, value: &'a Value, found: &mut Vec<(String, &'a Value)>) {
-    let child = |part: &dyn Display| {
-        if key.is_empty() { part.to_string() } else { format!("{key}.{part}") }
-    };
-    match value {
-        Value::Table(table) => {
-            table.iter().for_each(|(name, value)| leaves(&child(name), value, found))
-        }
-        Value::Array(items) if items.first().is_some_and(Value::is_table) => {
-            items.iter().enumerate().for_each(|(k, value)| leaves(&child(&k), value, found));
-        }
-        _ => found.push((key.to_owned(), value)),
-    }
 }
 
 fn is_within(key: &str, outer: &str) -> bool {
@@ -107,8 +93,7 @@ impl Input {
             document: table.into(),
             overridden: Vec::new(),
             resolved: RefCell::new(Table::new().into()),
-            adjustable: RefCell::default(),
-            paths: RefCell::default(),
+            freedoms: RefCell::default(),
             #[cfg(test)]
             allowed: RefCell::default(),
             previous: None,
@@ -174,42 +159,5 @@ impl Input {
             None => self.path.display().to_string(),
         };
         Error::Input(format!("{place}: {key}: {cause}"))
-    }
-
-    /// Refuses to continue a run whose resolved input was `stored`, unless this one would have
-    /// given the same history.
-    pub(super) fn check_continues(&self, stored: &str, directory: &Path) -> Result<()> {
-        let stored = Value::from(stored.parse::<Table>().unwrap_or_default());
-        let resolved = self.resolved.borrow();
-        let mut keys = Vec::new();
-        leaves("", &stored, &mut keys);
-        leaves("", &resolved, &mut keys);
-        let listed = |list: &RefCell<Vec<String>>, key: &str| {
-            list.borrow().iter().any(|outer| is_within(key, outer))
-        };
-        for (key, _) in keys.iter().filter(|(key, _)| !listed(&self.adjustable, key)) {
-            let (old, new) = (lookup(&stored, key), lookup(&resolved, key));
-            // Files may have moved.
-            let name =
-                |value: Option<&Value>| Some(Path::new(value?.as_str()?).file_name()?.to_owned());
-            let same = old == new
-                || listed(&self.paths, key) && name(old).is_some() && name(old) == name(new);
-            // A default of a key that the earlier version did not have changes nothing.
-            let mut outer =
-                key.match_indices('.').map(|(end, _)| &key[..end]).chain([key.as_str()]);
-            let added = old.is_none()
-                && outer.all(|key| {
-                    lookup(&self.document, key).is_none() || lookup(&stored, key).is_some()
-                });
-            if !same && !added {
-                let show =
-                    |value: Option<&Value>| value.map_or("not given".to_owned(), Value::to_string);
-                return Err(self.error(key, format_args!(
-                    "it is {}, but was {} for the run in {}; restore it, or start a new run with --output",
-                    show(new), show(old), directory.display()
-                )));
-            }
-        }
-        Ok(())
     }
 }

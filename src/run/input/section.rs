@@ -1,6 +1,6 @@
 //! Reading the keys of one table. Where a method takes a default, `None` makes the key required.
 
-use super::{Input, assign, lookup};
+use super::{Freedom, Input, assign, lookup};
 use crate::error::{Error, Result};
 use crate::parallel::Comm;
 use std::fmt::Display;
@@ -123,6 +123,18 @@ impl<'a> Section<'a> {
         self.raw(key).is_some()
     }
 
+    /// Whether `--set` gave the key, or a table round it.
+    pub fn is_overridden(&self, key: &str) -> bool {
+        self.input.overridden.iter().any(|outer| super::is_within(&self.dotted(key), outer))
+    }
+
+    /// Whether Halocline wrote this input, in a run directory or for `check`. It then has numbers in
+    /// place of constant formulas.
+    pub fn is_resolved_input(&self) -> bool {
+        let text = &self.input.text;
+        text.starts_with("# Written by Halocline:") || text.contains("\n# memory per rank: ")
+    }
+
     /// The value that the key had in the run that is being resumed.
     pub fn previous(&self, key: &str) -> Option<&'a Value> {
         lookup(self.input.previous.as_ref()?, &self.dotted(key))
@@ -138,9 +150,24 @@ impl<'a> Section<'a> {
         );
     }
 
-    /// Lets these keys change when a run is resumed.
+    fn grant(&self, keys: &[&str], freedom: Freedom) {
+        self.input.freedoms.borrow_mut().extend(keys.iter().map(|key| (self.dotted(key), freedom)));
+    }
+
+    /// Lets these keys, which have no effect on the rows of the history, change when a run is resumed.
     pub fn adjustable(&self, keys: &[&str]) {
-        self.input.adjustable.borrow_mut().extend(keys.iter().map(|key| self.dotted(key)));
+        self.grant(keys, Freedom::Adjustable);
+    }
+
+    /// Lets these keys, which leave the distribution as it is, change when a run is resumed. The run
+    /// records the change.
+    pub fn tunable(&self, keys: &[&str]) {
+        self.grant(keys, Freedom::Tunable);
+    }
+
+    /// Lets these tables be added when a run is resumed. The run records that.
+    pub fn addable(&self, keys: &[&str]) {
+        self.grant(keys, Freedom::Addable);
     }
 
     /// Refuses all keys but these.
@@ -371,7 +398,7 @@ impl<'a> Section<'a> {
     }
 
     pub fn path(&self, key: &str) -> Result<PathBuf> {
-        self.input.paths.borrow_mut().push(self.dotted(key));
+        self.grant(&[key], Freedom::Path);
         let text = self.read((key, "a path"), None, |value| {
             let text = value.as_str().ok_or_else(|| mismatch("a path in quotes", value))?;
             Ok(self.locate(text).to_string_lossy().into_owned())
