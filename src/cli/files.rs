@@ -4,12 +4,20 @@ use super::arguments::{Convert, GaugeFile};
 use crate::error::Result;
 use crate::lattice::describe;
 use crate::parallel::{Comm, Machine};
-use crate::qcd::files::{self, Inspection};
+use crate::qcd::files::{self, Inspection, ReadOptions};
 use serde_json::json;
+use std::path::Path;
+
+impl GaugeFile {
+    fn with_options(&self) -> (&Path, ReadOptions) {
+        let Self { path, size, field, ignore_header } = self;
+        (path, ReadOptions { size: *size, field: *field, ignore_header: *ignore_header })
+    }
+}
 
 /// Prints what it finds even of a file that then fails its checks.
 pub(super) fn inspect(comm: Comm, file: &GaugeFile, as_json: bool) -> Result<()> {
-    let inspection = files::inspect(&Machine::new(comm, None)?, (&file.path, file.size))?;
+    let inspection = files::inspect(&Machine::new(comm, None)?, file.with_options())?;
     comm.agree(inspection.map_or(Ok(()), |Inspection { format, size, plaquette, link_trace, checksum, verdict }| {
         let (format, [t, x, y, z]) = (format.name(), size);
         comm.say(if as_json {
@@ -23,12 +31,14 @@ pub(super) fn inspect(comm: Comm, file: &GaugeFile, as_json: bool) -> Result<()>
                 describe(size)
             )
         });
-        verdict
+        verdict.map(|warnings| warnings.iter().for_each(|warning| comm.warn(warning)))
     }))
 }
 
 pub(super) fn convert(comm: Comm, Convert { file, target, to, phi_prime }: &Convert) -> Result<()> {
-    files::convert(&Machine::new(comm, None)?, (&file.path, file.size), (target, *to), *phi_prime)?;
+    let warnings =
+        files::convert(&Machine::new(comm, None)?, file.with_options(), (target, *to), *phi_prime)?;
+    warnings.iter().for_each(|warning| comm.warn(warning));
     comm.say(format_args!("wrote {} in the {} format", target.display(), to.name()));
     Ok(())
 }

@@ -1,16 +1,17 @@
 //! Looking at gauge files and converting them, without an input. Links are taken as they are
 //! stored. All functions are collective.
 
-use super::formats::{self, Checksum, Header, check_header};
+use super::formats::{self, Checksum, Header};
 use super::gauge::{End, GaugeField, link_trace, plain_plaquette};
 use super::setup::Space;
 use crate::error::{Error, Result};
 use crate::lattice::{Point, process_grids};
 use crate::parallel::Machine;
+use crate::warning::Warning;
 use std::path::Path;
 use std::sync::Arc;
 
-pub(crate) use super::formats::Format;
+pub(crate) use super::formats::{Format, ReadOptions};
 
 const BYTES_PER_SITE: f64 = 1100.0;
 
@@ -20,19 +21,19 @@ pub(crate) struct Inspection {
     pub plaquette: f64,
     pub link_trace: f64,
     pub checksum: &'static str,
-    /// What is wrong with the file, if anything.
-    pub verdict: Result<()>,
+    /// What is wrong or doubtful about the file.
+    pub verdict: Result<Vec<Warning>>,
 }
 
 /// Loads a file for `work`. A lattice that the ranks cannot share is left to rank 0, and the other
 /// ranks then return `None`.
 fn with_field<R>(
     machine: &Arc<Machine>,
-    (path, size): (&Path, Option<Point>),
+    (path, options): (&Path, ReadOptions),
     work: impl FnOnce(GaugeField, &Header, Checksum) -> Result<R>,
 ) -> Result<Option<R>> {
     let comm = machine.comm;
-    let header = Header::read(comm, path, size)?;
+    let header = Header::read(comm, path, options)?;
     let space = Space::periodic(header.size);
     let on = |machine: &Arc<Machine>| {
         let outline = space.outline(machine.comm.size(), BYTES_PER_SITE)?;
@@ -52,7 +53,7 @@ fn with_field<R>(
 /// Rank 0 always gets an inspection.
 pub(crate) fn inspect(
     machine: &Arc<Machine>,
-    file: (&Path, Option<Point>),
+    file: (&Path, ReadOptions),
 ) -> Result<Option<Inspection>> {
     with_field(machine, file, |u, header, checksum| {
         Ok(Inspection {
@@ -61,9 +62,7 @@ pub(crate) fn inspect(
             plaquette: plain_plaquette(&u),
             link_trace: link_trace(&u),
             checksum: checksum.name(),
-            verdict: checksum
-                .judge(&u, file.0, header)
-                .and_then(|()| check_header(&u, file.0, header, false)),
+            verdict: formats::check(&u, file, (header, &checksum), false),
         })
     })
 }
@@ -72,19 +71,18 @@ pub(crate) fn inspect(
 /// openQCD header depends.
 pub(crate) fn convert(
     machine: &Arc<Machine>,
-    file: (&Path, Option<Point>),
+    file: (&Path, ReadOptions),
     (target, format): (&Path, Format),
     phi_prime: Option<[f64; 2]>,
-) -> Result<()> {
+) -> Result<Vec<Warning>> {
     machine.comm.on_root(|| match target.exists() {
         true => Err(Error::in_file(target, "the file exists; remove it, or choose another name")),
         false => Ok(()),
     })?;
     let converted = with_field(machine, file, |mut u, header, checksum| {
         u.boundary.ends = phi_prime.map(|angles| [End::Open, End::Fixed(angles)]);
-        checksum.judge(&u, file.0, header)?;
-        check_header(&u, file.0, header, phi_prime.is_some())?;
-        formats::write(&u, target, format)
+        let warnings = formats::check(&u, file, (header, &checksum), phi_prime.is_some())?;
+        formats::write(&u, target, format).map(|()| warnings)
     });
-    converted.map(drop)
+    converted.map(Option::unwrap_or_default)
 }

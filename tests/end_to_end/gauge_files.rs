@@ -146,3 +146,90 @@ fn files_of_other_codes_give_their_listed_values() {
         sandbox.alone("inspect file").exits(0);
     }
 }
+
+/// A LIME record.
+fn record(kind: &str, content: &[u8]) -> Vec<u8> {
+    let mut bytes = [
+        &[0x45, 0x67, 0x89, 0xab, 0, 1, 0, 0][..],
+        &(content.len() as u64).to_be_bytes(),
+        kind.as_bytes(),
+    ]
+    .concat();
+    bytes.resize(144, 0);
+    bytes.extend(content);
+    bytes.resize(bytes.len().next_multiple_of(8), 0);
+    bytes
+}
+
+#[test]
+fn intact_files_are_read_or_named_for_what_they_are() {
+    let sandbox = with_field("size = { t = 8, x = 4, y = 6, z = 2 }");
+    let plaquette = sandbox.column("job.run", "plaquette")[4];
+    sandbox.alone("convert field nersc --to nersc").exits(0);
+    let nersc = sandbox.bytes("nersc");
+    let (header, links) = nersc.split_at(nersc.len() - 384 * 576);
+    let inspect = |bytes: &[u8], flags: &str| {
+        sandbox.write("file", bytes);
+        sandbox.on(2, &format!("inspect file --json {flags}"))
+    };
+    let is_it = |found: serde_json::Value| {
+        crate::support::assert_near(&found["plaquette"], plaquette, 1e-14)
+    };
+
+    let mut lexical: Vec<u8> = [8i32, 2, 6, 4].map(i32::to_le_bytes).concat();
+    lexical.extend((3.0 * plaquette).to_le_bytes());
+    lexical.extend(
+        links
+            .chunks(576)
+            .flat_map(|site| site.chunks(144).rev())
+            .flat_map(|link| link.chunks(8))
+            .flat_map(|real| real.iter().rev()),
+    );
+    let found = inspect(&lexical, "").exits(0).json();
+    assert!(found["format"] == "ddalphaamg" && found["size"]["x"] == 4);
+    sandbox.alone("convert file back --to nersc").exits(0);
+    assert!(sandbox.bytes("back") == nersc);
+
+    let message = |field: &str, data: &[u8]| {
+        let xml = format!(
+            "<ildgFormat><!-- <lx>9</lx> --><field> {field} </field><precision>64</precision><lx>4</lx><ly>6</ly><lz>2</lz><lt>8</lt></ildgFormat>"
+        );
+        [record("ildg-format", xml.as_bytes()), record("ildg-binary-data", data)].concat()
+    };
+    is_it(
+        inspect(&[message("u1phase", &links[..384 * 32]), message("su3gauge", links)].concat(), "")
+            .exits(0)
+            .json(),
+    );
+    inspect(&message("su2gauge", &links[..384 * 256]), "").fails(2, &["SU(2)"]);
+    inspect(&record("ildg-binary-data", &links[..384 * 256]), "--size t=8,x=4,y=6,z=2")
+        .fails(2, &["SU(2)"]);
+    let two =
+        [message("su3gauge", &links[..144].repeat(4 * 384)), message("su3gauge", links)].concat();
+    assert!(inspect(&two, "").exits(0).stderr.contains("2 SU(3) fields"));
+    is_it(inspect(&two, "--field 2").exits(0).json());
+    inspect(&two, "--field 3").fails(2, &["holds 2"]);
+
+    let with = |entries: &[(&str, String)]| {
+        let text = String::from_utf8_lossy(header);
+        let line = |line: &str| {
+            entries
+                .iter()
+                .find(|entry| line.starts_with(entry.0))
+                .map_or(line.to_owned(), |(key, value)| format!("{key} = {value}"))
+                + "\n"
+        };
+        [text.lines().map(line).collect::<String>().as_bytes(), links].concat()
+    };
+    is_it(inspect(&with(&[("PLAQUETTE", (plaquette + 5e-6).to_string())]), "").exits(0).json());
+    let words = with(&["PLAQUETTE", "LINK_TRACE", "CHECKSUM"].map(|key| (key, "none".to_owned())));
+    assert!(inspect(&words, "").exits(0).stderr.contains("no checksum"));
+    let rough = with(&[("PLAQUETTE", (plaquette + 1e-3).to_string())]);
+    inspect(&rough, "").fails(2, &["checksum holds", "--ignore-header"]);
+    is_it(inspect(&rough, "--ignore-header").exits(0).json());
+    sandbox.write(
+        "job.toml",
+        b"task = 'measure' # L\xfcscher\ngauge = { files = 'file', ignore_header = true }",
+    );
+    is_it(sandbox.results("")["configurations"][0].clone());
+}

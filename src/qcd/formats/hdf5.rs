@@ -5,7 +5,8 @@ use super::header::plausible_size;
 use super::links::{self, Encoding};
 use super::{Checksum, Format, Header};
 use crate::error::{Error, Result};
-use crate::parallel::Comm;
+use crate::lattice::Field;
+use crate::parallel::{Comm, Share};
 use crate::qcd::gauge::GaugeField;
 use crate::storage::{Array, Container, Contents};
 use std::path::Path;
@@ -28,6 +29,31 @@ pub(crate) fn links_array(u: &GaugeField) -> Array<'_> {
     let share = links::share(u.layout(), ENCODING);
     let shape = [share.global, [4, 3, 3, 2]].concat();
     Array { name: DATASET.to_owned(), shape, share, encode: Box::new(links::encoder(u, ENCODING)) }
+}
+
+/// A quark field as a dataset of the shape `(t, z, y, x, spin, 3, 2)`, with zeros on the sites that it
+/// does not have.
+pub(crate) fn site_array(name: String, field: &Field<f64>) -> Array<'_> {
+    let (layout, record_bytes) = (&field.layout, 8 * field.components);
+    let share = Share { record_bytes, ..links::share(layout, ENCODING) };
+    let encode = move |index, bytes: &mut [u8]| {
+        let mut site = vec![0.0; field.components];
+        for (record, slot) in bytes.chunks_exact_mut(record_bytes).zip(links::slots(layout, index))
+        {
+            match layout.range(field.sites).contains(&(slot / layout.lanes)) {
+                true => field.get(slot, &mut site),
+                false => site.fill(0.0),
+            }
+            record
+                .as_chunks_mut()
+                .0
+                .iter_mut()
+                .zip(&site)
+                .for_each(|(out, x)| *out = x.to_le_bytes());
+        }
+    };
+    let shape = [&share.global[..], &[field.components / 6, 3, 2]].concat();
+    Array { name, shape, share, encode: Box::new(encode) }
 }
 
 fn load_from(u: &mut GaugeField, container: &Container) -> Result<Checksum> {

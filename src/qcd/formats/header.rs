@@ -3,7 +3,7 @@
 
 use super::checksum::Algorithm;
 use super::links::Encoding;
-use super::{bridge, hdf5, lime, milc, nersc, openqcd};
+use super::{bridge, ddalphaamg, hdf5, lime, milc, nersc, openqcd};
 use crate::error::{Error, Result};
 use crate::lattice::{LARGEST_EXTENT, Point, describe};
 use crate::parallel::Comm;
@@ -20,6 +20,7 @@ pub(crate) enum Format {
     Nersc,
     Milc,
     OpenQcd,
+    DdAlphaAmg,
     Bridge,
 }
 
@@ -43,9 +44,21 @@ impl Format {
             Self::Nersc => ("nersc", "nersc"),
             Self::Milc => ("milc", "milc"),
             Self::OpenQcd => ("openqcd", "cnfg"),
+            Self::DdAlphaAmg => ("ddalphaamg", "cnfg"),
             Self::Bridge => ("bridge", "txt"),
         }
     }
+}
+
+/// What a user may say about how a gauge file is to be read.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct ReadOptions {
+    /// The lattice size, which must be the file's if that records one.
+    pub size: Option<Point>,
+    /// Which of the file's SU(3) fields is meant, counted from 1.
+    pub field: Option<usize>,
+    /// Whether to go on when the plaquette or the link trace in the header is not that of the links.
+    pub ignore_header: bool,
 }
 
 /// An average that a header records, and how closely it must be met.
@@ -59,6 +72,8 @@ pub(super) struct Claim {
 pub(crate) struct Header {
     pub format: Format,
     pub size: Point,
+    /// How many SU(3) fields the file holds.
+    pub(super) fields: usize,
     /// Where the array starts.
     pub(super) offset: u64,
     pub(super) encoding: Encoding,
@@ -105,7 +120,16 @@ pub(super) fn plausible_size(extents: [i64; 4]) -> Parsed<Point> {
 
 impl Header {
     pub(super) fn new(format: Format, size: Point, offset: u64, encoding: Encoding) -> Self {
-        Self { format, size, offset, encoding, checksum: None, plaquette: None, link_trace: None }
+        Self {
+            format,
+            size,
+            fields: 1,
+            offset,
+            encoding,
+            checksum: None,
+            plaquette: None,
+            link_trace: None,
+        }
     }
 
     pub(super) fn volume(&self) -> u64 {
@@ -127,11 +151,19 @@ impl Header {
         ))
     }
 
-    /// Identifies a file on rank 0. A size that is given must be the file's. Collective.
-    pub fn read(comm: Comm, path: &Path, given: Option<Point>) -> Result<Self> {
+    /// Identifies a file on rank 0. Collective.
+    pub fn read(comm: Comm, path: &Path, options: ReadOptions) -> Result<Self> {
         comm.on_root(|| {
-            let header = Self::detect(path, given)?;
-            match given.filter(|&given| given != header.size) {
+            let (headers, number) = (Self::detect(path, options.size)?, options.field.unwrap_or(1));
+            let fields = headers.len();
+            let chosen = headers.into_iter().nth(number - 1).ok_or_else(|| {
+                Error::in_file(
+                    path,
+                    format!("it has no field number {number}, since it holds {fields}"),
+                )
+            })?;
+            let header = Self { fields, ..chosen };
+            match options.size.filter(|&given| given != header.size) {
                 None => Ok(header),
                 Some(given) => {
                     let (own, given) = (describe(header.size), describe(given));
@@ -141,7 +173,8 @@ impl Header {
         })
     }
 
-    fn detect(path: &Path, given: Option<Point>) -> Result<Self> {
+    /// The headers of all SU(3) fields in a file.
+    fn detect(path: &Path, given: Option<Point>) -> Result<Vec<Self>> {
         let refuse = |cause: String| Error::in_file(path, cause);
         // Looked at before it is opened, since opening a pipe can wait for ever.
         let metadata = std::fs::metadata(path).map_err(|error| refuse(error.to_string()))?;
@@ -152,7 +185,9 @@ impl Header {
         let source = Source { file, length: metadata.len(), given };
         let start = source.bytes(0, 512).map_err(refuse)?;
         if start.starts_with(hdf5::MAGIC) {
-            return hdf5::header(path);
+            return Ok(vec![hdf5::header(path)?]);
+        } else if start.starts_with(&lime::MAGIC) {
+            return lime::headers(&source).map_err(refuse);
         }
         let header = match &start[..] {
             [] => Err("the file is empty".to_owned()),
@@ -160,17 +195,18 @@ impl Header {
             [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
                 Err("the file is UTF-16 text; save it as UTF-8".to_owned())
             }
-            start if start.starts_with(&lime::MAGIC) => lime::header(&source),
             start if nersc::recognises(start) => nersc::header(&source),
             start if milc::recognises(start) => milc::header(&source),
             start if bridge::recognises(start) => bridge::header(&source),
-            start if openqcd::recognises(start) => openqcd::header(&source),
+            start if openqcd::recognises(start) => openqcd::header(&source).and_then(|header| {
+                Ok(ddalphaamg::reinterpret(&source, &header)?.unwrap_or(header))
+            }),
             _ => Err(
                 "this is no gauge field in a known format (ILDG, SciDAC, NERSC, MILC, openQCD, \
-                      Bridge++ text or Halocline's HDF5), or its header is damaged"
+                      DDalphaAMG, Bridge++ text or Halocline's HDF5), or its header is damaged"
                     .to_owned(),
             ),
         };
-        header.map_err(refuse)
+        header.map(|header| vec![header]).map_err(refuse)
     }
 }

@@ -1,13 +1,15 @@
 //! ILDG and SciDAC files, which are sequences of LIME records.
 //!
-//! Writers differ in the order and grouping of records, and their XML need not be well formed, so
-//! records are looked up by type and values by their tags.
+//! A file may hold several fields. Each record of binary data goes with the descriptions since the
+//! one before it, and with the checksum that follows it.
 
 use super::checksum::Algorithm;
 use super::header::{Parsed, Source, plausible_size};
 use super::links::{self, Encoding};
+use super::xml::Elements;
 use super::{Format, Header};
 use crate::error::Result;
+use crate::lattice::{Point, describe};
 use crate::qcd::gauge::GaugeField;
 use std::path::Path;
 
@@ -28,7 +30,10 @@ fn records(source: &Source) -> Parsed<Vec<Record>> {
     let (mut records, mut position) = (Vec::new(), 0);
     while position < source.length {
         let bytes = source.bytes(position, RECORD_HEADER)?;
-        if bytes.len() < RECORD_HEADER {
+        if bytes.iter().all(|&byte| byte == 0) && !records.is_empty() {
+            // Tapes and some file systems pad files with zeros.
+            break;
+        } else if bytes.len() < RECORD_HEADER {
             return Err(format!(
                 "the file is too short: it ends in the LIME record header at byte {position}"
             ));
@@ -55,71 +60,138 @@ fn records(source: &Source) -> Parsed<Vec<Record>> {
     Ok(records)
 }
 
-fn element<'a>(xml: &'a str, tag: &str) -> Option<&'a str> {
-    Some(xml.split_once(&format!("<{tag}>"))?.1.split_once('<')?.0.trim())
+impl Record {
+    fn is_data(&self) -> bool {
+        ["ildg-binary-data", "scidac-binary-data"].contains(&self.kind.as_str())
+    }
 }
 
-pub(super) fn header(source: &Source) -> Parsed<Header> {
-    let records = records(source)?;
-    let find = |kind: &str| records.iter().find(|record| record.kind == kind);
-    let xml = |kind: &str| -> Parsed<Option<String>> {
-        let text =
-            |record: &Record| source.bytes(record.offset, record.length.min(LONGEST_XML) as usize);
-        find(kind)
-            .map(|record| Ok(String::from_utf8_lossy(&text(record)?).to_ascii_lowercase()))
-            .transpose()
+/// The first record of a kind, parsed.
+fn description<'a>(
+    source: &Source,
+    records: impl IntoIterator<Item = &'a Record>,
+    kind: &str,
+) -> Parsed<Option<Elements>> {
+    let parse = |record: &Record| {
+        let length = record.length.min(LONGEST_XML) as usize;
+        Ok(Elements::parse(&source.bytes(record.offset, length)?))
     };
-    let unreadable = |kind: &str| -> String { format!("its {kind} record is damaged") };
-    let (format, data) = match (find("ildg-binary-data"), find("scidac-binary-data")) {
-        (Some(data), _) => (Format::Ildg, data),
-        (_, Some(data)) => (Format::Scidac, data),
-        _ => return Err("this LIME file has no record of binary data; is it too short?".to_owned()),
-    };
-    let numbers = |texts: Vec<Option<&str>>| -> Option<[i64; 4]> {
-        texts
-            .into_iter()
-            .map(|text| text?.parse().ok())
-            .collect::<Option<Vec<_>>>()?
-            .try_into()
-            .ok()
-    };
-    let (ildg, scidac) = (xml("ildg-format")?, xml("scidac-private-file-xml")?);
-    let size = match (&ildg, &scidac) {
+    records.into_iter().find(|record| record.kind == kind).map(parse).transpose()
+}
+
+fn unreadable(kind: &str) -> String {
+    format!("its {kind} record is damaged")
+}
+
+fn extents<'a>(texts: impl IntoIterator<Item = Option<&'a str>>) -> Option<[i64; 4]> {
+    let numbers: Option<Vec<i64>> = texts.into_iter().map(|text| text?.parse().ok()).collect();
+    numbers?.try_into().ok()
+}
+
+fn size(source: &Source, ildg: Option<&Elements>, file: Option<&Elements>) -> Parsed<Point> {
+    match (ildg, file) {
         (Some(xml), _) => {
-            let extents = numbers(["lt", "lx", "ly", "lz"].map(|tag| element(xml, tag)).into());
-            plausible_size(extents.ok_or_else(|| unreadable("ildg-format"))?)?
+            let extents = extents(["lt", "lx", "ly", "lz"].map(|tag| xml.text(tag)));
+            plausible_size(extents.ok_or_else(|| unreadable("ildg-format"))?)
+        }
+        (_, Some(xml)) if xml.text("volfmt").is_some_and(|volumes| volumes != "0") => {
+            Err("this is one part of a multi-file SciDAC volume, which is not supported".to_owned())
         }
         (_, Some(xml)) => {
-            if element(xml, "volfmt").is_some_and(|volumes| volumes != "0") {
-                return Err(
-                    "this is one part of a multi-file SciDAC volume, which is not supported"
-                        .to_owned(),
-                );
-            }
-            let extents = numbers(
-                element(xml, "dims").unwrap_or_default().split_whitespace().map(Some).collect(),
-            );
+            let extents =
+                extents(xml.text("dims").unwrap_or_default().split_whitespace().map(Some));
             let [x, y, z, t] = extents.ok_or_else(|| unreadable("scidac-private-file-xml"))?;
-            plausible_size([t, x, y, z])?
+            plausible_size([t, x, y, z])
         }
-        _ => source.given_size()?,
-    };
+        _ => source.given_size(),
+    }
+}
+
+/// What a description says its field is, unless that is an SU(3) gauge field.
+fn other_kind(xml: &Elements) -> Option<String> {
+    let is_quark =
+        |name: &&str| ["fermion", "propagator", "vector"].iter().any(|word| name.contains(word));
+    match (xml.text("field"), xml.text("colors")) {
+        (Some("su2gauge"), _) => Some("an SU(2) field (su2gauge)".to_owned()),
+        (Some(field), _) if field != "su3gauge" => Some(format!("a field of the kind {field:?}")),
+        (None, Some(colours @ ("2" | "4"))) => Some(format!("an SU({colours}) field")),
+        _ => xml
+            .text("datatype")
+            .filter(is_quark)
+            .map(|name| format!("a field of the type {name:?}")),
+    }
+}
+
+/// The header of the data in the record `number` if they are an SU(3) gauge field, or else what
+/// they are.
+fn field(
+    source: &Source,
+    records: &[Record],
+    file: Option<&Elements>,
+    number: usize,
+) -> Parsed<Parsed<Header>> {
+    let data = &records[number];
+    let before = || records[..number].iter().rev().take_while(|record| !record.is_data());
+    let after = || records[number + 1..].iter().take_while(|record| !record.is_data());
+    // Writers of a single field put its descriptions on either side of it.
+    let is_single = records.iter().filter(|record| record.is_data()).nth(1).is_none();
+    let own = || before().chain(after().filter(|_| is_single));
+    let ildg = description(source, own(), "ildg-format")?;
+    let scidac = description(source, own(), "scidac-private-record-xml")?;
+    let size = size(source, ildg.as_ref(), file)?;
+    let described = ildg.or(scidac).unwrap_or_default();
+    if let Some(kind) = other_kind(&described) {
+        return Ok(Err(kind));
+    }
+    let format = if data.kind.starts_with("ildg") { Format::Ildg } else { Format::Scidac };
     let mut header = Header::new(format, size, data.offset, Encoding::F64_BIG);
-    let described = ildg.or(xml("scidac-private-record-xml")?).unwrap_or_default();
-    if element(&described, "rows") == Some("2") {
+    if described.text("rows") == Some("2") {
         header.encoding.rows = 2;
     }
-    let single = match element(&described, "precision") {
+    let length = |encoding: Encoding| header.volume() * encoding.site_bytes() as u64;
+    let single = match described.text("precision") {
         Some(precision) => ["32", "f"].contains(&precision),
-        None => data.length == header.volume() * header.encoding.site_bytes() as u64 / 2,
+        None => 2 * data.length == length(header.encoding),
     };
-    header.encoding.real_bytes = if single { 4 } else { 8 };
-    if let Some(xml) = xml("scidac-checksum")? {
-        let part = |tag| u32::from_str_radix(element(&xml, tag)?, 16).ok().map(u64::from);
+    let encoding = Encoding { real_bytes: if single { 4 } else { 8 }, ..header.encoding };
+    if data.length != length(encoding) {
+        let (size, needed) = (describe(size), length(encoding));
+        // Four matrices of 2 × 2 complex numbers on each site.
+        return Ok(Err(match [256, 128].contains(&(data.length / header.volume())) {
+            true => format!("{} bytes, as an SU(2) field of the size {size} has", data.length),
+            false => format!("{} bytes, where one of the size {size} has {needed}", data.length),
+        }));
+    }
+    header.encoding = encoding;
+    let checksums = after().chain(before().filter(|_| is_single));
+    if let Some(xml) = description(source, checksums, "scidac-checksum")? {
+        let part = |tag| u32::from_str_radix(xml.text(tag)?, 16).ok().map(u64::from);
         let (a, b) = part("suma").zip(part("sumb")).ok_or_else(|| unreadable("scidac-checksum"))?;
         header.checksum = Some((Algorithm::Scidac, a << 32 | b));
     }
-    header.filling(data.length)
+    Ok(Ok(header))
+}
+
+/// The headers of the file's SU(3) gauge fields, of which there is at least one.
+pub(super) fn headers(source: &Source) -> Parsed<Vec<Header>> {
+    let records = records(source)?;
+    let file = description(source, &records, "scidac-private-file-xml")?;
+    let (mut headers, mut others) = (Vec::new(), Vec::new());
+    for number in (0..records.len()).filter(|&number| records[number].is_data()) {
+        match field(source, &records, file.as_ref(), number)? {
+            Ok(header) => headers.push(header),
+            Err(kind) => others.push(kind),
+        }
+    }
+    others.dedup();
+    others.truncate(3);
+    match (headers.is_empty(), others.is_empty()) {
+        (false, _) => Ok(headers),
+        (_, true) => {
+            Err("this LIME file has no record of binary data; is it too short?".to_owned())
+        }
+        _ => Err(format!("it holds no SU(3) gauge field, but {}", others.join(", and "))),
+    }
 }
 
 fn record_header(kind: &str, flags: u16, length: u64) -> Vec<u8> {

@@ -76,7 +76,7 @@ pub(super) fn share(layout: &Layout, encoding: Encoding) -> Share {
 }
 
 /// The slots of a run that starts at this index.
-fn slots(layout: &Layout, [t, z, y, x]: [usize; 4]) -> impl Iterator<Item = usize> {
+pub(super) fn slots(layout: &Layout, [t, z, y, x]: [usize; 4]) -> impl Iterator<Item = usize> {
     (x..).map_while(move |x| layout.slot_of([t, x, y, z]))
 }
 

@@ -5,6 +5,7 @@
 
 mod bridge;
 mod checksum;
+mod ddalphaamg;
 mod hdf5;
 mod header;
 mod lime;
@@ -15,10 +16,11 @@ mod openqcd;
 #[cfg(test)]
 mod tests;
 mod verify;
+mod xml;
 
-pub(crate) use hdf5::{links_array, restore};
-pub(crate) use header::{Format, Header};
-pub(crate) use verify::{Checksum, check_header, read};
+pub(crate) use hdf5::{links_array, restore, site_array};
+pub(crate) use header::{Format, Header, ReadOptions};
+pub(crate) use verify::{Checksum, check, read};
 
 use crate::error::{Error, Result};
 use crate::parallel::{Encode, Share};
@@ -32,6 +34,7 @@ pub(crate) fn load(u: &mut GaugeField, path: &Path, header: &Header) -> Result<C
     match header.format {
         Format::Hdf5 => hdf5::load(u, path),
         Format::OpenQcd => openqcd::load(u, path, header),
+        Format::DdAlphaAmg => ddalphaamg::load(u, path, header),
         Format::Bridge => bridge::load(u, path),
         Format::Ildg | Format::Scidac | Format::Nersc | Format::Milc => {
             links::load(u, path, header)
@@ -47,7 +50,9 @@ pub(crate) fn write(u: &GaugeField, path: &Path, format: Format) -> Result<()> {
         Format::Nersc => nersc::write(u, path),
         Format::Milc => milc::write(u, path),
         Format::Ildg => lime::write(u, path),
-        Format::Scidac | Format::Bridge => Err(Error::writing(path, "this format is read only")),
+        Format::Scidac | Format::DdAlphaAmg | Format::Bridge => {
+            Err(Error::writing(path, "this format is read only"))
+        }
     }
 }
 

@@ -38,10 +38,13 @@ fn entries(bytes: &[u8]) -> Parsed<(HashMap<String, String>, u64)> {
         .to_owned())
 }
 
-/// Writers print as few as six digits, and may have worked in `f32`.
-fn claim(text: &str) -> Option<Claim> {
+/// Writers may have added up in `f32`, which a checksum allows one to put down to rounding. Some
+/// print few digits, and some a word in place of the value.
+fn claim(text: &str, has_checksum: bool) -> Option<Claim> {
     let value = text.parse::<f64>().ok().filter(|value| value.is_finite())?;
-    Some(Claim { value, tolerance: 2e-6 })
+    let decimals = text.split_once('.').filter(|_| !text.contains('E')).map(|parts| parts.1.len());
+    let printing = decimals.filter(|&n| n >= 3).map_or(0.0, |n| 0.1f64.powi(n.min(20) as i32));
+    Some(Claim { value, tolerance: if has_checksum { printing.max(1e-5) } else { 2e-6 } })
 }
 
 pub(super) fn header(source: &Source) -> Parsed<Header> {
@@ -60,6 +63,9 @@ pub(super) fn header(source: &Source) -> Parsed<Header> {
     let rows = match text("DATATYPE") {
         Some("4D_SU3_GAUGE_3X3") => 3,
         Some("4D_SU3_GAUGE") => 2,
+        Some(other) if other.contains("SU2") => {
+            return Err(format!("it holds no SU(3) gauge field, but an SU(2) field ({other})"));
+        }
         _ => return Err(unreadable("DATATYPE")),
     };
     // The oldest files are in single precision, and do not say so.
@@ -85,14 +91,11 @@ pub(super) fn header(source: &Source) -> Parsed<Header> {
     };
     let mut header = Header::new(Format::Nersc, plausible_size(extents)?, offset, encoding)
         .filling(source.length - offset)?;
-    let optional =
-        |key: &str| text(key).map(|value| claim(value).ok_or_else(|| unreadable(key))).transpose();
-    (header.plaquette, header.link_trace) = (optional("PLAQUETTE")?, optional("LINK_TRACE")?);
-    if let Some(value) = text("CHECKSUM") {
-        let sum = u32::from_str_radix(value.trim_start_matches("0X"), 16)
-            .map_err(|_| unreadable("CHECKSUM"))?;
-        header.checksum = Some((Algorithm::Nersc, sum.into()));
-    }
+    let hexadecimal = |value: &str| u32::from_str_radix(value.trim_start_matches("0X"), 16).ok();
+    header.checksum =
+        text("CHECKSUM").and_then(hexadecimal).map(|sum| (Algorithm::Nersc, sum.into()));
+    [header.plaquette, header.link_trace] =
+        ["PLAQUETTE", "LINK_TRACE"].map(|key| claim(text(key)?, header.checksum.is_some()));
     Ok(header)
 }
 

@@ -1,6 +1,6 @@
 //! Files that are cut or damaged give an error or the right links, and never anything else.
 
-use super::{Format, Header, read, write};
+use super::{Format, Header, ReadOptions, read, write};
 use crate::error::Error;
 use crate::lattice::{Random, Stream};
 use crate::parallel::Comm;
@@ -28,17 +28,17 @@ fn damaged(intact: &[u8], stream: &mut Stream) -> Vec<u8> {
 
 /// `tolerance` is the damage that may go unnoticed. Returns how many trials were refused.
 fn try_damage(path: &Path, mut u: GaugeField, tolerance: f64, trials: u64) -> usize {
-    read(&mut u, path).unwrap();
+    read(&mut u, path, ReadOptions::default()).unwrap();
     let (intact, expected, scratch) =
         (std::fs::read(path).unwrap(), u.clone(), tempfile::NamedTempFile::new().unwrap());
     let refused = |&trial: &u64| {
         std::fs::write(&scratch, damaged(&intact, &mut Random::new(trial, 0).stream(0))).unwrap();
         // Whatever size a header claims, the file is long enough to hold it.
-        if let Ok(header) = Header::read(Comm::ALONE, scratch.path(), None) {
+        if let Ok(header) = Header::read(Comm::ALONE, scratch.path(), ReadOptions::default()) {
             assert!(header.volume() * 192 <= intact.len() as u64, "{path:?} {trial}");
         }
-        match read(&mut u, scratch.path()) {
-            Ok(()) => assert!(
+        match read(&mut u, scratch.path(), ReadOptions::default()) {
+            Ok(_) => assert!(
                 u.distance(&expected) <= tolerance,
                 "{path:?} {trial}: {}",
                 u.distance(&expected)
@@ -75,7 +75,7 @@ fn damage_to_written_files_is_noticed() {
     )
     .unwrap();
     let mut copy = u.clone();
-    read(&mut copy, &path).unwrap();
+    read(&mut copy, &path, ReadOptions::default()).unwrap();
     assert_eq!(copy.distance(&u), 0.0);
     // Text has only the unitarity of its links.
     assert!(try_damage(&path, copy, 1e-3, 1000) > 300);

@@ -2,12 +2,13 @@
 //! functions that take a field are collective.
 
 use super::header::Claim;
-use super::{Format, Header, openqcd};
+use super::{Format, Header, ReadOptions, openqcd};
 use crate::error::{Error, Result};
 use crate::lattice::Sites;
 use crate::linalg::C64;
 use crate::qcd::gauge::paths::Path as Product;
 use crate::qcd::gauge::{GaugeField, Su3, link_trace, plain_plaquette};
+use crate::warning::Warning;
 use std::path::Path;
 
 /// Links this close to SU(3) are used as they are.
@@ -40,18 +41,6 @@ impl Checksum {
             Self::Ok | Self::Absent => Ok(()),
         }
     }
-
-    /// Also warns of a checksum that is missing, where nothing else vouches for the links.
-    pub fn judge(&self, u: &GaugeField, path: &Path, header: &Header) -> Result<()> {
-        if *self == Self::Absent && header.format != Format::OpenQcd {
-            let comm = u.lattice.machine().comm;
-            comm.warn(format_args!(
-                "{} has no checksum, so damage could go unnoticed",
-                path.display()
-            ));
-        }
-        self.require(path)
-    }
 }
 
 /// Whether an openQCD header could be that of a field which ends in an SF boundary, whose angles
@@ -79,52 +68,85 @@ fn could_end_in_sf(u: &GaugeField, claimed: f64) -> bool {
 }
 
 /// Compares the plaquette and link trace in a header with those of the links. Without a known
-/// boundary, `u` is periodic, and the header of a field with an SF end cannot be checked.
-pub(crate) fn check_header(
+/// boundary, `u` is periodic, and the header of a field with an SF end cannot be checked, which the
+/// warning says.
+fn check_header(
     u: &GaugeField,
-    path: &Path,
     header: &Header,
     boundary_known: bool,
-) -> Result<()> {
+) -> std::result::Result<Option<Warning>, String> {
     let holds = |claim: Claim, value: f64| (claim.value - value).abs() <= claim.tolerance;
-    let wrong = |what: &str, claim: Claim, value: f64, hint: &str| {
-        let cause = format!(
-            "wrong header {what}: it says {:.12}, but the links give {value:.12}{hint}",
-            claim.value
-        );
-        Err(Error::in_file(path, cause))
+    let wrong = |what: &str, claim: Claim, value: f64| {
+        format!("wrong header {what}: it says {:.12}, but the links give {value:.12}", claim.value)
     };
     let plain = plain_plaquette(u);
-    if !plain.is_finite() {
-        return Err(Error::in_file(path, "the links are damaged: they hold NaN or huge numbers"));
-    }
     if let Some(claim) = header.plaquette.filter(|&claim| !holds(claim, plain)) {
         if header.format != Format::OpenQcd {
-            return wrong("plaquette", claim, plain, "");
+            return Err(wrong("plaquette", claim, plain));
         }
         let value = openqcd::header_plaquette(u);
         if !holds(claim, value) {
-            match (boundary_known, !u.boundary.is_periodic() || could_end_in_sf(u, claim.value)) {
-                (false, true) => u.lattice.machine().comm.warn(format_args!(
-                    "{} seems to end in an SF boundary, so its header plaquette was not checked",
-                    path.display()
-                )),
-                (true, true) => {
-                    return wrong(
-                        "plaquette",
-                        claim,
-                        value,
-                        "; are the boundary and phi_prime right?",
-                    );
-                }
-                (_, false) => return wrong("plaquette", claim, value, ""),
-            }
+            let cause = wrong("plaquette", claim, value);
+            return match (
+                boundary_known,
+                !u.boundary.is_periodic() || could_end_in_sf(u, claim.value),
+            ) {
+                (false, true) => Ok(Some(Warning::new(
+                    "unchecked-header",
+                    "it seems to end in an SF boundary, so its header plaquette was not checked; \
+                     convert checks it when given --phi-prime",
+                ))),
+                (true, true) => Err(cause + "; are the boundary and phi_prime right?"),
+                (_, false) => Err(cause),
+            };
         }
     }
     match header.link_trace.map(|claim| (claim, link_trace(u))) {
-        Some((claim, value)) if !holds(claim, value) => wrong("link trace", claim, value, ""),
-        _ => Ok(()),
+        Some((claim, value)) if !holds(claim, value) => Err(wrong("link trace", claim, value)),
+        _ => Ok(None),
     }
+}
+
+/// Holds the links that were loaded against all that their file says of them.
+pub(crate) fn check(
+    u: &GaugeField,
+    (path, options): (&Path, ReadOptions),
+    (header, checksum): (&Header, &Checksum),
+    boundary_known: bool,
+) -> Result<Vec<Warning>> {
+    checksum.require(path)?;
+    if !plain_plaquette(u).is_finite() {
+        return Err(Error::in_file(path, "the links are damaged: they hold NaN or huge numbers"));
+    }
+    let mut warnings = Vec::new();
+    if *checksum == Checksum::Absent
+        && ![Format::OpenQcd, Format::DdAlphaAmg].contains(&header.format)
+    {
+        let message =
+            "it has no checksum, so damage could go unnoticed; convert --to hdf5 adds one";
+        warnings.push(Warning::new("no-checksum", message));
+    }
+    if header.fields > 1 && options.field.is_none() {
+        warnings.push(Warning::new("several-fields", format_args!(
+            "it holds {} SU(3) fields, and the first is used; choose one with --field, or gauge.field in an input",
+            header.fields
+        )));
+    }
+    match check_header(u, header, boundary_known) {
+        Ok(unchecked) => warnings.extend(unchecked),
+        Err(_) if options.ignore_header => {}
+        Err(cause) => {
+            let intact =
+                if *checksum == Checksum::Ok { ", although the checksum holds" } else { "" };
+            return Err(Error::in_file(
+                path,
+                format_args!(
+                    "{cause}{intact}. If the links can be trusted, give --ignore-header, or gauge.ignore_header = true in an input"
+                ),
+            ));
+        }
+    }
+    Ok(warnings.into_iter().map(|warning| warning.within(path.display())).collect())
 }
 
 /// Refuses links that contradict the boundary, and gives the fixed ones their exact values.
@@ -165,14 +187,15 @@ fn fit_boundary(u: &mut GaugeField, path: &Path, tolerance: f64) -> Result<()> {
 }
 
 /// Fills `u` from a file of any format, checked and ready for use.
-pub(crate) fn read(u: &mut GaugeField, path: &Path) -> Result<()> {
+pub(crate) fn read(u: &mut GaugeField, path: &Path, options: ReadOptions) -> Result<Vec<Warning>> {
     let comm = u.lattice.machine().comm;
-    let header = Header::read(comm, path, Some(u.boundary.size))?;
-    super::load(u, path, &header)?.judge(u, path, &header)?;
+    let header = Header::read(comm, path, ReadOptions { size: Some(u.boundary.size), ..options })?;
+    let checksum = super::load(u, path, &header)?;
+    checksum.require(path)?;
     let single = header.encoding.real_bytes == 4;
     // Fields with the wrong boundary would fail the header's check too, less clearly.
     fit_boundary(u, path, if single { 1e-6 } else { 1e-9 })?;
-    check_header(u, path, &header, true)?;
+    let warnings = check(u, (path, options), (&header, &checksum), true)?;
     let active = u.dynamical_links();
     let defect = u.max_links(|axis, slot, link| {
         let mut weight = [0.0];
@@ -180,9 +203,12 @@ pub(crate) fn read(u: &mut GaugeField, path: &Path) -> Result<()> {
         if weight[0] == 0.0 { 0.0 } else { link.distance(&link.projected()) }
     });
     if defect > DAMAGE {
+        let damage = if checksum == Checksum::Ok { "" } else { "is damaged, or " };
         return Err(Error::in_file(
             path,
-            format!("the links are damaged: one is {defect:.1e} away from SU(3)"),
+            format_args!(
+                "a link is {defect:.1e} away from SU(3); the file {damage}holds smeared links or boundary phases"
+            ),
         ));
     }
     if single || defect > ROUNDING {
@@ -194,5 +220,5 @@ pub(crate) fn read(u: &mut GaugeField, path: &Path) -> Result<()> {
             path.display()
         ));
     }
-    Ok(())
+    Ok(warnings)
 }
