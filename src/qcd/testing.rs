@@ -38,13 +38,23 @@ pub(super) fn direction(u: &GaugeField, seed: u64) -> AlgebraField {
 }
 
 /// Quarks that use every parameter between them.
-pub(super) fn quarks(boundary: &Boundary) -> [Quark; 6] {
+pub(super) fn quarks(boundary: &Boundary) -> [Quark; 8] {
     let cf = if boundary.is_periodic() { [1.0; 2] } else { [0.95, 1.1] };
     let wilson = Quark { cf, ..Quark::wilson(0.125) };
     let clover = Quark { csw: 1.3, theta: [0.4, -0.9, 1.3], ..wilson };
     let exponential = Quark { clover: CloverKind::Exponential, ..clover };
     let twisted = |quark| Quark { twisted_mass: 0.2, ..quark };
-    [wilson, clover, exponential, twisted(wilson), twisted(clover), twisted(exponential)]
+    let even = |quark| Quark { twists_odd_sites: false, ..twisted(quark) };
+    [
+        wilson,
+        clover,
+        exponential,
+        twisted(wilson),
+        twisted(clover),
+        twisted(exponential),
+        even(wilson),
+        even(clover),
+    ]
 }
 
 /// A file of the reference material, whose folder `HALOCLINE_REFERENCE` names.
@@ -74,8 +84,12 @@ pub(super) fn openqcd_fields() -> impl Iterator<Item = (GaugeField, Value)> {
                 _ => None,
             };
             let mut u = GaugeField::blank(&Lattice::serial(level, size), Boundary { ends, size });
-            formats::read(&mut u, &reference("data/openqcd").join(case["file"].as_str().unwrap()))
-                .unwrap();
+            formats::read(
+                &mut u,
+                &reference("data/openqcd").join(case["file"].as_str().unwrap()),
+                Default::default(),
+            )
+            .unwrap();
             (u, case.clone())
         })
     })

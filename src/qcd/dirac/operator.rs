@@ -25,7 +25,8 @@ pub(crate) struct Dirac<T> {
     rows: Field<T>,
     time_sign: Buffer<T>,
     pub site_term: SiteTerm<T>,
-    pub(super) twisted_mass: TwistedMass<T>,
+    /// On the even and on the odd sites.
+    twisted_masses: [TwistedMass<T>; 2],
     /// For results on even and on odd sites.
     ghosts: [RefCell<Vec<Ghosts<T>>>; 2],
     /// An odd field, between the two hops of the even-odd operator.
@@ -118,7 +119,8 @@ impl<T: Real> Dirac<T> {
             rows,
             time_sign: layout.slice_table(|t| link_factor(boundary, quark, 0, t).re),
             site_term,
-            twisted_mass: TwistedMass::new(&layout, quark.twisted_mass),
+            twisted_masses: [quark.twisted_mass, quark.odd_twisted_mass()]
+                .map(|mu| TwistedMass::new(&layout, mu)),
             ghosts: Sites::PARITIES.map(ghosts).map(RefCell::new),
             scratch: RefCell::new(Field::zeros(&layout, Sites::Odd, SPINOR)),
             layout,
@@ -227,9 +229,8 @@ pub(crate) struct Whole<'a, T>(pub &'a Dirac<T>, pub bool);
 impl<T: Real> Whole<'_, T> {
     fn fused(&self, out: &mut Field<T>, x: &Field<T>, how: Finish<T>) {
         let Self(dirac, adjoint) = *self;
-        let finish =
-            Finish { own: Some((dirac.site_term.direct(&dirac.twisted_mass), x.view())), ..how };
-        for parity in Sites::PARITIES {
+        for (parity, mu) in Sites::PARITIES.into_iter().zip(&dirac.twisted_masses) {
+            let finish = Finish { own: Some((dirac.site_term.direct(mu), x.view())), ..how };
             dirac.hop_with(&dirac.hopping(x.view(), adjoint), &finish, parity, out);
         }
     }

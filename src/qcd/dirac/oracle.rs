@@ -94,7 +94,9 @@ impl Oracle<'_> {
     }
 
     fn diagonal(&self, x: Place, psi: Spinor) -> Spinor {
-        let Quark { kappa, csw, cf, twisted_mass, .. } = self.1;
+        let Quark { kappa, csw, cf, twisted_mass, twists_odd_sites, .. } = self.1;
+        let is_twisted = twists_odd_sites || x.iter().sum::<i64>() % 2 == 0;
+        let twisted_mass = if is_twisted { twisted_mass } else { 0.0 };
         let planes =
             (0..4).flat_map(|mu| (0..4).map(move |nu| (mu, nu))).filter(|(mu, nu)| mu != nu);
         let strengths: Vec<_> =

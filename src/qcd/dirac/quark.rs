@@ -21,15 +21,16 @@ pub(crate) struct Quark {
     /// `c_F` and `c_F'`.
     pub cf: [f64; 2],
     pub theta: [f64; 3],
-    /// On all sites.
     pub twisted_mass: f64,
+    /// Whether the odd sites have the twisted mass too.
+    pub twists_odd_sites: bool,
     /// In periodic time. Only the kernel of the Neuberger operator is not.
     pub antiperiodic: bool,
 }
 
 impl Quark {
-    pub const KEYS: [&str; 7] =
-        ["kappa", "csw", "clover", "cf", "cf_prime", "theta", "twisted_mass"];
+    pub const KEYS: [&str; 8] =
+        ["kappa", "csw", "clover", "cf", "cf_prime", "theta", "twisted_mass", "twisted_sites"];
 
     /// The keys that say how a quark enters the sea, which other tasks ignore.
     pub const SEA_KEYS: [&str; 5] =
@@ -44,8 +45,13 @@ impl Quark {
             cf: [1.0; 2],
             theta: [0.0; 3],
             twisted_mass: 0.0,
+            twists_odd_sites: true,
             antiperiodic: true,
         }
+    }
+
+    pub fn odd_twisted_mass(&self) -> f64 {
+        if self.twists_odd_sites { self.twisted_mass } else { 0.0 }
     }
 
     /// `M₀` of (3.4) on an interior slice, and 1 on the others.
@@ -110,6 +116,11 @@ impl Quark {
                 "twisted_mass",
                 Some(0.0),
                 Bound::Within(-100.0, 100.0),
+            )?,
+            twists_odd_sites: section.choice(
+                "twisted_sites",
+                Some("all"),
+                &[("all", true), ("even", false)],
             )?,
             antiperiodic: true,
         };

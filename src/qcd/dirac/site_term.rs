@@ -80,7 +80,7 @@ impl SiteTerm<f64> {
         });
         drop(pauli);
 
-        let mu = quark.twisted_mass;
+        let mu = quark.odd_twisted_mass();
         let interior = Field::<f64>::from_sites(layout, Sites::Odd, 1, |site, out| {
             out[0] = u.boundary.is_interior(site[0]).into()
         });
@@ -114,13 +114,14 @@ impl SiteTerm<f64> {
 impl Quark {
     /// Whether `det D_oo` depends on the gauge field.
     pub(super) fn has_odd_determinant(&self) -> bool {
-        self.csw != 0.0 && (self.clover == CloverKind::Traditional || self.twisted_mass != 0.0)
+        self.csw != 0.0
+            && (self.clover == CloverKind::Traditional || self.odd_twisted_mass() != 0.0)
     }
 }
 
 impl<T: Real> SiteTerm<T> {
     fn scalar(layout: &Layout, boundary: &Boundary, quark: &Quark) -> Self {
-        let (mass, mu) = (|t| quark.mass(boundary, t), quark.twisted_mass);
+        let (mass, mu) = (|t| quark.mass(boundary, t), quark.odd_twisted_mass());
         let size2 = |t| mass(t) * mass(t) + mu * mu;
         Self::Scalar {
             mass: layout.slice_table(mass),

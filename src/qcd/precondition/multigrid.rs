@@ -124,7 +124,9 @@ impl Multigrid {
         mut fields: Vec<Field<f32>>,
     ) -> Vec<Field<f32>> {
         // Half of a low mode lies on the even sites, and the adjoint is γ₅ D(-μ) γ₅.
-        let twisted_mass = (dirac.dirac.quark.twisted_mass + system.mu / 2.0)
+        let quark = &dirac.dirac.quark;
+        let twisted_mass = ((quark.twisted_mass + quark.odd_twisted_mass()) / 2.0
+            + system.mu / 2.0)
             * if system.adjoint { -1.0 } else { 1.0 };
         let known = self
             .diagonals

@@ -39,9 +39,9 @@ impl BlockDirac {
 
     /// The operator of a system; `None` leaves out all twisted mass.
     pub fn system(&self, system: Option<System>) -> Schwarz<'_> {
-        let own = self.dirac.quark.twisted_mass;
+        let quark = &self.dirac.quark;
         let twists = system
-            .map_or([0.0; 2], |system| [own + system.mu, own])
+            .map_or([0.0; 2], |system| [quark.twisted_mass + system.mu, quark.odd_twisted_mass()])
             .map(|mu| TwistedMass::new(&self.blocks.layout, mu));
         Schwarz {
             blocks: &self.blocks,
