@@ -1,7 +1,7 @@
 //! `bench`.
 
 use super::arguments::Bench;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::lattice::{Point, describe};
 use crate::parallel::{Comm, Machine};
 use crate::{parallel, qcd, waves};
@@ -15,6 +15,10 @@ pub(super) fn measure(
     wanted: impl Fn(&str) -> bool,
 ) -> Result<Value> {
     let ([t, x, y, z], comm, mut results) = (size, machine.comm, Vec::new());
+    for (name, _) in qcd::bench::BENCHMARKS.iter().filter(|benchmark| wanted(benchmark.0)) {
+        qcd::bench::obstacle(name, size)
+            .inspect(|cause| comm.note(format_args!("{name} is not measured: {cause}")));
+    }
     if qcd::bench::BENCHMARKS.iter().any(|benchmark| wanted(benchmark.0)) {
         results = qcd::bench::run(machine, size, &wanted)?;
     }
@@ -35,6 +39,16 @@ pub(super) fn measure(
 }
 
 pub(super) fn run(comm: Comm, bench: &Bench) -> Result<()> {
+    let alone = "the network lies between ranks, and there is only one; start two or more with mpirun or srun";
+    let obstacle = |name: &str| match name {
+        "network" => (comm.size() == 1).then_some(alone),
+        _ => qcd::bench::obstacle(name, bench.size),
+    };
+    match &bench.what {
+        Some(what) => obstacle(&what.to_lowercase())
+            .map_or(Ok(()), |cause| Err(Error::Input(format!("bench {what}: {cause}"))))?,
+        None => obstacle("network").into_iter().for_each(|cause| comm.note(cause)),
+    }
     let machine = Machine::new(comm, bench.threads.count)?;
     let measured = measure(&machine, [bench.size; 2], |name| {
         bench.what.as_ref().is_none_or(|what| what.eq_ignore_ascii_case(name))

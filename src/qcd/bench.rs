@@ -48,6 +48,11 @@ pub(crate) fn check(size: Point, ranks: usize) -> Result<Outline> {
     Space::periodic(size).outline(ranks, BYTES_PER_SITE)
 }
 
+/// Why a benchmark has no results on this lattice, if it has none.
+pub(crate) fn obstacle(name: &str, size: Point) -> Option<&'static str> {
+    (name == "hmc" && size.contains(&2)).then_some("HMC needs extents of at least 4; raise --size")
+}
+
 /// Runs the benchmarks that `wanted` names, on links at a moderate distance from 1.
 pub(crate) fn run(
     machine: &Arc<Machine>,
@@ -59,7 +64,8 @@ pub(crate) fn run(
     let mut u = GaugeField::blank(&space.lattice(machine)?, space.boundary);
     u.set_unit();
     u.advance(0.45, &AlgebraField::gaussian(u.layout(), Random::new(1, 0)));
-    let chosen = BENCHMARKS.iter().filter(|benchmark| wanted(benchmark.0));
+    let chosen =
+        BENCHMARKS.iter().filter(|(name, _)| wanted(name) && obstacle(name, size).is_none());
     Ok(chosen.map(|benchmark| benchmark.1(&u)).collect::<Result<Vec<_>>>()?.concat())
 }
 
@@ -115,12 +121,11 @@ fn solver(u: &GaugeField) -> Result<Vec<Value>> {
             cost.entry(name, "mixed", &[("iterations", iterations.into())])
         })
     };
-    let fits = |gcr: &Gcr| (0..4).all(|axis| geometry.local[axis].is_multiple_of(gcr.block[axis]));
-    let preconditioned = [false, true]
-        .map(|multigrid| Gcr::standard(geometry.global, multigrid))
-        .into_iter()
-        .filter(fits)
-        .map(Method::Gcr);
+    let fitted = |multigrid| Gcr::standard(geometry.global, multigrid).fitted(geometry);
+    if fitted(false).is_none() {
+        comm.note("sap-gcr and multigrid are not measured: these ranks cannot have whole blocks of this --size");
+    }
+    let preconditioned = [false, true].into_iter().filter_map(fitted).map(Method::Gcr);
     [Method::Cg, Method::BiCgStab].into_iter().chain(preconditioned).map(solve).collect()
 }
 
@@ -201,9 +206,6 @@ fn halo(u: &GaugeField) -> Result<Vec<Value>> {
 /// A short two-flavour trajectory from a hot start.
 fn hmc(u: &GaugeField) -> Result<Vec<Value>> {
     let (machine, [t, x, y, z]) = (u.lattice.machine(), u.boundary.size);
-    if u.boundary.size.contains(&2) {
-        return Ok(Vec::new());
-    }
     let text = format!(
         "lattice.size = {{ t = {t}, x = {x}, y = {y}, z = {z} }}
         gauge = {{ beta = 5.6, start = 'hot' }}
@@ -234,7 +236,7 @@ fn io(u: &GaugeField) -> Result<Vec<Value>> {
     let mut copy = u.clone();
     let results = [
         time("write", &mut || formats::write(u, &path, Format::Hdf5)),
-        time("read", &mut || formats::read(&mut copy, &path)),
+        time("read", &mut || formats::read(&mut copy, &path, Default::default()).map(drop)),
     ];
     if comm.is_root() {
         let _ = std::fs::remove_file(&path);

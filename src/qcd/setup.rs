@@ -1,6 +1,6 @@
 //! The `[lattice]` and `[gauge]` tables, which all lattice QCD tasks share.
 
-use super::formats::Header;
+use super::formats::{Header, ReadOptions};
 use super::gauge::{Boundary, End, GaugeAction};
 use crate::error::{Error, Result};
 use crate::lattice::{
@@ -24,6 +24,8 @@ pub(crate) struct Space {
     grid: Option<Point>,
     /// Ranks must have whole blocks of these extents, which these keys give.
     pub blocks: Vec<(&'static str, Point)>,
+    /// The blocks that the automatic solver would like. It makes do without them.
+    pub preferred_block: Option<Point>,
 }
 
 /// A table with the keys `t`, `x`, `y` and `z`.
@@ -41,22 +43,54 @@ pub(super) fn read_point(
     Ok(point)
 }
 
-/// The key `block`, which must tile the lattice as a chessboard.
+/// The key `block`, which must tile the lattice as a chessboard. `accepts` has the last word on
+/// each block that does, so that advice names no other; `rule` says what it asks for.
 pub(super) fn read_block(
     table: &Section,
     default: [Option<usize>; 4],
     size: Point,
+    (accepts, rule): (&dyn Fn(Point) -> bool, &str),
 ) -> Result<Point> {
-    let block = read_point(table, "block", default, |axis| 2..=size[axis])?;
-    let Some(axis) = (0..4).find(|&axis| !tiles(size[axis], block[axis])) else { return Ok(block) };
-    let legal: Vec<String> = (2..=size[axis])
-        .filter(|&block| tiles(size[axis], block))
-        .map(|block| block.to_string())
-        .collect();
-    Err(table.error(&format!("block.{}", AXES[axis]), format_args!(
-        "blocks must be even, and fit an even number of times into the extent {} or span it; take one of {}",
-        size[axis], legal.join(", ")
+    let block = read_point(table, "block", default, |_| 1..=LARGEST_EXTENT)?;
+    let extents = |axis: usize| (2..=size[axis]).filter(move |&extent| tiles(size[axis], extent));
+    let untiled = (0..4).find(|&axis| !tiles(size[axis], block[axis]));
+    if untiled.is_none() && accepts(block) {
+        return Ok(block);
+    }
+    let mut legal: Vec<Point> = vec![block];
+    for axis in 0..4 {
+        let with = |point: &Point, extent| {
+            std::array::from_fn(|k| if k == axis { extent } else { point[k] })
+        };
+        legal = legal
+            .iter()
+            .flat_map(|point| extents(axis).map(|extent| with(point, extent)))
+            .collect();
+    }
+    legal.retain(|&point| accepts(point));
+    let distance = |point: &Point| {
+        let changed = (0..4).filter(|&axis| point[axis] != block[axis]).count();
+        (changed, (0..4).map(|axis| point[axis].abs_diff(block[axis])).sum::<usize>())
+    };
+    let advice = match legal.into_iter().min_by_key(distance) {
+        Some(nearest) => format!("the nearest that will do is {}", describe(nearest)),
+        None => "this lattice has no such block, so change lattice.size".to_owned(),
+    };
+    let key = untiled.map_or("block".to_owned(), |axis| format!("block.{}", AXES[axis]));
+    Err(table.error(&key, format_args!(
+        "each extent of a block must be even, and fit an even number of times into the lattice's or span it{rule}; {advice}"
     )))
+}
+
+/// The smallest block with extents of 4 to 10 that tiles the lattice and each rank's share of it.
+pub(super) fn fitting_block(geometry: &Geometry) -> Option<Point> {
+    let [t, x, y, z] = [0, 1, 2, 3].map(|axis| {
+        let fits = |&extent: &usize| {
+            tiles(geometry.global[axis], extent) && geometry.local[axis].is_multiple_of(extent)
+        };
+        [4, 6, 8, 10].into_iter().find(fits)
+    });
+    Some([t?, x?, y?, z?])
 }
 
 fn read_size(lattice: &Section, file: Option<&Path>) -> Result<Point> {
@@ -68,7 +102,8 @@ fn read_size(lattice: &Section, file: Option<&Path>) -> Result<Point> {
         // A run that is resumed no longer needs the file that it started from.
         let earlier = AXES
             .map(|axis| Some(lattice.previous(&format!("size.{axis}"))?.as_integer()? as usize));
-        match Header::read(lattice.comm(), file.ok_or_else(missing)?, None) {
+        let header = file.ok_or_else(missing);
+        match header.and_then(|file| Header::read(lattice.comm(), file, ReadOptions::default())) {
             Ok(header) => header.size.map(Some),
             Err(_) if earlier.iter().all(Option::is_some) => earlier,
             Err(error) => return Err(error),
@@ -79,7 +114,12 @@ fn read_size(lattice: &Section, file: Option<&Path>) -> Result<Point> {
 
 impl Space {
     pub fn periodic(size: Point) -> Self {
-        Self { boundary: Boundary::periodic(size), grid: None, blocks: Vec::new() }
+        Self {
+            boundary: Boundary::periodic(size),
+            grid: None,
+            blocks: Vec::new(),
+            preferred_block: None,
+        }
     }
 
     /// Reads `[lattice]`. The size may come from a gauge file. Collective.
@@ -118,6 +158,7 @@ impl Space {
             boundary: Boundary { ends: fixed.map(|_| ends), size },
             grid: grid.transpose()?,
             blocks: Vec::new(),
+            preferred_block: None,
         })
     }
 
@@ -131,14 +172,21 @@ impl Space {
             .error(&key, format_args!("it is {n}, but {user} needs even extents of at least 4")))
     }
 
+    /// If the ranks must have whole blocks of one key alone, a value for it that fits them.
+    fn other_block(&self, ranks: usize) -> Option<(&'static str, Point)> {
+        let ([(key, _)], size) = (&self.blocks[..], self.boundary.size) else { return None };
+        let grids = process_grids(size, ranks).into_iter();
+        let mut blocks = grids.filter_map(|grid| fitting_block(&Geometry::new(size, grid, 0)));
+        Some((key, blocks.find(|&block| block != size)?))
+    }
+
     /// The grids that are possible, with the one to use first.
     fn grids(&self, ranks: usize) -> Result<Vec<Point>> {
         let size = self.boundary.size;
-        let whole_blocks = |grid: &Point| {
-            self.blocks.iter().all(|(_, block)| {
-                (0..4).all(|axis| (size[axis] / grid[axis]).is_multiple_of(block[axis]))
-            })
+        let fits = |block: Point, grid: &Point| {
+            (0..4).all(|axis| (size[axis] / grid[axis]).is_multiple_of(block[axis]))
         };
+        let whole_blocks = |grid: &Point| self.blocks.iter().all(|&(_, block)| fits(block, grid));
         let possible = |ranks: usize| {
             process_grids(size, ranks).into_iter().filter(whole_blocks).collect::<Vec<_>>()
         };
@@ -155,16 +203,25 @@ impl Space {
                 (ranks..2 * ranks + 5000).find(fits),
             ];
             let nearest: Vec<String> = nearest.iter().flatten().map(usize::to_string).collect();
-            let fix = if nearest.is_empty() {
+            let mut fix = if nearest.is_empty() {
                 "change the size".to_owned()
             } else {
                 format!("try {} ranks", nearest.join(" or "))
             };
+            if let Some((key, block)) = self.other_block(ranks) {
+                fix += &format!(", or set {key} to {}", describe(block));
+            }
+            let is_huge =
+                size.iter().map(|&n| n as f64).product::<f64>() > 2f64.powi(31) * ranks as f64;
+            let limit =
+                if is_huge { " of at most 2^31 sites (more would not fit in memory)" } else { "" };
             return Err(Error::Input(format!(
-                "lattice.size: {} does not fit {ranks} ranks, which must get equal boxes of at most 2^31 \
-                 sites (more would not fit in memory) with even extents{blocks}; {fix}",
+                "lattice.size: {} does not fit {ranks} ranks, which must get equal boxes{limit} with even extents{blocks}; {fix}",
                 describe(size)
             )));
+        }
+        if let Some(block) = self.preferred_block {
+            grids.sort_by_key(|grid| !fits(block, grid));
         }
         if let Some(grid) = self.grid {
             let position = grids.iter().position(|&other| other == grid).ok_or_else(|| {
@@ -189,6 +246,19 @@ impl Space {
                 describe(share(grid).local)
             )
         };
+        let block = fitting_block(&share(grids[0]));
+        let solver = match block {
+            _ if self.preferred_block.is_none_or(|preferred| block == Some(preferred)) => {
+                String::new()
+            }
+            _ => format!(
+                "; for these ranks the automatic solver takes {}, which changes the last digits of its solutions",
+                block.map_or("no multigrid".to_owned(), |block| format!(
+                    "the blocks {}",
+                    describe(block)
+                ))
+            ),
+        };
         // Ghosts and messages grow with the faces.
         let faces: f64 = (0..4)
             .filter(|&axis| grids[0][axis] > 1)
@@ -198,7 +268,7 @@ impl Space {
             bytes_per_rank: BASE_BYTES
                 + (bytes_per_site + 2500.0 * faces) * share(grids[0]).local_volume() as f64,
             size_key: "lattice.size",
-            decomposition: format!("lattice {}, {}", describe(size), text(&grids[0])),
+            decomposition: format!("lattice {}, {}{solver}", describe(size), text(&grids[0])),
             alternatives: grids[1..].iter().map(text).collect(),
         })
     }
@@ -212,7 +282,24 @@ impl Space {
 /// `[gauge]` with the keys that say where fields come from. The keys of the action are always
 /// allowed, so that an ensemble's input can keep those that it was made with.
 pub(super) fn read_gauge_table<'a>(root: &Section<'a>, origin: &[&str]) -> Result<Section<'a>> {
-    root.table("gauge", &[&["beta", "action", "cg", "cg_prime"], origin].concat())
+    root.table(
+        "gauge",
+        &[&["beta", "action", "cg", "cg_prime", "field", "ignore_header"], origin].concat(),
+    )
+}
+
+/// The keys of `[gauge]` that say how its files are read.
+pub(super) fn read_file_options(gauge: &Section) -> Result<ReadOptions> {
+    gauge.adjustable(&["ignore_header"]);
+    // Naming the first field of a file, which silences a warning, changes nothing.
+    if gauge.previous("field").is_none() && gauge.raw("field") == Some(&1.into()) {
+        gauge.adjustable(&["field"]);
+    }
+    Ok(ReadOptions {
+        size: None,
+        field: gauge.has("field").then(|| gauge.count("field", None, 1..=10_000)).transpose()?,
+        ignore_header: gauge.flag("ignore_header", false)?,
+    })
 }
 
 pub(super) fn read_action(gauge: &Section, boundary: &Boundary) -> Result<GaugeAction> {

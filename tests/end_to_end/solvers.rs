@@ -106,3 +106,82 @@ fn the_benchmark_solution_has_the_norm_of_openqcd() {
         assert!((sandbox.column(method, "norm2")[0] - 0.135289437).abs() < 1e-9);
     }
 }
+
+#[test]
+fn an_automatic_choice_adds_no_constraint_and_advice_is_accepted() {
+    let sandbox = Sandbox::new(
+        "task = 'solve'\nlattice.size = { t = 96, x = 24, y = 24, z = 24 }\nquark.light = { kappa = 0.13, csw = 1 }",
+    );
+    for ranks in [128, 256, 384, 512, 768, 1024, 6912] {
+        sandbox.alone(&format!("check job.toml --ranks {ranks}")).exits(0);
+    }
+    sandbox
+        .alone("check job.toml --ranks 1024 --set solver.method=multigrid")
+        .fails(2, &["solver.block to t=6 x=6 y=6 z=6"]);
+    sandbox
+        .alone(
+            "check job.toml --ranks 1024 --set solver={method='multigrid',block={t=6,x=6,y=6,z=6}}",
+        )
+        .exits(0);
+
+    sandbox.write("job.toml", "task = 'hmc'\nlattice.size = { t = 12, x = 4, y = 4, z = 4 }\ngauge.beta = 5.6\nquark.light.kappa = 0.12\n\
+        hmc = { trajectories = 2, schwarz.block = { t = 4, x = 4, y = 4, z = 4 } }");
+    sandbox.alone("check job.toml").fails(2, &["hmc.schwarz.block.t", "t=6 x=4 y=4 z=4"]);
+    sandbox.alone("check job.toml --set hmc.schwarz.block.t=6").exits(0);
+    sandbox
+        .alone("check job.toml --set lattice.size.t=10")
+        .fails(2, &["no such block", "lattice.size"]);
+
+    sandbox.alone("bench network --threads 1").fails(2, &["only one", "mpirun"]);
+    sandbox
+        .alone("bench hmc --size t=2,x=2,y=2,z=2 --threads 1")
+        .fails(2, &["--size", "at least 4"]);
+}
+
+#[test]
+fn staggered_quarks_get_a_method_and_a_lattice_that_suit_them() {
+    let sandbox = Sandbox::new(
+        "task = 'solve'\nlattice.size = { t = 4, x = 4, y = 4, z = 4 }\nquark.light = { fermion = 'staggered', mass = 0.1 }\nsolver.tolerance = 1e-10",
+    );
+    sandbox
+        .alone("run job.toml --set solver.method=ilucr")
+        .fails(1, &["staggered", "cg-least-squares"]);
+    crate::support::assert_near(
+        &sandbox.results("solver.method=cg-least-squares")["norm2"],
+        0.678457,
+        1e-6,
+    );
+    sandbox.alone("check job.toml --set lattice.size.y=5").fails(2, &["lattice.size.y", "odd"]);
+    assert!(
+        sandbox
+            .alone("check job.toml --set lattice.size.t=5")
+            .exits(0)
+            .stderr
+            .contains("lattice.size.t")
+    );
+}
+
+#[test]
+fn a_gaussian_source_and_its_solution_are_saved() {
+    let sandbox = Sandbox::new(
+        "task = 'solve'\nlattice.size = { t = 6, x = 4, y = 4, z = 4 }\nquark.light.kappa = 0.1\nsolve = { source = 'gaussian', save = true }",
+    );
+    let norm2 = sandbox.results("")["norm2"].as_f64().unwrap();
+    sandbox.on(3, "run job.toml --output three").exits(0);
+    sandbox.assert_same("job.run", "three");
+    let file = hdf5::File::open(sandbox.path("job.run/fields/solution.h5")).unwrap();
+    let [source, solution] = ["source_0", "solution_0"].map(|name| file.dataset(name).unwrap());
+    assert_eq!(solution.shape(), [6, 4, 4, 4, 4, 3, 2]);
+    let [source, solution] = [source, solution].map(|dataset| dataset.read_raw::<f64>().unwrap());
+    let square = |values: &[f64]| values.iter().map(|x| x * x).sum::<f64>();
+    assert!(
+        (square(&solution) / norm2 - 1.0).abs() < 1e-12
+            && (square(&source) / (12.0 * 384.0) - 1.0).abs() < 0.05
+    );
+    // Summed over space, the equation of a slice is 2 ψ(t) - P₋ ψ(t+1) - P₊ ψ(t-1) = η(t), and the sum of
+    // the spin components 0 and 2 has γ₀ = -1.
+    let slice = |field: &[f64], t: usize| {
+        field[t * 64 * 24..][..64 * 24].chunks(24).map(|site| site[0] + site[12]).sum::<f64>()
+    };
+    assert!((2.0 * slice(&solution, 2) - slice(&solution, 3) - slice(&source, 2)).abs() < 1e-8);
+}

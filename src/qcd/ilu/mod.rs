@@ -81,6 +81,13 @@ impl Descent {
                     &mut watch,
                 ),
             })
+        });
+        let report = report.map_err(|error| match self {
+            Self::Residual { .. } => error.advising(
+                "this method needs a matrix whose Hermitian part is positive, which light quarks lose, and \
+                 light staggered ones through the incomplete factors; take solver.method = \"cg-least-squares\"",
+            ),
+            _ => error,
         })?;
         let mut solution = source.zero_like();
         solution.assign(1.0, &x);

@@ -2,12 +2,12 @@
 //! `method` is enough to compare them.
 
 use crate::error::Result;
-use crate::lattice::{Point, tiles};
+use crate::lattice::{Geometry, Point, tiles};
 use crate::linalg::Goal;
 use crate::qcd::dirac::Quark;
 use crate::qcd::ilu::Descent;
 use crate::qcd::precondition::{MultigridSettings, Smoothing};
-use crate::qcd::setup::{Space, read_block};
+use crate::qcd::setup::{Space, fitting_block, read_block};
 use crate::run::input::{Bound, Section};
 
 /// Below this many sites, or with an extent under 8, the set-up of multigrid does not pay.
@@ -77,9 +77,19 @@ impl Gcr {
         }
     }
 
-    fn read(table: &Section, size: Point, multigrid: bool) -> Result<Self> {
+    /// These settings with blocks that suit a rank's share of the lattice, if there are any.
+    pub fn fitted(self, geometry: &Geometry) -> Option<Self> {
+        let fits = (0..4).all(|axis| geometry.local[axis].is_multiple_of(self.block[axis]));
+        Some(Self { block: if fits { self.block } else { fitting_block(geometry)? }, ..self })
+    }
+
+    /// With `is_automatic`, blocks that are not given are left open in the resolved input.
+    fn read(table: &Section, size: Point, multigrid: bool, is_automatic: bool) -> Result<Self> {
         let standard = Self::standard(size, multigrid);
-        let block = read_block(table, standard.block.map(Some), size)?;
+        let block = match is_automatic && !table.has("block") {
+            true => standard.block,
+            false => read_block(table, standard.block.map(Some), size, (&|_| true, ""))?,
+        };
         let smoothing = Smoothing {
             cycles: table.count("cycles", Some(standard.smoothing.cycles), 1..=100)?,
             steps: table.count("block_steps", Some(standard.smoothing.steps), 1..=100)?,
@@ -175,14 +185,14 @@ impl Solver {
                 Method::Descent(Descent::LeastSquares)
             }
             "auto" if is_large && purpose.is_some_and(|purpose| purpose != Purpose::Dynamics) => {
-                Method::Auto(Some(Gcr::read(&table, size, true)?))
+                Method::Auto(Some(Gcr::read(&table, size, true, true)?))
             }
             "auto" => Method::Auto(None),
             "cg" => Method::Cg,
             "bicgstab" => Method::BiCgStab,
             "sap-gcr" | "multigrid" => {
                 space.require_even(root, &format!("{name:?}"))?;
-                Method::Gcr(Gcr::read(&table, size, name == "multigrid")?)
+                Method::Gcr(Gcr::read(&table, size, name == "multigrid", false)?)
             }
             "multi-shift-cg" => Method::MultiShift,
             "cg-least-squares" => Method::Descent(Descent::LeastSquares),
@@ -202,10 +212,16 @@ impl Solver {
         let tolerance = table.number("tolerance", Some(1e-11), Self::TOLERANCES)?;
         let max_iterations = table.count("max_iterations", Some(20_000), 1..=10_000_000)?;
         table.adjustable(&["max_iterations", "columns"]);
+        root.tunable(&["solver"]);
         let solver = Self { method, goal: Goal { tolerance, max_iterations } };
         if let Some(purpose) = purpose {
             solver.check(root, space, name, (purpose, quarks))?;
-            space.blocks.extend(solver.gcr().map(|gcr| ("solver.block", gcr.block)));
+            match method {
+                Method::Auto(Some(gcr)) if !table.has("block") => {
+                    space.preferred_block = Some(gcr.block)
+                }
+                _ => space.blocks.extend(solver.gcr().map(|gcr| ("solver.block", gcr.block))),
+            }
         }
         Ok(solver)
     }
@@ -237,11 +253,11 @@ impl Solver {
                 if purpose == Purpose::OtherFermions =>
             {
                 refuse(
-                    "takes only Wilson quarks with wilson_r = 1; take \"ilucr\", \"cr\" or \"cg-least-squares\"",
+                    "takes only Wilson quarks with wilson_r = 1; take \"cg-least-squares\", which always converges, or \"cr\"",
                 )
             }
             Method::MultiShift if purpose != Purpose::Study => {
-                refuse("is only for task = \"solve\"")
+                refuse("is only for task = \"solve\"; take \"auto\"")
             }
             Method::Descent(_) if purpose == Purpose::Dynamics => {
                 space.require_even(root, "HMC")?;
@@ -258,7 +274,9 @@ impl Solver {
                     (_, Some(quark)) => refuse(&format!(
                         "takes no twisted mass, but quark.{quark}.twisted_mass is not 0"
                     )),
-                    _ if space.boundary.size.contains(&2) => refuse("needs extents of at least 3"),
+                    _ if space.boundary.size.contains(&2) => {
+                        Err(root.error("lattice.size", "every solver needs extents of at least 3"))
+                    }
                     _ => Ok(()),
                 }
             }

@@ -276,6 +276,9 @@ impl Inverter {
         match solver.method {
             // Multigrid is set up once BiCGStab has cost as much as it would, for the first source.
             Method::Auto(Some(settings)) => {
+                let Some(settings) = settings.fitted(self.operators.lattice.geometry()) else {
+                    return self.full(&with(Method::Auto(None)), xs, bs);
+                };
                 if self.preconditioners.multigrid.is_none() {
                     let max_iterations = solver
                         .goal

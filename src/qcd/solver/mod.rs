@@ -3,6 +3,7 @@
 mod input;
 mod inverter;
 mod prepared;
+mod slices;
 mod source;
 mod task;
 #[cfg(test)]
@@ -11,6 +12,7 @@ mod tests;
 pub(crate) use input::{Gcr, Method, Purpose, Solver};
 pub(crate) use inverter::{Heritage, Inverter};
 pub(crate) use prepared::PreparedSolver;
+pub(crate) use slices::{slice_norms, slice_tolerance};
 pub(crate) use source::Source;
 pub(crate) use task::read_task;
 
@@ -19,7 +21,7 @@ use super::gauge::GaugeField;
 use super::ilu::{Fermion, HoppingMatrix};
 use crate::error::Result;
 use crate::lattice::Field;
-use crate::linalg::{Report, Vector};
+use crate::linalg::{Operator, Report, Vector};
 
 /// `D⁻¹` of a Wilson-clover quark, by any method but the multi-shift one.
 pub(crate) enum Propagator {
@@ -40,15 +42,40 @@ impl Propagator {
         })
     }
 
+    fn solver(&self) -> Solver {
+        let (Self::Vectorised(_, solver) | Self::Descent(_, _, solver)) = self;
+        *solver
+    }
+
+    /// `b - D x`. Collective.
+    fn residual(&self, x: &Field<f64>, b: &Field<f64>) -> Field<f64> {
+        let mut residual = match self {
+            Self::Vectorised(inverter, _) => inverter.operators.double.applied(x),
+            Self::Descent(matrix, ..) => {
+                matrix.applied(&x.converted(&matrix.planes.layout)).converted(&b.layout)
+            }
+        };
+        residual.combine((-1.0).into(), &[(1.0.into(), b)]);
+        residual
+    }
+
     /// The solutions for some sources, of which the solver takes `columns` at once. Collective.
     pub fn solve(&mut self, sources: &[Field<f64>]) -> Result<Vec<(Field<f64>, Report)>> {
+        self.solve_with(self.solver(), sources)
+    }
+
+    fn solve_with(
+        &mut self,
+        solver: Solver,
+        sources: &[Field<f64>],
+    ) -> Result<Vec<(Field<f64>, Report)>> {
         match self {
-            Self::Vectorised(inverter, solver) => {
+            Self::Vectorised(inverter, _) => {
                 let mut solutions: Vec<_> = sources.iter().map(Vector::zero_like).collect();
-                let reports = inverter.full(solver, &mut solutions, sources)?;
+                let reports = inverter.full(&solver, &mut solutions, sources)?;
                 Ok(solutions.into_iter().zip(reports).collect())
             }
-            Self::Descent(matrix, descent, solver) => {
+            Self::Descent(matrix, descent, _) => {
                 let solve = |source| {
                     descent
                         .solve(matrix, solver.goal, source, None)

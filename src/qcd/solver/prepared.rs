@@ -10,6 +10,7 @@ use crate::qcd::dirac::Quark;
 use crate::qcd::gauge::GaugeField;
 use crate::qcd::setup::{Space, read_gauge_table};
 use crate::run::input::Section;
+use crate::warning::Warnings;
 use halocline_kernels::components::SPINOR;
 use std::sync::Arc;
 
@@ -38,7 +39,9 @@ impl PreparedSolver {
             space.outline(machine.comm.size(), solver.bytes_per_site(quark, 1))?.bytes_per_rank,
         )?;
         let mut u = GaugeField::blank(&space.lattice(machine)?, space.boundary);
-        start.fill(&mut u, seed)?;
+        let warnings = Warnings::default();
+        start.fill(&mut u, seed, &warnings)?;
+        warnings.take().iter().for_each(|warning| machine.comm.warn(warning));
         Ok(Self { propagator: Propagator::new(&u, quark, solver)?, u })
     }
 

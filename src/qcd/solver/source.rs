@@ -81,3 +81,13 @@ pub(super) fn unit_source(
     u.layout().slot_of(point).into_iter().for_each(|slot| source.set(slot, &site));
     source
 }
+
+/// Complex Gaussian numbers of unit variance on the interior slices.
+pub(super) fn gaussian_source(u: &GaugeField, components: usize, random: Random) -> Field<f64> {
+    let (geometry, boundary) = (u.lattice.geometry(), u.boundary);
+    Field::from_sites(u.layout(), Sites::All, components, |site, out| {
+        if boundary.is_interior(site[0]) {
+            random.stream(geometry.global_number(site)).normal(0.5f64.sqrt(), out);
+        }
+    })
+}

@@ -1,24 +1,58 @@
-//! `task = "solve"`: a point source on one field, to study and time a solver.
+//! `task = "solve"`: a point or Gaussian source on one field, to study and time a solver.
 
 use super::source::read_source_point;
-use super::source::unit_source;
+use super::source::{gaussian_source, unit_source};
 use super::{Method, Propagator, Purpose, Solver};
-use crate::error::Result;
-use crate::lattice::{Field, Point, Sites};
+use crate::error::{Error, Result};
+use crate::lattice::{AXES, Field, Point, Random, Sites};
 use crate::linalg::{Goal, Report, Vector, multi_shift_cg};
 use crate::parallel::{Comm, Machine};
 use crate::qcd::chain::Start;
 use crate::qcd::dirac::{Operators, Quark, Schur, System};
+use crate::qcd::formats::site_array;
 use crate::qcd::gauge::GaugeField;
 use crate::qcd::ilu::{Descent, Fermion, HoppingMatrix};
 use crate::qcd::setup::{Space, read_gauge_table};
 use crate::run::input::{Bound, Section};
-use crate::run::{Job, Journal, Outline, Plan, Record, Step, Task};
-use crate::warning::Warnings;
+use crate::run::{Job, Journal, Outline, Plan, Record, Resumed, Step, Task};
+use crate::storage::Contents;
+use crate::warning::{Warning, Warnings};
 use serde_json::{Value, json};
 use std::sync::Arc;
 
 const MOST_SHIFTS: usize = 64;
+
+enum Sources {
+    /// A unit source in each of these complex entries of a site, one after another.
+    Point(Point, std::ops::Range<usize>),
+    /// One source with the density `exp(-|η|²)`.
+    Gaussian,
+}
+
+impl Sources {
+    fn read(table: &Section, space: &Space, fermion: Fermion) -> Result<Self> {
+        if table.raw("source").is_some_and(toml::Value::is_str) {
+            table.choice("source", None, &[("gaussian", ())]).map_err(|error| {
+                error.advising("for a point, write { t = 0, x = 0, y = 0, z = 0 }")
+            })?;
+            for key in ["spin", "colour", "propagator"] {
+                table.forbid(key, "a Gaussian source fills all components")?;
+            }
+            return Ok(Self::Gaussian);
+        }
+        let (point, all) = (read_source_point(table, &space.boundary)?, fermion.components() / 2);
+        let entry = 3 * table.count("spin", Some(0), 0..=all / 3 - 1)?
+            + table.count("colour", Some(0), 0..=2)?;
+        Ok(Self::Point(
+            point,
+            if table.flag("propagator", false)? { 0..all } else { entry..entry + 1 },
+        ))
+    }
+
+    fn count(&self) -> usize {
+        if let Self::Point(_, entries) = self { entries.len() } else { 1 }
+    }
+}
 
 struct Study {
     space: Space,
@@ -27,9 +61,8 @@ struct Study {
     quark: Quark,
     fermion: Fermion,
     solver: Solver,
-    point: Point,
-    /// The complex entries of the site in which there is a source, one after another.
-    entries: std::ops::Range<usize>,
+    sources: Sources,
+    saves_solution: bool,
     shifts: Vec<f64>,
     trace_error: bool,
 }
@@ -50,6 +83,12 @@ fn read_quark(root: &Section, space: &Space) -> Result<(String, Quark, Fermion)>
     }
     let mut others = Quark::KEYS.into_iter().chain(["wilson_r"]).filter(|&key| key != "theta");
     others.try_for_each(|key| section.forbid(key, "staggered quarks take only mass and theta"))?;
+    if let Some(axis) = (1..4).find(|&axis| space.boundary.size[axis] % 2 == 1) {
+        return Err(root.error(&format!("lattice.size.{}", AXES[axis]), format_args!(
+            "it is {}, but the phases of staggered quarks do not close round an odd extent in space",
+            space.boundary.size[axis]
+        )));
+    }
     let quark = Quark { theta: section.numbers("theta", Some([0.0; 3]))?, ..Quark::wilson(0.5) };
     Ok((
         name.to_owned(),
@@ -70,16 +109,13 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     };
     let solver = Solver::read(root, &[], &mut space, (Some(purpose), &[(name, quark)]))?;
 
-    let table =
-        root.table("solve", &["source", "spin", "colour", "propagator", "shifts", "trace_error"])?;
-    let (point, all) = (read_source_point(&table, &space.boundary)?, fermion.components() / 2);
-    let entry = 3 * table.count("spin", Some(0), 0..=all / 3 - 1)?
-        + table.count("colour", Some(0), 0..=2)?;
-    let entries = if table.flag("propagator", false)? { 0..all } else { entry..entry + 1 };
+    let keys = ["source", "spin", "colour", "propagator", "shifts", "trace_error", "save"];
+    let table = root.table("solve", &keys)?;
+    let sources = Sources::read(&table, &space, fermion)?;
     let mut shifts = Vec::new();
     if solver.method != Method::MultiShift {
         table.forbid("shifts", "only solver.method = \"multi-shift-cg\" takes shifts")?;
-    } else if point.iter().sum::<usize>() % 2 == 1 {
+    } else if matches!(sources, Sources::Point(point, _) if point.iter().sum::<usize>() % 2 == 1) {
         return Err(table.error(
             "source",
             "the multi-shift solver works on even sites; the coordinates must have an even sum",
@@ -98,8 +134,8 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
         quark,
         fermion,
         solver,
-        point,
-        entries,
+        sources,
+        saves_solution: table.flag("save", false)?,
         shifts,
         trace_error,
     }))
@@ -109,12 +145,21 @@ impl Task for Study {
     fn outline(&self, ranks: usize) -> Result<Outline> {
         self.space.outline(
             ranks,
-            self.solver.bytes_per_site(&self.quark, self.entries.len() + self.shifts.len() / 2),
+            self.solver.bytes_per_site(&self.quark, self.sources.count() + self.shifts.len() / 2),
         )
     }
 
     fn check_files(&self, comm: Comm) -> Result<()> {
         self.start.check(comm, &self.space)
+    }
+
+    fn warnings(&self) -> Vec<Warning> {
+        let boundary = &self.space.boundary;
+        let is_staggered = matches!(self.fermion, Fermion::Staggered { .. });
+        let message =
+            "with an odd lattice.size.t, staggered quarks lack their chiral symmetry; make it even";
+        let is_odd = is_staggered && boundary.is_periodic() && boundary.size[0] % 2 == 1;
+        is_odd.then(|| Warning::new("odd-extent", message)).into_iter().collect()
     }
 
     fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>> {
@@ -128,8 +173,8 @@ struct StudyJob {
     u: GaugeField,
 }
 
-/// The squared norm and the report of each solution, and what else there is to say.
-type Outcome = (Vec<(f64, Report)>, Value);
+/// The solutions for each source, one for each shift, with their report; and what else there is to say.
+type Outcome = (Vec<(Vec<Field<f64>>, Report)>, Value);
 
 impl Study {
     fn by_descent(
@@ -159,7 +204,7 @@ impl Study {
             if exact.is_some() {
                 details["error"] = errors.into();
             }
-            solved.push((x.norm2(), report));
+            solved.push((vec![x], report));
         }
         Ok((solved, details))
     }
@@ -178,9 +223,9 @@ impl Study {
                 self.solver.goal,
                 &source.restricted(Sites::Even),
             )?;
-            let own: Vec<f64> = xs.iter().map(Vector::norm2).collect();
-            norms.iter_mut().zip(&own).for_each(|(sum, own)| *sum += own);
-            solved.push((own[0], report));
+            norms.iter_mut().zip(&xs).for_each(|(sum, x)| *sum += x.norm2());
+            let kept = if self.saves_solution { xs.len() } else { 1 };
+            solved.push((xs.into_iter().take(kept).collect(), report));
         }
         Ok((solved, json!({ "method": "multi-shift-cg", "norm2_by_shift": norms })))
     }
@@ -198,17 +243,35 @@ impl Job for StudyJob {
         }
     }
 
-    fn start(&mut self, _: &Warnings) -> Result<()> {
-        self.study.start.fill(&mut self.u, self.study.seed)
+    fn start(&mut self, warnings: &Warnings) -> Result<()> {
+        self.study.start.fill(&mut self.u, self.study.seed, warnings)
     }
 
-    fn step(&mut self, _: &Step) -> Result<Record> {
+    /// The one solve is done, so a change of the solver would pass its result off as another's.
+    fn resume(&mut self, resumed: &Resumed) -> Result<()> {
+        resumed.changes.iter().find(|change| change.new.is_some()).map_or(Ok(()), |change| {
+            Err(Error::Input(format!(
+                "{}: {change} for the solve in this directory; start a new run with --output",
+                change.key
+            )))
+        })
+    }
+
+    fn step(&mut self, step: &Step) -> Result<Record> {
         let (study, u) = (&self.study, &self.u);
-        let sources: Vec<_> = study
-            .entries
-            .clone()
-            .map(|entry| unit_source(u, study.point, study.fermion.components(), entry))
-            .collect();
+        let components = study.fermion.components();
+        let sources: Vec<_> = match &study.sources {
+            Sources::Point(point, entries) => {
+                entries.clone().map(|entry| unit_source(u, *point, components, entry)).collect()
+            }
+            Sources::Gaussian => {
+                vec![gaussian_source(
+                    u,
+                    components,
+                    Random::new(study.seed, 1).purpose("source", 0),
+                )]
+            }
+        };
         let (solved, mut values) = match study.solver.method {
             Method::Descent(descent) => study.by_descent(descent, u, &sources)?,
             Method::MultiShift => study.by_shifts(u, &sources)?,
@@ -217,12 +280,27 @@ impl Job for StudyJob {
                 let solved = propagator
                     .solve(&sources)?
                     .into_iter()
-                    .map(|(x, report)| (x.norm2(), report))
+                    .map(|(x, report)| (vec![x], report))
                     .collect();
                 (solved, json!({ "method": propagator.method() }))
             }
         };
-        let norm2: f64 = solved.iter().map(|solved| solved.0).sum();
+        if study.saves_solution {
+            let mut contents = Contents::default();
+            for (k, (source, (solutions, _))) in sources.iter().zip(&solved).enumerate() {
+                contents.arrays.push(site_array(format!("source_{k}"), source));
+                contents.arrays.extend(solutions.iter().enumerate().map(|(shift, x)| {
+                    let name = if study.shifts.is_empty() {
+                        String::new()
+                    } else {
+                        format!("_shift_{shift}")
+                    };
+                    site_array(format!("solution_{k}{name}"), x)
+                }));
+            }
+            contents.write(u.lattice.machine().comm, &step.fields.join("solution.h5"))?;
+        }
+        let norm2: f64 = solved.iter().map(|solved| solved.0[0].norm2()).sum();
         let residual = solved.iter().map(|solved| solved.1.residual).fold(0.0, f64::max);
         let iterations: usize = solved.iter().map(|solved| solved.1.iterations()).sum();
         u.lattice.machine().comm.say(format_args!(
