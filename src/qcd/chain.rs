@@ -2,18 +2,19 @@
 //! algorithm is an [`Update`].
 
 use super::dirac::Quark;
-use super::formats::{self, Format};
+use super::formats::{self, Format, ReadOptions};
 use super::gauge::{GaugeAction, GaugeField, plaquette};
-use super::measure::Measurements;
-use super::setup::{Space, read_action, read_gauge_table};
+use super::measure::{Measurement, Measurements};
+use super::setup::{Space, read_action, read_file_options, read_gauge_table};
 use super::solver::{Purpose, Solver};
 use crate::error::Result;
 use crate::lattice::Random;
 use crate::parallel::{Comm, Machine};
 use crate::run::input::Section;
-use crate::run::{Job, Journal, Outline, Plan, Record, Step, Task};
+use crate::run::{Job, Journal, Outline, Plan, Record, Resumed, Step, Task};
 use crate::storage::{Container, Contents, Table};
 use crate::warning::Warnings;
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -23,10 +24,11 @@ pub(super) const MOST_STEPS: usize = 1_000_000_000;
 pub(super) const KEYS: [&str; 8] =
     ["task", "seed", "lattice", "gauge", "quark", "solver", "measure", "save"];
 
-/// What an algorithm may carry from one step to the next, in checkpoints too. It starts as zeros.
-pub(super) type Memory = [f64; 2];
+/// The numbers that an algorithm carries from one step to the next, by their names among the counters
+/// of a checkpoint. These start with [`MEMORY_PREFIX`].
+pub(super) type Memory = BTreeMap<String, f64>;
 
-const MEMORY_COUNTERS: [&str; 2] = ["memory_0", "memory_1"];
+pub(super) const MEMORY_PREFIX: &str = "memory_";
 
 /// An algorithm that takes a field to the next.
 pub(super) trait Update {
@@ -41,20 +43,26 @@ pub(super) trait Update {
         step: &Step,
         random: Random,
     ) -> Result<(GaugeField, Record)>;
-    fn results(&self, history: &Table) -> serde_json::Value;
+    fn results(&self, history: &Table, memory: &Memory) -> serde_json::Value;
+
+    /// Takes in the keys that have changed since the checkpoint, or refuses them.
+    fn resume(&self, _resumed: &Resumed, _memory: &mut Memory) -> Result<()> {
+        Ok(())
+    }
 }
 
 #[derive(Clone, Debug)]
 pub(super) enum Start {
     Cold,
     Hot,
-    File(PathBuf),
+    File(PathBuf, ReadOptions),
 }
 
 impl Start {
     pub fn read(gauge: &Section) -> Result<Self> {
         if gauge.raw("start").is_some_and(toml::Value::is_table) {
-            return Ok(Self::File(gauge.table("start", &["file"])?.path("file")?));
+            let path = gauge.table("start", &["file"])?.path("file")?;
+            return Ok(Self::File(path, read_file_options(gauge)?));
         }
         let hot = gauge.choice("start", Some("cold"), &[("cold", false), ("hot", true)]);
         hot.map(|hot| if hot { Self::Hot } else { Self::Cold })
@@ -62,22 +70,22 @@ impl Start {
     }
 
     pub fn file(&self) -> Option<&std::path::Path> {
-        if let Self::File(path) = self { Some(path) } else { None }
+        if let Self::File(path, _) = self { Some(path) } else { None }
     }
 
     /// Looks at the file's header, if there is a file. Collective.
     pub fn check(&self, comm: Comm, space: &Space) -> Result<()> {
-        self.file().map_or(Ok(()), |path| {
-            formats::Header::read(comm, path, Some(space.boundary.size)).map(drop)
-        })
+        let Self::File(path, options) = self else { return Ok(()) };
+        let options = ReadOptions { size: Some(space.boundary.size), ..*options };
+        formats::Header::read(comm, path, options).map(drop)
     }
 
     /// Collective.
-    pub fn fill(&self, u: &mut GaugeField, seed: u64) -> Result<()> {
+    pub fn fill(&self, u: &mut GaugeField, seed: u64, warnings: &Warnings) -> Result<()> {
         match self {
             Self::Cold => u.set_unit(),
             Self::Hot => u.set_random(Random::new(seed, 0).purpose("start", 0)),
-            Self::File(path) => formats::read(u, path)?,
+            Self::File(path, options) => warnings.extend(formats::read(u, path, *options)?),
         }
         Ok(())
     }
@@ -123,6 +131,7 @@ impl Chain {
                 table.count("every", Some(1), 1..=MOST_STEPS)? as u64,
             ))
         };
+        table.tunable(&["every"]);
         let measurements = root.has("measure").then(read).transpose()?;
         let save = root.table("save", &["every", "format"])?;
         root.adjustable(&["save"]);
@@ -201,8 +210,8 @@ impl Job for ChainJob {
         plan
     }
 
-    fn start(&mut self, _: &Warnings) -> Result<()> {
-        self.chain.start.fill(&mut self.u, self.chain.seed)?;
+    fn start(&mut self, warnings: &Warnings) -> Result<()> {
+        self.chain.start.fill(&mut self.u, self.chain.seed, warnings)?;
         if self.chain.start.file().is_some() {
             // Rounded, so that it is the same with all kernels.
             self.salt = (((2.0 + plaquette(&self.u)) * 1e9).round() as u64) << 30;
@@ -211,11 +220,8 @@ impl Job for ChainJob {
     }
 
     fn state(&self) -> Contents<'_> {
-        let counters = MEMORY_COUNTERS
-            .into_iter()
-            .zip(self.memory.map(f64::to_bits))
-            .chain([("salt", self.salt)])
-            .filter(|counter| counter.1 != 0);
+        let memory = self.memory.iter().map(|(name, value)| (name.as_str(), value.to_bits()));
+        let counters = memory.chain([("salt", self.salt)]).filter(|counter| counter.1 != 0);
         Contents {
             arrays: vec![formats::links_array(&self.u)],
             counters: counters.collect(),
@@ -224,22 +230,28 @@ impl Job for ChainJob {
     }
 
     fn restore(&mut self, checkpoint: &Container) -> Result<()> {
-        self.memory =
-            MEMORY_COUNTERS.map(|name| checkpoint.counter(name).map_or(0.0, f64::from_bits));
+        let memory = checkpoint.counters().filter(|(name, _)| name.starts_with(MEMORY_PREFIX));
+        self.memory = memory.map(|(name, bits)| (name.to_owned(), f64::from_bits(bits))).collect();
         self.salt = checkpoint.counter("salt").unwrap_or(0);
         formats::restore(&mut self.u, checkpoint)
     }
 
+    fn resume(&mut self, resumed: &Resumed) -> Result<()> {
+        self.update.resume(resumed, &mut self.memory)
+    }
+
     fn step(&mut self, step: &Step) -> Result<Record> {
         let random = Random::new(self.chain.seed ^ self.salt, step.number);
-        let mut memory = self.memory;
+        let mut memory = self.memory.clone();
         let (next, mut record) = self.update.update(&self.u, &mut memory, step, random)?;
         if let Some((measurements, every)) = &self.chain.measurements {
             let (started, due) = (std::time::Instant::now(), step.number.is_multiple_of(*every));
-            record.measurement = due
-                .then(|| measurements.take(&next, random, step.stop))
-                .transpose()?
-                .map(|taken| taken.0);
+            if due {
+                let mut found = Measurement::default();
+                measurements.complete(&mut found, &next, random, step.stop)?;
+                step.warnings.extend(found.warnings());
+                record.measurement = Some(serde_json::json!(found));
+            }
             record.timing.push(started.elapsed().as_secs_f64());
         }
         if step.number.is_multiple_of(self.chain.save_every) {
@@ -254,7 +266,7 @@ impl Job for ChainJob {
     }
 
     fn results(&self, journal: &Journal) -> serde_json::Value {
-        let mut results = self.update.results(&journal.history());
+        let mut results = self.update.results(&journal.history(), &self.memory);
         if self.chain.measurements.is_some() {
             results["configurations"] = journal.measurements().into();
         }
@@ -262,8 +274,9 @@ impl Job for ChainJob {
     }
 }
 
-/// The mean of the values from `first` on; NaN, which JSON shows as null, if there are none.
+/// The mean of the values from `first` on, without the gaps; NaN, which JSON shows as null, if there
+/// are none.
 pub(super) fn mean_from(first: usize, values: impl IntoIterator<Item = f64>) -> f64 {
-    let values: Vec<f64> = values.into_iter().skip(first).collect();
+    let values: Vec<f64> = values.into_iter().skip(first).filter(|value| !value.is_nan()).collect();
     values.iter().sum::<f64>() / values.len() as f64
 }

@@ -25,7 +25,8 @@ pub(super) struct HeatBath {
 pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&[&chain::KEYS[..], &["heat_bath"]].concat())?;
     let chain = Chain::read(root, false)?;
-    for (_, quark) in Quark::sections(root, &Quark::SEA_KEYS)? {
+    for (name, quark) in Quark::sections(root, &Quark::SEA_KEYS)? {
+        root.addable(&[&format!("quark.{name}")]);
         if quark.count("flavours", None, 0..=100)? > 0 {
             return Err(quark.error(
                 "flavours",
@@ -47,6 +48,7 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     let table = root
         .table("heat_bath", &["sweeps", "overrelaxation", "thermalisation", "checkpoint_every"])?;
     table.adjustable(&["sweeps", "thermalisation", "checkpoint_every"]);
+    table.tunable(&["overrelaxation"]);
     Ok(chain.driven_by(HeatBath {
         action,
         sweeps: table.count("sweeps", None, 1..=MOST_STEPS)? as u64,
@@ -226,7 +228,7 @@ impl Update for HeatBath {
         Ok((next, record))
     }
 
-    fn results(&self, history: &Table) -> serde_json::Value {
+    fn results(&self, history: &Table, _: &Memory) -> serde_json::Value {
         let plaquettes = history.column("plaquette");
         serde_json::json!({
             "sweeps": plaquettes.len(),

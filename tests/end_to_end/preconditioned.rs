@@ -120,3 +120,40 @@ fn tuning_finds_the_target_acceptance_and_then_stops() {
         assert!((results["acceptance"].as_f64().unwrap() - target).abs() < 0.08, "{results}");
     }
 }
+
+#[test]
+fn a_single_flavour_widens_its_range_during_thermalisation_alone() {
+    let sandbox = Sandbox::new(
+        "task = 'hmc'\nlattice.size = { t = 6, x = 4, y = 4, z = 4 }\ngauge = { beta = 5.6, start = 'hot' }\n\
+         quark.s = { flavours = 1, kappa = 0.13, spectrum = [3.5, 4] }\nhmc = { trajectories = 4, steps = 3, thermalisation = 3 }",
+    );
+    sandbox
+        .alone("run job.toml --output cold --set hmc.thermalisation=0")
+        .fails(1, &["outside", "set that to"]);
+    assert!(sandbox.alone("run job.toml").exits(0).stdout.contains("quark.s.spectrum is widened"));
+    let range = &sandbox.summary("job.run")["results"]["rational"]["s"]["spectrum"];
+    assert!(
+        sandbox
+            .column("job.run", "lowest_s")
+            .iter()
+            .all(|&lowest| lowest > range[0].as_f64().unwrap())
+    );
+    sandbox.on(3, "run job.toml --output resumed --set hmc.trajectories=3").exits(0);
+    sandbox.alone("run job.toml --output resumed").exits(0);
+    sandbox.assert_same("job.run", "resumed");
+    let analysis = sandbox.alone("analyze job.run --json --cut 0").exits(0).json();
+    let iterations = &analysis["solver_iterations"]["s"];
+    assert!(
+        iterations["per_solve"] == true
+            && (10.0..200.0).contains(&iterations["mean"].as_f64().unwrap())
+    );
+    assert_eq!(
+        iterations["histogram"]["counts"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter_map(|count| count.as_u64())
+            .sum::<u64>(),
+        4
+    );
+}

@@ -7,7 +7,7 @@ use super::terms::{Recipe, Settings, read_quark};
 use super::tuning::Tuning;
 use super::update::{Hmc, Replay};
 use crate::error::Result;
-use crate::lattice::AXES;
+use crate::lattice::Point;
 use crate::qcd::chain::{self, Chain, MOST_STEPS};
 use crate::qcd::dirac::Quark;
 use crate::qcd::gauge::LinkUpdate;
@@ -117,15 +117,10 @@ fn read_schwarz(hmc: &Section, chain: &mut Chain) -> Result<(Chessboard, Solvers
             "rectangles would couple the blocks; it needs gauge.action = \"wilson\"",
         ));
     }
-    let block = read_block(&table, [None; 4], size)?;
-    if let Some(axis) = block.iter().position(|&extent| extent < 4) {
-        return Err(table.error(
-            &format!("block.{}", AXES[axis]),
-            "it must be at least 4, or no link would move",
-        ));
-    } else if block == size {
-        return Err(table.error("block", "it must be smaller than the lattice"));
-    }
+    // In thinner blocks no link would move.
+    let accepts = |block: Point| block != size && block.iter().all(|&extent| extent >= 4);
+    let rule = ", and be at least 4, and the block must be smaller than the lattice";
+    let block = read_block(&table, [None; 4], size, (&accepts, rule))?;
     chain.space.blocks.push(("hmc.schwarz.block", block));
     let solver = |key, default| {
         Ok(Solver { method: Method::Cg, ..chain.solver }.to(table.number(
@@ -164,8 +159,10 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
         (if chain.action.has_rectangles() { 2400.0 } else { 1900.0 }, false);
     for (name, section) in Quark::sections(root, &Quark::SEA_KEYS)? {
         let quark = Quark::read(&section, &boundary)?;
-        let own = read_quark(name, &section, (quark, &boundary), &settings)?;
-        if !own.is_empty() {
+        let own = read_quark(name, &section, quark, &settings)?;
+        if own.is_empty() {
+            root.addable(&[&format!("quark.{name}")]);
+        } else {
             has_clover |= quark.csw != 0.0;
             operator_bytes = operator_bytes.max(
                 action.preconditioner_bytes(&quark, 1)
@@ -187,6 +184,7 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
         96.0 * fields as f64 + 600.0 + operator_bytes * if schwarz.is_some() { 1.6 } else { 1.0 };
 
     hmc.adjustable(&["trajectories", "checkpoint_every"]);
+    hmc.tunable(&KEYS);
     let updates =
         [("exponential", LinkUpdate::Exponential), ("su2-product", LinkUpdate::Su2Product)];
     let integrator = Integrator {
@@ -223,6 +221,7 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
         thermalisation,
         integrator,
         terms,
+        sites: boundary.size.iter().product(),
         bytes_per_site,
         rejections: 0.into(),
     }))

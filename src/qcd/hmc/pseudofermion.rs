@@ -5,7 +5,7 @@
 //!
 //! `S = φ† (A_n†A_n)⁻¹ φ - 2 ln |det D_oo|`, and `S = φ† A_k+1 (A_k†A_k)⁻¹ A_k+1† φ`.
 
-use super::term::{Background, Term};
+use super::term::{Background, Effort, Term};
 use crate::error::Result;
 use crate::lattice::{Field, Random, Sites};
 use crate::linalg::{Chronology, Operator, Vector};
@@ -31,7 +31,7 @@ pub(super) struct Pseudofermion {
     solvers: Solvers,
     phi: Option<Field<f64>>,
     chronology: Chronology<Field<f64>>,
-    iterations: usize,
+    effort: Effort,
 }
 
 fn applied(inverter: &Inverter, (mu, adjoint): (f64, bool), x: &Field<f64>) -> Field<f64> {
@@ -47,7 +47,7 @@ impl Pseudofermion {
             solvers,
             phi: None,
             chronology: Chronology::new(solvers.chronology),
-            iterations: 0,
+            effort: Effort::default(),
         }
     }
 
@@ -57,7 +57,7 @@ impl Pseudofermion {
 
     /// The iterations since the last call.
     pub fn take_iterations(&mut self) -> usize {
-        std::mem::take(&mut self.iterations)
+        std::mem::take(&mut self.effort).iterations
     }
 
     fn odd_action(&self, inverter: &Inverter) -> f64 {
@@ -73,14 +73,13 @@ impl Pseudofermion {
             &Schur::new(&inverter.operators.double, System { mu: self.mu, adjoint: false }),
             &source,
         );
-        self.iterations += inverter
-            .normal(
-                &solver.for_twisted_mass(self.quark.twisted_mass + self.mu),
-                self.mu,
-                &mut x,
-                &source,
-            )?
-            .iterations();
+        let report = inverter.normal(
+            &solver.for_twisted_mass(self.quark.twisted_mass + self.mu),
+            self.mu,
+            &mut x,
+            &source,
+        )?;
+        self.effort = self.effort.with(&report);
         self.chronology.record(&x);
         let y = applied(inverter, (self.mu, false), &x);
         Ok([source, x, y])
@@ -97,9 +96,13 @@ impl Term for Pseudofermion {
                 std::mem::replace(&mut phi, eta.clone()),
                 self.solvers.action.for_twisted_mass(self.quark.twisted_mass + next),
             );
-            self.iterations += inverter
-                .even_odd(&solver, System { mu: next, adjoint: true }, &mut phi, &source)?
-                .iterations();
+            let report = inverter.even_odd(
+                &solver,
+                System { mu: next, adjoint: true },
+                &mut phi,
+                &source,
+            )?;
+            self.effort = self.effort.with(&report);
         }
         self.phi = Some(phi);
         Ok(eta.norm2() + self.odd_action(inverter))
@@ -131,8 +134,8 @@ impl Term for Pseudofermion {
         Ok(())
     }
 
-    fn iterations(&self) -> usize {
-        self.iterations
+    fn effort(&self) -> Effort {
+        self.effort
     }
 
     fn forget(&mut self) {

@@ -6,7 +6,7 @@
 //! makes up for the difference. Each trajectory checks that the spectrum lies where `R` holds.
 
 use super::pseudofermion::Solvers;
-use super::term::{Background, Term};
+use super::term::{Background, Effort, Term};
 use crate::error::{Error, Result};
 use crate::lattice::{Field, Random, Sites};
 use crate::linalg::{
@@ -21,14 +21,16 @@ use std::cell::Cell;
 pub(super) struct Rational {
     quark: Quark,
     /// The singular values of `D̂` for which the approximations hold.
-    spectrum: [f64; 2],
+    pub spectrum: [f64; 2],
+    /// Those that were asked of `R` in actions and in forces.
+    errors: [f64; 2],
     action: Zolotarev,
     force: Zolotarev,
     solvers: Solvers,
     phi: Option<Field<f64>>,
     /// The ends of the spectrum at the refresh.
     measured: [f64; 2],
-    iterations: Cell<usize>,
+    effort: Cell<Effort>,
 }
 
 impl Rational {
@@ -43,13 +45,48 @@ impl Rational {
         Some(Self {
             quark,
             spectrum,
+            errors,
             action: action?,
             force: force?,
             solvers,
             phi: None,
             measured: [f64::NAN; 2],
-            iterations: Cell::new(0),
+            effort: Cell::default(),
         })
+    }
+
+    /// The same term for another range of singular values.
+    pub fn within(&self, spectrum: [f64; 2]) -> Result<Self> {
+        Self::new(self.quark, spectrum, self.errors, self.solvers).ok_or_else(|| {
+            Error::Failed(format!(
+                "no rational function holds from {:.1e} to {:.1e}; the quark is too light for a single flavour",
+                spectrum[0], spectrum[1]
+            ))
+        })
+    }
+
+    /// The smallest and the largest singular value of `D̂`. Collective.
+    pub fn measure_spectrum(
+        &self,
+        background: &mut Background,
+        random: Random,
+    ) -> Result<[f64; 2]> {
+        let (u, inverter) = background.with_quark(&self.quark)?;
+        let (dirac, random) = (&inverter.operators.single, random.purpose("spectrum", 0));
+        let start = gaussian_spinor(&dirac.layout, &u.boundary, Sites::Even, random);
+        let iterations = self.solvers.action.goal.max_iterations;
+        Ok(singular_range(&Schur::new(dirac, System::PLAIN), start, iterations))
+    }
+
+    /// A range with room round these singular values, if the present one does not hold them.
+    pub fn widened(&self, [lowest, highest]: [f64; 2]) -> Option<[f64; 2]> {
+        let ([low, high], short) =
+            (self.spectrum, |x: f64| format!("{x:.1e}").parse().unwrap_or(x));
+        let wider = [
+            if lowest >= low { low } else { short(lowest / 2.0) },
+            if highest <= high { high } else { short(1.2 * highest) },
+        ];
+        (wider != self.spectrum).then_some(wider)
     }
 
     /// The poles in actions and in forces.
@@ -71,7 +108,7 @@ impl Rational {
         source: &Field<f64>,
     ) -> Result<Vec<Field<f64>>> {
         let (solutions, report) = multi_shift_cg(schur, shifts, solver.goal, source)?;
-        self.iterations.update(|count| count + report.iterations());
+        self.effort.update(|effort| effort.with(&report));
         Ok(solutions)
     }
 
@@ -82,26 +119,17 @@ impl Rational {
 
 impl Term for Rational {
     fn refresh(&mut self, background: &mut Background, random: Random) -> Result<f64> {
-        let (u, inverter) = background.with_quark(&self.quark)?;
-        let operators = &inverter.operators;
-        let start = gaussian_spinor(
-            &operators.single.layout,
-            &u.boundary,
-            Sites::Even,
-            random.purpose("spectrum", 0),
-        );
-        self.measured = singular_range(
-            &Schur::new(&operators.single, System::PLAIN),
-            start,
-            self.solvers.action.goal.max_iterations,
-        );
-        let ([lowest, highest], [low, high]) = (self.measured, self.spectrum);
-        if !(lowest >= low && highest <= high) {
+        self.measured = self.measure_spectrum(background, random)?;
+        if let Some(wider) = self.widened(self.measured) {
+            let [lowest, highest] = self.measured;
             return Err(Error::Failed(format!(
                 "the even-odd operator has singular values from {lowest:.4} to {highest:.4}, outside the quark's \
-                 spectrum = [{low}, {high}]; widen that, and run again"
+                 spectrum = {:?}; set that to {wider:?}, and run again",
+                self.spectrum
             )));
         }
+        let (u, inverter) = background.with_quark(&self.quark)?;
+        let operators = &inverter.operators;
 
         // With Q = γ₅D̂, and μ² and ν² the poles and zeros, φ = Π (Q + iμ)/(Q + iν) η has the
         // action |η|². That product is 1 + Σ iσ (Q - iν)/(Q² + ν²).
@@ -166,8 +194,8 @@ impl Term for Rational {
         Ok(())
     }
 
-    fn iterations(&self) -> usize {
-        self.iterations.get()
+    fn effort(&self) -> Effort {
+        self.effort.get()
     }
 
     fn notes(&self) -> Vec<f64> {

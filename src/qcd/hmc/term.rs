@@ -2,6 +2,7 @@
 
 use crate::error::Result;
 use crate::lattice::Random;
+use crate::linalg::Report;
 use crate::qcd::dirac::Quark;
 use crate::qcd::gauge::{AlgebraField, GaugeAction, GaugeField};
 use crate::qcd::solver::{Heritage, Inverter};
@@ -54,6 +55,20 @@ impl Background {
     }
 }
 
+/// What the solves of a term have cost.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Effort {
+    pub solves: usize,
+    pub iterations: usize,
+}
+
+impl Effort {
+    /// With one more solve.
+    pub fn with(self, report: &Report) -> Self {
+        Self { solves: self.solves + 1, iterations: self.iterations + report.iterations() }
+    }
+}
+
 /// A term of the action during one trajectory. Methods that take a background are collective.
 pub(super) trait Term: Send {
     /// Draws the term's auxiliary fields, and returns its action.
@@ -67,9 +82,9 @@ pub(super) trait Term: Send {
         force: &mut AlgebraField,
     ) -> Result<()>;
 
-    /// Solver iterations so far.
-    fn iterations(&self) -> usize {
-        0
+    /// Of the trajectory so far.
+    fn effort(&self) -> Effort {
+        Effort::default()
     }
 
     /// Forgets earlier solutions, since the links have jumped or the integration has turned.

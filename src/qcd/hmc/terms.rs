@@ -6,9 +6,7 @@ use super::schwarz::{BlockDeterminants, BoundaryDeterminant, Domains};
 use super::term::Term;
 use crate::error::Result;
 use crate::qcd::dirac::Quark;
-use crate::qcd::gauge::Boundary;
 use crate::run::input::{Bound, Section};
-use serde_json::{Value, json};
 
 const MOST_SPLITS: usize = 16;
 
@@ -23,15 +21,15 @@ pub(super) struct Recipe {
     pub is_local: bool,
     /// The names of the term's notes in the history.
     pub columns: &'static [&'static str],
-    /// For the summary.
-    pub approximation: Option<Value>,
+    /// The term itself if it is a single flavour's, whose spectral range may have to be widened.
+    pub single_flavour: Option<Rational>,
     /// Even-site fields that it keeps, and that it needs while it works.
     pub fields: [usize; 2],
 }
 
 impl Recipe {
     fn new(name: String, make: Make) -> Self {
-        Self { name, make, is_local: false, columns: &[], approximation: None, fields: [0; 2] }
+        Self { name, make, is_local: false, columns: &[], single_flavour: None, fields: [0; 2] }
     }
 
     pub fn of<T: Term + Clone + 'static>(name: String, term: T) -> Self {
@@ -45,12 +43,7 @@ pub(super) struct Settings {
     pub block_solvers: Option<Solvers>,
 }
 
-fn read_rational(
-    name: &str,
-    section: &Section,
-    (quark, boundary): (Quark, &Boundary),
-    solvers: Solvers,
-) -> Result<Recipe> {
+fn read_rational(name: &str, section: &Section, quark: Quark, solvers: Solvers) -> Result<Recipe> {
     if quark.twisted_mass != 0.0 {
         return Err(section.error("twisted_mass", "a single flavour cannot have one"));
     }
@@ -63,7 +56,6 @@ fn read_rational(
             section.error("spectrum", "give the lower and then the upper end, from 1e-6 to 1e7")
         );
     }
-    section.adjustable(&["spectrum"]);
     let error = |key, default| section.number(key, Some(default), Bound::Within(1e-16, 0.1));
     let errors = [error("rational_error", 1e-11)?, error("rational_force_error", 1e-6)?];
     let term = Rational::new(quark, spectrum, errors, solvers).ok_or_else(|| {
@@ -72,13 +64,10 @@ fn read_rational(
             "double precision cannot reach this; raise it",
         )
     })?;
-    // Each eigenvalue's factor in the weight is off by at most the error.
-    let eigenvalues = 6 * boundary.size[0] * boundary.slice_volume();
-    let approximation = json!({ "poles": term.poles(), "error": term.error(), "weight_error": eigenvalues as f64 * term.error() });
     let fields = [1, 2 * term.poles().into_iter().max().unwrap_or(0)];
     Ok(Recipe {
         columns: &["lowest", "highest"],
-        approximation: Some(approximation),
+        single_flavour: Some(term.clone()),
         fields,
         ..Recipe::of(name.to_owned(), term)
     })
@@ -103,7 +92,7 @@ fn schwarz_terms(name: &str, quark: Quark, solvers: Solvers, blocks: Solvers) ->
 pub(super) fn read_quark(
     name: &str,
     section: &Section,
-    (quark, boundary): (Quark, &Boundary),
+    quark: Quark,
     settings: &Settings,
 ) -> Result<Vec<Recipe>> {
     let flavours = section.count("flavours", Some(2), 0..=100)?;
@@ -113,6 +102,7 @@ pub(super) fn read_quark(
             "it must be 2, 1, or 0 for a valence quark; for more, add another [quark.NAME] table",
         ));
     }
+    section.tunable(&["splitting", "spectrum", "rational_error", "rational_force_error"]);
     if flavours != 1 {
         ["spectrum", "rational_error", "rational_force_error"]
             .iter()
@@ -124,7 +114,7 @@ pub(super) fn read_quark(
     match (flavours, settings.block_solvers) {
         (0, _) => return Ok(Vec::new()),
         (1, _) => {
-            return Ok(vec![read_rational(name, section, (quark, boundary), settings.solvers)?]);
+            return Ok(vec![read_rational(name, section, quark, settings.solvers)?]);
         }
         (_, Some(blocks)) => return Ok(schwarz_terms(name, quark, settings.solvers, blocks)),
         _ => {}

@@ -170,8 +170,9 @@ fn split_and_rational_forces_are_the_derivatives_of_their_actions() {
             Box::new(Rational::new(quarks[k % 3], [0.2, 10.0], [1e-12; 2], solvers).unwrap()),
         ];
         for (number, mut term) in terms.into_iter().enumerate() {
-            worst = worst.max(force_error(&u, &mut *term));
-            assert!(worst < 1e-8, "{ends:?} {number}: {worst}");
+            let error = force_error(&u, &mut *term);
+            assert!(error < 1e-8, "{ends:?} {number}: {error}");
+            worst = worst.max(error);
         }
     }
     println!("largest relative deviation of split and rational forces {worst:.1e}");
@@ -224,7 +225,7 @@ fn the_chronological_guess_saves_iterations() {
                 &Stop::new(None),
             )
             .unwrap();
-        (trajectory.members[0].term.iterations(), trajectory.delta_h().unwrap())
+        (trajectory.members[0].term.effort().iterations, trajectory.delta_h().unwrap())
     });
     assert!(
         3 * guessing.0 < 2 * plain.0 && (guessing.1 - plain.1).abs() < 1e-5,

@@ -1,16 +1,18 @@
 //! One update of the Markov chain: a trajectory and the accept-reject step.
 
 use super::integrator::Integrator;
+use super::rational::Rational;
 use super::schwarz::{Chessboard, Domains};
+use super::term::{Background, Term};
 use super::terms::Recipe;
 use super::trajectory::Trajectory;
 use super::tuning::Tuning;
 use crate::error::{Error, Result};
 use crate::lattice::Random;
-use crate::qcd::chain::{Memory, Update, mean_from};
+use crate::qcd::chain::{MEMORY_PREFIX, Memory, Update, mean_from};
 use crate::qcd::formats::{self, Format};
 use crate::qcd::gauge::{GaugeField, plaquette};
-use crate::run::{Plan, Record, Step};
+use crate::run::{Plan, Record, Resumed, Step};
 use crate::storage::Table;
 use crate::warning::Warning;
 use serde_json::{Value, json};
@@ -18,6 +20,24 @@ use std::cell::Cell;
 
 /// Rejections in a row that earn a warning.
 const STUCK: usize = 20;
+
+/// The names in the chain's memory of the tuned step number, and of the estimate that it came from.
+const TUNED_STEPS: &str = "memory_0";
+const TUNING_ESTIMATE: &str = "memory_1";
+
+/// The names in the chain's memory of the ends of a single flavour's widened spectral range.
+fn spectrum_names(quark: &str) -> [String; 2] {
+    ["lowest", "highest"].map(|end| format!("{MEMORY_PREFIX}{end}_{quark}"))
+}
+
+/// The term of a single flavour, with the spectral range that thermalisation has left it.
+fn single_flavour(recipe: &Recipe, memory: &Memory) -> Result<Option<Rational>> {
+    let Some(given) = &recipe.single_flavour else { return Ok(None) };
+    match spectrum_names(&recipe.name).map(|name| memory.get(&name).copied()) {
+        [Some(low), Some(high)] => given.within([low, high]).map(Some),
+        _ => Ok(Some(given.clone())),
+    }
+}
 
 /// A trajectory with `|ΔH|` above the threshold is done again with more outermost steps.
 #[derive(Clone, Copy, Debug)]
@@ -40,6 +60,7 @@ pub(super) struct Hmc {
     /// Zero for never.
     pub reversibility_every: u64,
     pub checkpoint_every: u64,
+    pub sites: usize,
     pub bytes_per_site: f64,
     /// Since the last acceptance; only the log depends on it.
     pub rejections: Cell<usize>,
@@ -131,6 +152,23 @@ impl Hmc {
         accepted
     }
 
+    /// Widens the spectral ranges that do not hold the operators on this field. After
+    /// thermalisation that would make the action depend on the chain's past. Collective.
+    fn widen_spectra(&self, u: &GaugeField, memory: &mut Memory, random: Random) -> Result<()> {
+        for recipe in &self.terms {
+            let Some(term) = single_flavour(recipe, memory)? else { continue };
+            // The term's own check starts from the same random field, and so finds the same.
+            let random = random.purpose(&recipe.name, 1);
+            let measured = term.measure_spectrum(&mut Background::new(u.clone()), random)?;
+            if let Some(wider) = term.widened(measured) {
+                let comm = u.lattice.machine().comm;
+                comm.say(format_args!("quark.{}.spectrum is widened to {wider:?}", recipe.name));
+                memory.extend(spectrum_names(&recipe.name).into_iter().zip(wider));
+            }
+        }
+        Ok(())
+    }
+
     fn named<'a>(&'a self, prefix: &'a str) -> impl Iterator<Item = String> {
         self.terms.iter().map(move |term| format!("{prefix}_{}", term.name))
     }
@@ -176,7 +214,7 @@ impl Update for Hmc {
             );
             history.extend(term.columns.iter().map(|column| format!("{column}_{}", term.name)));
         }
-        let iterations = self.named("iterations").skip(1);
+        let iterations = self.named("iterations").skip(1).chain(self.named("solves").skip(1));
         Plan {
             unit: "trajectory",
             steps: self.trajectories,
@@ -190,7 +228,26 @@ impl Update for Hmc {
         self.bytes_per_site
     }
 
-    /// The memory is the tuned step number, or zero, and the estimate that it came from.
+    fn resume(&self, resumed: &Resumed, memory: &mut Memory) -> Result<()> {
+        for change in resumed.changes {
+            if ["hmc.steps", "hmc.integrator", "hmc.length"].contains(&change.key.as_str()) {
+                memory.retain(|name, _| ![TUNED_STEPS, TUNING_ESTIMATE].contains(&name.as_str()));
+            } else if let Some(quark) = change.key.strip_suffix(".spectrum") {
+                let names = spectrum_names(quark.trim_start_matches("quark."));
+                memory.retain(|name, _| !names.contains(name));
+            } else if change.key == "hmc.thermalisation" {
+                let old = change.old.as_ref().and_then(toml::Value::as_integer).unwrap_or(0);
+                let untested = resumed.step.min(old as u64);
+                if self.thermalisation < untested {
+                    return Err(Error::Input(format!(
+                        "hmc.thermalisation: {change}, and {untested} trajectories were accepted untested; it must be at least that"
+                    )));
+                }
+            }
+        }
+        Ok(())
+    }
+
     fn update(
         &self,
         u: &GaugeField,
@@ -198,17 +255,20 @@ impl Update for Hmc {
         step: &Step,
         random: Random,
     ) -> Result<(GaugeField, Record)> {
-        let integrator = self.integrator.with_steps(if memory[0] > 0.0 {
-            memory[0] as usize
-        } else {
-            self.integrator.steps()
-        });
+        let tuned = memory.get(TUNED_STEPS).map(|&steps| steps as usize);
+        let integrator = self.integrator.with_steps(tuned.unwrap_or(self.integrator.steps()));
         let domains = self.schwarz.map(|(board, clover)| Domains::new(board, u, clover));
-        let terms = self
-            .terms
-            .iter()
-            .map(|term| (term.name.clone(), (term.make)(domains.as_ref())))
-            .collect();
+        if step.number <= self.thermalisation {
+            self.widen_spectra(u, memory, random)?;
+        }
+        let term = |recipe: &Recipe| {
+            let term: Box<dyn Term> = match single_flavour(recipe, memory)? {
+                Some(term) => Box::new(term),
+                None => (recipe.make)(domains.as_ref()),
+            };
+            Ok((recipe.name.clone(), term))
+        };
+        let terms = self.terms.iter().map(term).collect::<Result<_>>()?;
         let mut trajectory = Trajectory::new(u.clone(), terms, domains, random);
         let proposal = self
             .propose(&mut trajectory, u, &integrator, step)
@@ -217,10 +277,10 @@ impl Update for Hmc {
         if let Some(tuning) = self.tuning.filter(|_| step.number <= self.thermalisation) {
             let (steps, estimate) = tuning.next(
                 step.number,
-                (integrator.steps(), memory[1]),
+                (integrator.steps(), memory.get(TUNING_ESTIMATE).copied().unwrap_or(0.0)),
                 proposal.replayed.unwrap_or(proposal.delta_h),
             );
-            *memory = [steps as f64, estimate];
+            memory.extend([(TUNED_STEPS.into(), steps as f64), (TUNING_ESTIMATE.into(), estimate)]);
         }
         let mut next = if accepted { proposal.links } else { u.clone() };
         let forces = || {
@@ -240,17 +300,20 @@ impl Update for Hmc {
         members.iter().zip(forces()).for_each(|(member, forces)| {
             history.extend([&forces[1..], &member.term.notes()].concat())
         });
-        let iterations = members[1..]
-            .iter()
-            .map(|member| (member.term.iterations() + member.block_iterations) as f64);
-        let timing = members.iter().map(|member| member.seconds).chain(iterations).collect();
+        let quarks =
+            || members[1..].iter().map(|member| (member.term.effort(), member.block_iterations));
+        let iterations = quarks().map(|(effort, in_blocks)| (effort.iterations + in_blocks) as f64);
+        let solves = quarks()
+            .map(|(effort, _)| if effort.solves == 0 { f64::NAN } else { effort.solves as f64 });
+        let timing =
+            members.iter().map(|member| member.seconds).chain(iterations).chain(solves).collect();
         if let Some((board, _)) = self.schwarz {
             board.translate(&mut next, step.number, random);
         }
         Ok((next, Record { history, timing, measurement: None }))
     }
 
-    fn results(&self, history: &Table) -> Value {
+    fn results(&self, history: &Table, memory: &Memory) -> Value {
         let first = self.thermalisation as usize;
         let mean = |name: &str| mean_from(first, history.column(name).iter().copied());
         let by_term = |value: &dyn Fn(&Recipe) -> Option<Value>| {
@@ -281,8 +344,15 @@ impl Update for Hmc {
         if self.tuning.is_some() {
             results["steps"] = json!(history.column("steps").last().map(|&steps| steps as u64));
         }
-        if self.terms.iter().any(|term| term.approximation.is_some()) {
-            results["rational"] = by_term(&|term| term.approximation.clone());
+        if self.terms.iter().any(|term| term.single_flavour.is_some()) {
+            results["rational"] = by_term(&|recipe| {
+                let term = single_flavour(recipe, memory).ok()??;
+                // Each eigenvalue's factor in the weight is off by at most the error.
+                let weight_error = 6.0 * self.sites as f64 * term.error();
+                Some(
+                    json!({ "poles": term.poles(), "error": term.error(), "weight_error": weight_error, "spectrum": term.spectrum }),
+                )
+            });
         }
         results
     }

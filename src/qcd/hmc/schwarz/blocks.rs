@@ -6,7 +6,7 @@ use crate::lattice::Random;
 use crate::qcd::dirac::Quark;
 use crate::qcd::gauge::AlgebraField;
 use crate::qcd::hmc::pseudofermion::{Pseudofermion, Solvers};
-use crate::qcd::hmc::term::{Background, Term};
+use crate::qcd::hmc::term::{Background, Effort, Term};
 use halocline_kernels::ExactSum;
 
 pub(in crate::qcd::hmc) struct BlockDeterminants {
@@ -83,8 +83,9 @@ impl Term for BlockDeterminants {
         Ok(())
     }
 
-    fn iterations(&self) -> usize {
-        self.iterations
+    /// The solves within blocks are not counted.
+    fn effort(&self) -> Effort {
+        Effort { solves: 0, iterations: self.iterations }
     }
 
     fn in_block(&self, block: usize) -> Option<Box<dyn Term>> {

@@ -8,7 +8,7 @@ use crate::linalg::{C64, Operator, Vector};
 use crate::qcd::dirac::{Gamma, Operators, Quark, QuarkForce, gaussian_spinor};
 use crate::qcd::gauge::{AlgebraField, GaugeField};
 use crate::qcd::hmc::pseudofermion::Solvers;
-use crate::qcd::hmc::term::{Background, Term};
+use crate::qcd::hmc::term::{Background, Effort, Term};
 use crate::qcd::solver::{Inverter, Solver};
 
 pub(in crate::qcd::hmc) struct BoundaryDeterminant {
@@ -19,7 +19,7 @@ pub(in crate::qcd::hmc) struct BoundaryDeterminant {
     block_solver: Solver,
     /// `φ` and `D_∂Ω* φ`, which holds no active link.
     fields: Option<[Field<f64>; 2]>,
-    iterations: usize,
+    effort: Effort,
 }
 
 /// The projector (B.4).
@@ -62,7 +62,14 @@ fn hop_out(
 
 impl BoundaryDeterminant {
     pub fn new(domains: &Domains, quark: Quark, solvers: Solvers, block_solver: Solver) -> Self {
-        Self { domains: domains.clone(), quark, solvers, block_solver, fields: None, iterations: 0 }
+        Self {
+            domains: domains.clone(),
+            quark,
+            solvers,
+            block_solver,
+            fields: None,
+            effort: Effort::default(),
+        }
     }
 
     /// `R₂ η` for `η` in the range of the projector. `cut` inverts `Σ D_Λ`.
@@ -90,7 +97,7 @@ impl BoundaryDeterminant {
     fn solve(&mut self, inverter: &mut Inverter, solver: Solver) -> Result<[Field<f64>; 2]> {
         let [phi, source] = self.fields.as_ref().expect("a term is refreshed before it is used");
         let (psi, report) = inverter.solution(&solver, false, source)?;
-        self.iterations += report.iterations();
+        self.effort = self.effort.with(&report);
         let mut chi = psi.clone();
         project(self.domains.board, &mut chi);
         chi.combine((-1.0).into(), &[(1.0.into(), phi)]);
@@ -123,14 +130,14 @@ impl Term for BoundaryDeterminant {
         let (u, inverter) = background.with_quark(&self.quark)?;
         let [psi, chi] = self.solve(inverter, self.solvers.force)?;
         let (left, report) = inverter.solution(&self.solvers.force, true, &chi)?;
-        self.iterations += report.iterations();
+        self.effort = self.effort.with(&report);
         let mut force = QuarkForce::new(u, &inverter.operators.double, force);
         force.add(2.0 * scale, &left, &psi);
         force.finish();
         Ok(())
     }
 
-    fn iterations(&self) -> usize {
-        self.iterations
+    fn effort(&self) -> Effort {
+        self.effort
     }
 }

@@ -201,9 +201,10 @@ impl Domains {
             let parts = || evolved.iter().filter_map(|block| block.2[number].as_ref());
             member.seconds += parts().map(|part| part.seconds).sum::<f64>()
                 / machine.team.threads().min(evolved.len()) as f64;
-            member.block_iterations +=
-                machine.comm.wrapping_sum(parts().map(|part| part.term.iterations() as u64).sum())
-                    as usize;
+            member.block_iterations += machine
+                .comm
+                .wrapping_sum(parts().map(|part| part.term.effort().iterations as u64).sum())
+                as usize;
         }
         let u = point.background.links_mut();
         for (axis, crossing) in
