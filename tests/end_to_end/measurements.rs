@@ -45,7 +45,7 @@ fn an_ensemble_gives_what_its_chain_measured_and_may_grow() {
         assert!(!files[k][key].is_null() && files[k][key] == chain[k][key], "{k} {key}");
     }
     sandbox.write("chain/fields/3.h5", sandbox.bytes("chain/fields/00000002.h5"));
-    sandbox.alone("run job.toml").fails(2, &["gauge.files", "3.h5"]);
+    assert!(sandbox.alone("run job.toml").exits(0).stderr.contains("3.h5 does that of"));
     sandbox
         .alone("run job.toml --set gauge.files=nothing*")
         .fails(2, &["gauge.files", "no file matches"]);

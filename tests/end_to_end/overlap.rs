@@ -85,7 +85,7 @@ fn overlap_results_are_those_of_dense_diagonalisation() {
             .iter()
             .enumerate()
             .map(deviation)
-            .fold(0.0, f64::max);
+            .fold(0.0, |most: f64, own| if own.is_nan() { f64::INFINITY } else { most.max(own) });
         println!("{key}: {largest:.1e}");
         assert!(largest < 1e-7, "{key}: {found}");
     }

@@ -3,27 +3,27 @@
 //!
 //! `f_XY = -Σ_x tr[Γ_X S(x,y) γ₀ Γ_Y† γ₀ γ₅ S(x,y)† γ₅]`.
 
+use super::record::{Channels, SliceCheck};
 use crate::error::Result;
 use crate::lattice::{Field, Random};
-use crate::linalg::{C64, Report};
+use crate::linalg::C64;
 use crate::qcd::dirac::{Gamma, Quark};
 use crate::qcd::gauge::{Boundary, GaugeField};
-use crate::qcd::solver::{Propagator, Solver, Source};
+use crate::qcd::solver::{Propagator, Solver, Source, slice_tolerance};
 use crate::run::Stop;
 use crate::run::input::Section;
 use halocline_kernels::components::SPINOR;
-use serde_json::{Map, Value, json};
+use std::collections::BTreeSet;
 
 /// A correlator as `Σ Re z (S_a, S_b)`, where an index is `4 · source spin + sink spin` and the
 /// scalar product runs over colour.
 pub(crate) struct Channel {
-    pub name: &'static str,
     terms: Vec<(C64, usize, usize)>,
 }
 
 impl Channel {
     /// The average over pairs of `Γ_X` and `Γ_Y`.
-    fn new(name: &'static str, pairs: &[(Gamma, Gamma)]) -> Self {
+    fn new(pairs: &[(Gamma, Gamma)]) -> Self {
         let mut terms = Vec::new();
         for &(x, y) in pairs {
             let (sink, source) =
@@ -34,34 +34,35 @@ impl Channel {
                 }
             }
         }
-        Self { name, terms }
+        Self { terms }
     }
 
     pub fn pseudoscalar() -> Self {
-        Self::new("f_pp", &[(Gamma::FIVE, Gamma::FIVE)])
+        Self::new(&[(Gamma::FIVE, Gamma::FIVE)])
     }
 
     /// Of `γ₀ P₋`. Only the parts of `S` that change the chirality enter.
     pub fn left_current() -> Self {
         let current = Gamma::MU[0] * Gamma::LEFT;
-        Self::new("f_ll", &[(current, current)])
+        Self::new(&[(current, current)])
     }
 
-    pub fn all() -> Vec<Self> {
+    /// Each channel of a Wilson quark, with its place in the record.
+    fn all(record: &mut Channels) -> [(Self, &mut Vec<f64>); 9] {
         let ([time, space @ ..], five) = (Gamma::MU, Gamma::FIVE);
-        let diagonal = |name, gammas: &[Gamma]| {
-            Self::new(name, &gammas.iter().map(|&gamma| (gamma, gamma)).collect::<Vec<_>>())
+        let diagonal = |gammas: &[Gamma]| {
+            Self::new(&gammas.iter().map(|&gamma| (gamma, gamma)).collect::<Vec<_>>())
         };
-        vec![
-            Self::pseudoscalar(),
-            Self::new("f_ap", &[(time * five, five)]),
-            diagonal("f_aa", &[time * five]),
-            diagonal("f_ss", &[Gamma::ONE]),
-            diagonal("f_v0v0", &[time]),
-            diagonal("f_vkvk", &space),
-            diagonal("f_akak", &space.map(|k| k * five)),
-            diagonal("f_t0kt0k", &space.map(|k| time * k)),
-            diagonal("f_tjktjk", &space.map(|k| time * k * five)),
+        [
+            (Self::pseudoscalar(), &mut record.f_pp),
+            (Self::new(&[(time * five, five)]), &mut record.f_ap),
+            (diagonal(&[time * five]), &mut record.f_aa),
+            (diagonal(&[Gamma::ONE]), &mut record.f_ss),
+            (diagonal(&[time]), &mut record.f_v0v0),
+            (diagonal(&space), &mut record.f_vkvk),
+            (diagonal(&space.map(|k| k * five)), &mut record.f_akak),
+            (diagonal(&space.map(|k| time * k)), &mut record.f_t0kt0k),
+            (diagonal(&space.map(|k| time * k * five)), &mut record.f_tjktjk),
         ]
     }
 }
@@ -125,41 +126,34 @@ impl Correlators {
             .fold(0.0, f64::max)
     }
 
-    /// The channels of each quark, and the solver iterations. Collective.
-    pub fn measure(&self, u: &GaugeField, random: Random, stop: &Stop) -> Result<(Value, usize)> {
-        let (channels, (sets, weight)) = (Channel::all(), self.source.sets(&u.boundary));
-        let (mut values, mut iterations) = (Map::new(), 0);
-        for (name, quark) in &self.quarks {
-            let mut totals = vec![vec![0.0; u.boundary.size[0]]; channels.len()];
-            let mut measure = || -> Result<()> {
-                let mut propagator = Propagator::new(u, quark, self.solver)?;
-                for sets in (0..sets).collect::<Vec<_>>().chunks(self.sets_at_once()) {
-                    stop.check(u.lattice.machine().comm)?;
-                    let sources: Vec<_> = sets
-                        .iter()
-                        .flat_map(|&set| {
-                            (0..4).map(move |spin| self.source.column(u, random, set, spin))
-                        })
-                        .collect();
-                    let (solutions, reports): (Vec<_>, Vec<_>) =
-                        propagator.solve(&sources)?.into_iter().unzip();
-                    iterations += reports.iter().map(Report::iterations).sum::<usize>();
-                    solutions
-                        .chunks(4)
-                        .for_each(|set| contract(&channels, set, weight, &mut totals));
-                }
-                Ok(())
-            };
-            measure().map_err(|error| error.within(format_args!("quark {name}")))?;
-            values.insert(
-                name.clone(),
-                channels
-                    .iter()
-                    .zip(totals)
-                    .map(|(channel, total)| (channel.name, json!(total)))
-                    .collect(),
-            );
+    /// The channels of a quark, how far they can be trusted, and the solver iterations. Collective.
+    pub fn measure(
+        &self,
+        u: &GaugeField,
+        quark: &Quark,
+        random: Random,
+        stop: &Stop,
+    ) -> Result<(Channels, SliceCheck, usize)> {
+        let (mut record, (sets, weight)) = (Channels::default(), self.source.sets(&u.boundary));
+        let (channels, places): (Vec<_>, Vec<_>) = Channel::all(&mut record).into_iter().unzip();
+        let mut totals = vec![vec![0.0; u.boundary.size[0]]; channels.len()];
+        let mut propagator = Propagator::new(u, quark, self.solver)?;
+        let (mut unresolved, mut iterations) = (BTreeSet::new(), 0);
+        for sets in (0..sets).collect::<Vec<_>>().chunks(self.sets_at_once()) {
+            stop.check(u.lattice.machine().comm)?;
+            let spins =
+                |&set: &usize| (0..4).map(move |spin| self.source.column(u, random, set, spin));
+            let sources: Vec<_> = sets.iter().flat_map(spins).collect();
+            let mut fields = Vec::new();
+            for solution in propagator.solve_by_slice((quark, &u.boundary), &sources)? {
+                iterations += solution.iterations;
+                unresolved.extend(solution.unresolved);
+                fields.push(solution.field);
+            }
+            fields.chunks(4).for_each(|set| contract(&channels, set, weight, &mut totals));
         }
-        Ok((values.into(), iterations))
+        places.into_iter().zip(totals).for_each(|(place, total)| *place = total);
+        let tolerance = slice_tolerance(self.solver.goal.tolerance);
+        Ok((record, SliceCheck { tolerance, unresolved: Vec::from_iter(unresolved) }, iterations))
     }
 }

@@ -1,90 +1,59 @@
-//! `task = "measure"`: one step for each file of an ensemble.
+//! `task = "measure"`: one step for each file of an ensemble that has not been measured in full.
 
-use super::Measurements;
+use super::listing::{MOST_FILES, expand, identify};
+use super::worklist::{Comparison, Done, Part, SAME_PLAQUETTE, Work};
+use super::{DUPLICATES, Measurement, Measurements, mixture_warning, repeats};
 use crate::error::{Error, Result};
 use crate::lattice::Random;
 use crate::parallel::{Comm, Machine};
 use crate::qcd::dirac::Quark;
-use crate::qcd::formats::{self, Header};
-use crate::qcd::gauge::GaugeField;
-use crate::qcd::setup::{Space, read_gauge_table};
+use crate::qcd::formats::{self, Header, ReadOptions};
+use crate::qcd::gauge::{GaugeField, plaquette};
+use crate::qcd::setup::{Space, read_file_options, read_gauge_table};
 use crate::qcd::solver::{Purpose, Solver};
 use crate::run::input::Section;
-use crate::run::{Job, Journal, Outline, Plan, Record, Step, Task};
+use crate::run::{Job, Journal, Outline, Plan, Record, Resumed, Step, Task, latest_lines};
+use crate::storage::json_lines;
+use crate::warning::{Warning, Warnings};
+use indexmap::IndexMap;
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-const MOST_FILES: usize = 1_000_000;
-
 struct Ensemble {
     space: Space,
     files: Vec<PathBuf>,
-    /// The number of the first file that this run takes, and the distance to its next.
-    part: [u64; 2],
+    /// Whether `gauge.files` has all the patterns that the job before had.
+    keeps_patterns: bool,
+    options: ReadOptions,
+    part: Part,
     measurements: Measurements,
     seed: u64,
-}
-
-/// Sorts names with their runs of digits read as numbers, so that `n9` comes before `n10`.
-fn natural_key(path: &Path) -> Vec<(usize, Vec<u8>)> {
-    let runs = path
-        .as_os_str()
-        .as_encoded_bytes()
-        .chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());
-    let key = |run: &[u8]| {
-        let digits: Vec<u8> = run.iter().copied().skip_while(|&byte| byte == b'0').collect();
-        if run[0].is_ascii_digit() { (digits.len(), digits) } else { (usize::MAX, run.to_vec()) }
-    };
-    runs.map(key).collect()
-}
-
-/// The files that match each pattern in turn.
-fn expand(patterns: &[String]) -> std::result::Result<Vec<PathBuf>, String> {
-    let (mut files, mut seen) = (Vec::new(), std::collections::HashSet::new());
-    let options = glob::MatchOptions { require_literal_leading_dot: true, ..Default::default() };
-    for pattern in patterns {
-        let found = glob::glob_with(pattern, options)
-            .map_err(|error| format!("{pattern}: {}", error.msg))?;
-        // Files that are still being written are left for a later job.
-        let whole = |path: &PathBuf| {
-            !path.is_dir() && path.extension().is_none_or(|extension| extension != "partial")
-        };
-        let mut found: Vec<PathBuf> = found.flatten().filter(whole).take(MOST_FILES + 1).collect();
-        found.sort_by_cached_key(|path| natural_key(path));
-        if found.is_empty() {
-            return Err(format!("no file matches {pattern}"));
-        } else if let Some(twice) = found.iter().find(|&path| !seen.insert(path.clone())) {
-            return Err(format!("{} is named twice", twice.display()));
-        } else if seen.len() > MOST_FILES {
-            return Err(format!("there may be at most {MOST_FILES} files"));
-        }
-        files.extend(found);
-    }
-    if files.is_empty() { Err("the list is empty".to_owned()) } else { Ok(files) }
 }
 
 pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&["task", "seed", "lattice", "gauge", "quark", "solver", "measure"])?;
     let (seed, gauge) = (root.seed()?, read_gauge_table(root, &["files", "part"])?);
     let part = gauge.table("part", &["number", "of"])?;
-    let parts = part.count("of", Some(1), 1..=MOST_FILES)?;
-    let part = [part.count("number", Some(1), 1..=parts)?, parts].map(|n| n as u64);
+    let of = part.count("of", Some(1), 1..=MOST_FILES)?;
+    let part = Part { number: part.count("number", Some(1), 1..=of)? as u64, of: of as u64 };
     gauge.adjustable(&["files"]);
-    let patterns = gauge.patterns("files")?;
-    let files =
-        root.comm().on_root(|| expand(&patterns).map_err(|cause| gauge.error("files", cause)))?;
-    let mut space = Space::read(root, Some(&files[0]))?;
+    let (patterns, options) = (gauge.patterns("files")?, read_file_options(&gauge)?);
+    let earlier = gauge.previous("files").and_then(toml::Value::as_array).into_iter().flatten();
+    let earlier: Vec<&str> = earlier.filter_map(toml::Value::as_str).collect();
+    let keeps_patterns = earlier.iter().all(|old| patterns.iter().any(|new| new == old));
+    let files = root.comm().on_root(|| {
+        expand(&patterns, |pattern| earlier.contains(&pattern))
+            .map_err(|cause| gauge.error("files", cause))
+    })?;
+    let mut space = Space::read(root, files.first().map(PathBuf::as_path))?;
     let quarks = Quark::read_all(root, &space.boundary)?;
+    quarks.iter().for_each(|(name, _)| root.addable(&[&format!("quark.{name}")]));
     let table = root.table("measure", &Measurements::KEYS)?;
-    let solver = Solver::read(
-        root,
-        &[],
-        &mut space,
-        (table.has("correlators").then_some(Purpose::Propagators), &quarks),
-    )?;
+    let purpose = table.has("correlators").then_some(Purpose::Propagators);
+    let solver = Solver::read(root, &[], &mut space, (purpose, &quarks))?;
     let measurements = Measurements::read(&table, &space, &quarks, solver)?;
-    Ok(Box::new(Ensemble { space, files, part, measurements, seed }))
+    Ok(Box::new(Ensemble { space, files, keeps_patterns, options, part, measurements, seed }))
 }
 
 impl Task for Ensemble {
@@ -93,77 +62,164 @@ impl Task for Ensemble {
     }
 
     fn check_files(&self, comm: Comm) -> Result<()> {
-        let size = Some(self.space.boundary.size);
+        let options = ReadOptions { size: Some(self.space.boundary.size), ..self.options };
         comm.on_root(|| {
-            self.files.iter().try_for_each(|path| Header::read(Comm::ALONE, path, size).map(drop))
+            self.files
+                .iter()
+                .try_for_each(|path| Header::read(Comm::ALONE, path, options).map(drop))
         })
     }
 
     fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>> {
         let u = GaugeField::blank(&self.space.lattice(machine)?, self.space.boundary);
-        Ok(Box::new(EnsembleJob { ensemble: *self, u }))
+        Ok(Box::new(EnsembleJob {
+            ensemble: *self,
+            u,
+            steps_before: 0,
+            work: Vec::new(),
+            rows: IndexMap::new(),
+            gone: 0,
+        }))
     }
 }
 
 struct EnsembleJob {
     ensemble: Ensemble,
     u: GaugeField,
+    /// Those of earlier jobs.
+    steps_before: u64,
+    /// One entry for each step of this job.
+    work: Vec<Work>,
+    /// The measurements so far by row, on rank 0.
+    rows: IndexMap<u64, Measurement>,
+    /// How many rows lack an observable and no longer have their file.
+    gone: usize,
 }
 
-fn name(path: &Path) -> String {
-    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+impl EnsembleJob {
+    fn comm(&self) -> Comm {
+        self.u.lattice.machine().comm
+    }
+
+    fn work(&self, step: u64) -> &Work {
+        &self.work[(step - self.steps_before - 1) as usize]
+    }
+
+    /// Collective.
+    fn list_work(&mut self) -> Result<()> {
+        let (comm, Self { ensemble, u, rows, .. }) = (self.comm(), &mut *self);
+        let summary = |found: &Measurement| Done {
+            row: found.row,
+            plaquette: found.plaquette.unwrap_or_default(),
+            origin: found.origin.clone(),
+            is_complete: ensemble.measurements.is_complete(found),
+        };
+        let done: Vec<Done> = comm.on_root(|| Ok(rows.values().map(summary).collect()))?;
+        let comparison = Comparison {
+            listed: comm.on_root(|| identify(ensemble.files.clone()))?,
+            done: &done,
+            part: ensemble.part,
+            keeps_patterns: ensemble.keeps_patterns,
+            sites: ensemble.space.boundary.size.iter().product(),
+            plaquette_of: &mut |path: &Path| {
+                formats::read(u, path, ensemble.options).map(|_| plaquette(u))
+            },
+        };
+        (self.work, self.gone) = comparison.worklist()?;
+        Ok(())
+    }
+
+    /// What is wrong with the ensemble as a whole.
+    fn verdicts(&self) -> Vec<Warning> {
+        let rows: Vec<&Measurement> = self.rows.values().collect();
+        let place = |found: &Measurement| {
+            let folder = Path::new(found.origin.replica.as_deref().unwrap_or_default());
+            folder.with_file_name(found.origin.file.as_deref().unwrap_or_default())
+        };
+        let repeats = repeats(&rows);
+        let duplicates = repeats.first().map(|pair| {
+            let [first, second] = pair.map(|k| place(rows[k]));
+            Warning::new(DUPLICATES, format_args!(
+                "{} files repeat the field of another, as {} does that of {}; analyze counts each once. Take them out \
+                 of gauge.files, and give each replica its own seed",
+                repeats.len(), second.display(), first.display()
+            ))
+        });
+        let gone = (self.gone > 0).then(|| {
+            Warning::new("missing-files", format_args!(
+                "{} measured fields lack an observable, and their files are gone; restore them within gauge.files",
+                self.gone
+            ))
+        });
+        let own = rows.iter().flat_map(|found| found.warnings());
+        own.chain(duplicates).chain(mixture_warning(&rows)).chain(gone).collect()
+    }
 }
 
 impl Job for EnsembleJob {
     fn plan(&self) -> Plan {
-        let (history, timing) = (vec!["plaquette".to_owned()], self.ensemble.measurements.timing());
         Plan {
             unit: "configuration",
-            steps: self.ensemble.files.len() as u64,
+            steps: self.steps_before + self.work.len() as u64,
             checkpoint_every: 1,
-            history,
-            timing,
+            history: vec!["plaquette".to_owned()],
+            timing: self.ensemble.measurements.timing(),
         }
     }
 
-    fn next(&self, done: u64) -> Option<u64> {
-        let [first, stride] = self.ensemble.part;
-        Some(if done == 0 { first } else { done + stride })
-            .filter(|&number| number <= self.ensemble.files.len() as u64)
+    fn start(&mut self, _: &Warnings) -> Result<()> {
+        self.list_work()
     }
 
-    /// The ensemble may grow, but only at its end.
-    fn continues(&self, _: u64, measurements: &[Value]) -> Result<()> {
-        let [first, stride] = self.ensemble.part.map(|n| n as usize);
-        let mut pairs = measurements
-            .iter()
-            .zip(self.ensemble.files.iter().enumerate().skip(first - 1).step_by(stride));
-        match pairs.find(|(done, (_, path))| done["file"] != name(path)) {
-            None => Ok(()),
-            Some((done, (k, path))) => Err(Error::Input(format!(
-                "gauge.files: file number {} is {}, but was {} for this run; new files must come last, or start a new run with --output",
-                k + 1,
-                name(path),
-                done["file"]
-            ))),
-        }
+    fn resume(&mut self, resumed: &Resumed) -> Result<()> {
+        let rows = json_lines::<Measurement>(&latest_lines(resumed.measurements));
+        let unreadable =
+            |cause| Error::Input(format!("the measurements in the checkpoint: {cause}"));
+        self.rows = self
+            .comm()
+            .agree(rows.map_err(unreadable))?
+            .into_iter()
+            .map(|found| (found.row, found))
+            .collect();
+        self.steps_before = resumed.step;
+        self.list_work()
+    }
+
+    fn row(&self, step: u64) -> u64 {
+        self.work(step).row
     }
 
     fn step(&mut self, step: &Step) -> Result<Record> {
-        let path = &self.ensemble.files[step.number as usize - 1];
-        formats::read(&mut self.u, path)?;
-        let taken = self.ensemble.measurements.take(
-            &self.u,
-            Random::new(self.ensemble.seed, step.number),
-            step.stop,
+        let (comm, Work { file, row, amends }) = (self.comm(), self.work(step.number));
+        let (path, origin, row, amends) = (file.path.clone(), file.origin.clone(), *row, *amends);
+        let read = formats::read(&mut self.u, &path, self.ensemble.options);
+        step.warnings.extend(
+            read.map_err(|error| error.advising("set the file aside to go on without it"))?,
         );
-        let (mut values, timing) = taken.map_err(|error| error.within(path.display()))?;
-        values["file"] = name(path).into();
-        Ok(Record {
-            history: values["plaquette"].as_f64().into_iter().collect(),
-            timing,
-            measurement: Some(values),
-        })
+        let mut found = match amends {
+            true => comm.on_root(|| Ok(self.rows[&row].clone()))?,
+            false => Measurement::default(),
+        };
+        if found.plaquette.is_some_and(|known| (known - plaquette(&self.u)).abs() > SAME_PLAQUETTE)
+        {
+            return Err(Error::in_file(
+                &path,
+                "it does not hold the field that this run measured under that name",
+            ));
+        }
+        let random = Random::new(self.ensemble.seed, row);
+        let timing = self.ensemble.measurements.complete(&mut found, &self.u, random, step.stop);
+        let timing = timing.map_err(|error| error.within(path.display()))?;
+        (found.row, found.origin) = (row, origin);
+        let history = found.plaquette.filter(|_| !amends).into_iter().collect();
+        let measurement = Some(json!(found));
+        self.rows.extend(comm.is_root().then_some((row, found)));
+        Ok(Record { history, timing, measurement })
+    }
+
+    fn finish(&mut self, last: &Step) -> Result<()> {
+        last.warnings.extend(self.verdicts());
+        Ok(())
     }
 
     fn results(&self, journal: &Journal) -> Value {

@@ -1,6 +1,7 @@
 //! The Wilson flow, integrated by the third-order Runge-Kutta scheme of Lüscher (2010), with the
 //! action density and the topological charge from the clover field strength.
 
+use super::record::FlowPoint;
 use crate::error::Result;
 use crate::lattice::{Field, Sites};
 use crate::linalg::C64;
@@ -8,7 +9,6 @@ use crate::qcd::gauge::{AlgebraField, End, GaugeAction, GaugeField, Su3, leaves}
 use crate::run::Stop;
 use crate::run::input::{Bound, Section};
 use halocline_kernels::PLANES;
-use serde::Serialize;
 use std::f64::consts::PI;
 
 /// Each stage is `X ← a X + b ε Z(U)`, `U ← exp(X) U`; this holds `(a, b)`.
@@ -26,16 +26,6 @@ pub(super) struct Flow {
     pub every: usize,
 }
 
-#[derive(Debug, Serialize)]
-pub(super) struct FlowPoint {
-    pub t: f64,
-    /// `t² E`, averaged over the interior slices.
-    pub t2e: f64,
-    pub q: f64,
-    /// The same from the plaquette action.
-    pub t2e_plaquette: f64,
-}
-
 /// The traceless part of `(C - C†)/8`.
 fn field_strength(leaves: &Su3) -> [[C64; 3]; 3] {
     let c = &leaves.0;
@@ -45,32 +35,39 @@ fn field_strength(leaves: &Su3) -> [[C64; 3]; 3] {
     })
 }
 
-/// `Y = -Σ tr G_μν G_μν` over `μ < ν`, and `Q`. Collective.
-fn clover_sums(u: &GaugeField) -> [f64; 2] {
-    let mut totals = [0.0; 2];
+/// `Y = -Σ tr G_μν G_μν` over `μ < ν`, and `Q`, each on every time slice. Collective.
+fn clover_sums(u: &GaugeField) -> [Vec<f64>; 2] {
+    let (layout, slices) = (u.layout(), u.boundary.size[0]);
+    let (mut action, mut charge) = (vec![0.0; slices], vec![0.0; slices]);
     for k in 0..3 {
         let (electric, magnetic) = (leaves(u, PLANES[k]), leaves(u, PLANES[k + 3]));
-        let sums = electric.sum_sites(2, |sums, slot, site| {
+        let sums = electric.sum_sites(2 * slices, |sums, slot, site| {
             let [e, b] =
                 [Su3::load(site), Su3::at(&magnetic, slot)].map(|leaves| field_strength(&leaves));
-            let entries = || e.as_flattened().iter().zip(b.as_flattened());
-            sums[0].add(entries().map(|(e, b)| e.norm_sqr() + b.norm_sqr()).sum());
-            sums[1].add(entries().map(|(e, b)| (e * b.conj()).re).sum());
+            let (entries, t) =
+                (|| e.as_flattened().iter().zip(b.as_flattened()), layout.site_at(slot)[0]);
+            sums[t].add(entries().map(|(e, b)| e.norm_sqr() + b.norm_sqr()).sum());
+            sums[slices + t].add(entries().map(|(e, b)| (e * b.conj()).re).sum());
         });
-        totals = [totals[0] + sums[0], totals[1] + sums[1] / (4.0 * PI * PI)];
+        for t in 0..slices {
+            action[t] += sums[t];
+            charge[t] += sums[slices + t] / (4.0 * PI * PI);
+        }
     }
-    totals
+    [action, charge]
 }
 
 fn observe(u: &GaugeField, t: f64) -> FlowPoint {
-    let (boundary, [y, q]) = (&u.boundary, clover_sums(u));
+    let (boundary, [action, q_slices]) = (&u.boundary, clover_sums(u));
     let interior = (0..boundary.size[0]).filter(|&t| boundary.is_interior(t)).count();
     let density = |sum: f64, slices: usize| t * t * sum / (slices * boundary.slice_volume()) as f64;
     FlowPoint {
         t,
-        t2e: density(y, interior),
-        q,
+        t2e: density(action.iter().sum(), interior),
+        q: q_slices.iter().sum(),
         t2e_plaquette: density(ACTION.value(u), boundary.extent()),
+        e_slices: action.iter().map(|sum| sum / boundary.slice_volume() as f64).collect(),
+        q_slices,
     }
 }
 

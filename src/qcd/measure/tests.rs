@@ -18,9 +18,10 @@ fn solver() -> Solver {
 }
 
 fn correlators(u: &GaugeField, quark: Quark, source: Source) -> Value {
-    let correlators =
-        Correlators { source, quarks: vec![("q".to_owned(), quark)], solver: solver() };
-    correlators.measure(u, Random::new(1, 1), &Stop::new(None)).unwrap().0["q"].take()
+    let correlators = Correlators { source, quarks: Vec::new(), solver: solver() };
+    serde_json::json!(
+        correlators.measure(u, &quark, Random::new(1, 1), &Stop::new(None)).unwrap().0
+    )
 }
 
 /// Links `diag(e^{iφ}, e^{-iφ}, 1)` with `φ = angle(site, axis)`.
@@ -167,6 +168,13 @@ fn the_flow_is_that_of_openqcd() {
                         .map(f64::abs);
                 assert!(errors.iter().all(|&error| error < 1e-11), "{} {ours:?}", case["file"]);
                 worst = errors.into_iter().fold(worst, f64::max);
+                let sites = u.boundary.slice_volume() as f64;
+                for (t, (e, q)) in ours.e_slices.iter().zip(&ours.q_slices).enumerate() {
+                    let [y_slice, q_slice] =
+                        ["Y_slices", "Q_slices"].map(|key| theirs[key][t].as_f64());
+                    assert!((e * sites - y_slice.unwrap()).abs() <= 1e-11 * y_slice.unwrap());
+                    assert!(q_slice.is_none_or(|theirs| (q - theirs).abs() < 1e-11));
+                }
             }
         }
     }

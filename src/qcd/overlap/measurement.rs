@@ -2,23 +2,38 @@
 
 use super::operator::{Approximation, Neuberger};
 use super::projectors::block_size;
-use super::propagator::{Guesses, Propagator};
+use super::propagator::{Guesses, LEAST_TOLERANCE, Propagator};
+use super::record::{
+    MassRecord, OverlapChannels, OverlapRecord, SignFunction, SquaredSpectrum, ZeroModes,
+};
 use super::spectrum::Spectrum;
 use super::weyl::Chirality;
-use crate::error::Result;
-use crate::lattice::Random;
-use crate::linalg::Goal;
+use crate::error::{Error, Result};
+use crate::lattice::{Field, Random};
+use crate::linalg::{Goal, Report, Vector};
 use crate::qcd::gauge::GaugeField;
 use crate::qcd::measure::{Channel, contract};
 use crate::qcd::setup::Space;
-use crate::qcd::solver::Source;
+use crate::qcd::solver::{Source, slice_norms, slice_tolerance};
 use crate::run::Stop;
 use crate::run::input::{Bound, Section};
-use serde_json::{Value, json};
 use std::time::Instant;
 
 const MOST_MASSES: usize = 16;
 const MOST_MODES: usize = 200;
+/// The bound on the relative error of a propagator on a time slice above which the slice is unresolved.
+const LARGEST_SLICE_ERROR: f64 = 1e-4;
+
+/// The sums over the sources of one mass.
+#[derive(Clone)]
+struct Sums {
+    /// By channel and time.
+    correlators: Vec<Vec<f64>>,
+    /// The squared norms of the solutions by time, and the square of the bound on their error.
+    slices: Vec<f64>,
+    error2: f64,
+    residual: f64,
+}
 
 pub(crate) struct Overlap {
     pub(super) approximation: Approximation,
@@ -91,6 +106,17 @@ impl Overlap {
             _ => table.list("mass", Some(Vec::new()), 0..=MOST_MASSES, masses)?,
         };
         table.adjustable(&["max_iterations"]);
+        let numerical = [
+            "accuracy",
+            "kernel_modes",
+            "eigenvalue_error",
+            "tolerance",
+            "low_modes",
+            "separate_zero_modes",
+            "adapted_precision",
+            "single_precision",
+        ];
+        table.tunable(&numerical);
         Ok(Self {
             approximation: Approximation {
                 s,
@@ -108,7 +134,11 @@ impl Overlap {
                 &[("full", false), ("left-handed", true)],
             )?,
             goal: Goal {
-                tolerance: table.number("tolerance", Some(1e-9), Bound::Within(1e-13, 0.1))?,
+                tolerance: table.number(
+                    "tolerance",
+                    Some(1e-9),
+                    Bound::Within(LEAST_TOLERANCE, 0.1),
+                )?,
                 max_iterations: table.count("max_iterations", Some(20_000), 1..=10_000_000)?,
             },
             low_modes: table.count("low_modes", Some(8), 0..=MOST_MODES)?,
@@ -125,53 +155,113 @@ impl Overlap {
                 .max(290.0 * modes as f64 + search + 1200.0 * self.masses.len() as f64)
     }
 
+    /// Whether measuring again could resolve slices that a record has not.
+    pub fn could_improve(&self, record: &OverlapRecord) -> bool {
+        record.propagators.iter().any(|entry| {
+            !entry.unresolved_slices().is_empty()
+                && entry.accuracy.is_none_or(|accuracy| accuracy > self.approximation.accuracy)
+        })
+    }
+
+    /// A solution whose residual is small against it on every time slice, as far as the error of the
+    /// operator makes that worthwhile. That error is not local, so nothing is gained by treating the
+    /// slices apart. The report counts all iterations.
+    fn solve(
+        &self,
+        (operator, propagator): (&Neuberger, &mut Propagator),
+        (mass, guesses): (f64, &mut Guesses),
+        (spin, eta): (usize, &Field<f64>),
+    ) -> Result<(Field<f64>, Report)> {
+        let mut solve = |tolerance: f64| {
+            propagator.goal.tolerance = tolerance;
+            match self.left_handed {
+                true => propagator.left_handed(mass, guesses, (Chirality::BOTH[spin / 2], eta)),
+                false => propagator.full(mass, guesses, eta),
+            }
+        };
+        let (mut psi, mut report) = solve(self.goal.tolerance)?;
+        let mut asked = self.goal.tolerance;
+        loop {
+            let weakest = slice_norms(&psi).into_iter().fold(f64::INFINITY, f64::min);
+            let floor = 0.1 * operator.error_bound(mass) * psi.norm2().sqrt();
+            let wanted =
+                (slice_tolerance(self.goal.tolerance) * weakest).max(floor) / eta.norm2().sqrt();
+            if wanted.max(LEAST_TOLERANCE) > 0.5 * asked.min(report.residual) {
+                return Ok((psi, report));
+            }
+            asked = wanted.max(LEAST_TOLERANCE);
+            match solve(asked) {
+                Ok((better, Report { residual, trace })) => {
+                    (psi, report.residual) = (better, residual);
+                    report.trace.extend(trace);
+                }
+                // The tolerance that the user gave is met, and the slices that need more are named.
+                Err(Error::Failed(_)) => return Ok((psi, report)),
+                Err(other) => return Err(other),
+            }
+        }
+    }
+
     /// The correlators for each mass, and the iterations that they took.
     fn propagators(
         &self,
         u: &GaugeField,
-        (operator, propagator): (&Neuberger, &Propagator),
+        (operator, propagator): (&Neuberger, &mut Propagator),
         random: Random,
         stop: &Stop,
-    ) -> Result<(Vec<Value>, usize)> {
-        let channels = if self.left_handed {
-            vec![Channel::left_current()]
-        } else {
-            vec![Channel::pseudoscalar(), Channel::left_current()]
-        };
-        let mut totals =
-            vec![vec![vec![0.0; u.boundary.size[0]]; channels.len()]; self.masses.len()];
-        let ((sets, weight), mut residuals, mut iterations) =
-            (self.source.sets(&u.boundary), vec![0.0f64; self.masses.len()], 0);
+    ) -> Result<(Vec<MassRecord>, usize)> {
+        let channels = [Channel::left_current(), Channel::pseudoscalar()];
+        let channels = &channels[..if self.left_handed { 1 } else { 2 }];
+        let zeros = vec![0.0; u.boundary.size[0]];
+        let correlators = vec![zeros.clone(); channels.len()];
+        let mut sums = vec![
+            Sums { correlators, slices: zeros, error2: 0.0, residual: 0.0 };
+            self.masses.len()
+        ];
+        let ((sets, weight), mut iterations) = (self.source.sets(&u.boundary), 0);
         for set in 0..sets {
             let mut guesses: [Guesses; 4] = Default::default();
-            for (k, &mass) in self.masses.iter().enumerate() {
+            for (&mass, sums) in self.masses.iter().zip(&mut sums) {
                 let mut solutions = Vec::new();
                 for (spin, guesses) in guesses.iter_mut().enumerate() {
                     stop.check(u.lattice.machine().comm)?;
                     let eta = self.source.column(u, random, set, spin);
-                    let solved = if self.left_handed {
-                        propagator.left_handed(mass, guesses, (Chirality::BOTH[spin / 2], &eta))
-                    } else {
-                        propagator.full(mass, guesses, &eta)
-                    };
-                    let (psi, report) =
-                        solved.map_err(|error| error.within(format_args!("mass {mass}")))?;
-                    (residuals[k], iterations) =
-                        (residuals[k].max(report.residual), iterations + report.iterations());
+                    let (psi, report) = self
+                        .solve((operator, propagator), (mass, guesses), (spin, &eta))
+                        .map_err(|error| error.within(format_args!("mass {mass}")))?;
+                    let defect = operator.error_bound(mass) * psi.norm2().sqrt()
+                        + report.residual * eta.norm2().sqrt();
+                    sums.error2 += defect * defect / (propagator.gap + mass * mass);
+                    sums.slices
+                        .iter_mut()
+                        .zip(slice_norms(&psi))
+                        .for_each(|(sum, norm)| *sum += norm * norm);
+                    sums.residual = sums.residual.max(report.residual);
+                    iterations += report.iterations();
                     solutions.push(psi);
                 }
-                contract(&channels, &solutions, weight, &mut totals[k]);
+                contract(channels, &solutions, weight, &mut sums.correlators);
             }
         }
-        let entry = |((&mass, totals), residual): ((&f64, Vec<Vec<f64>>), f64)| {
-            let mut entry = json!({ "mass": mass, "error_bound": operator.error_bound(mass), "residual": residual });
-            channels
-                .iter()
-                .zip(totals)
-                .for_each(|(channel, total)| entry[channel.name] = json!(total));
-            entry
+        // A user who asks for a rough propagator accepts a larger error.
+        let asked = self.goal.tolerance.max(self.approximation.accuracy);
+        let allowed = LARGEST_SLICE_ERROR.max(1e3 * asked);
+        let record = |(&mass, sums): (&f64, Sums)| {
+            let Sums { correlators, slices, error2, residual } = sums;
+            let mut lists = correlators.into_iter();
+            let [f_ll, f_pp] = [(); 2].map(|()| lists.next().unwrap_or_default());
+            // The error is spread over all slices.
+            let least = error2 / slices.len() as f64 / allowed.powi(2);
+            MassRecord {
+                mass,
+                error_bound: operator.error_bound(mass),
+                residual,
+                correlators: OverlapChannels { f_pp, f_ll },
+                unresolved: Some((0..slices.len()).filter(|&t| slices[t] < least).collect()),
+                accuracy: Some(self.approximation.accuracy),
+            }
         };
-        Ok((self.masses.iter().zip(totals).zip(residuals).map(entry).collect(), iterations))
+        Ok((self.masses.iter().zip(sums).map(record).collect(), iterations))
     }
 
     /// The values, the solver iterations, and the columns of [`Self::TIMING`]. Collective.
@@ -180,7 +270,7 @@ impl Overlap {
         u: &GaugeField,
         random: Random,
         stop: &Stop,
-    ) -> Result<(Value, usize, Vec<f64>)> {
+    ) -> Result<(OverlapRecord, usize, Vec<f64>)> {
         let (mut timing, mut started, mut iterations) = (Vec::new(), Instant::now(), 0);
         let mut lap =
             || timing.push(std::mem::replace(&mut started, Instant::now()).elapsed().as_secs_f64());
@@ -188,18 +278,19 @@ impl Overlap {
         lap();
         let mut spectrum = Spectrum::new(&operator, stop)?;
         let zeros = spectrum.zero_modes.each_ref().map(Vec::len);
-        let mut values = json!({
-            "index": spectrum.index(),
-            "zero_modes": { "positive": zeros[0], "negative": zeros[1] },
-            "error_bound": operator.error_bound(0.0),
-            "lowest_q": operator.projectors.values,
-            "sign_function": {
-                "gap": operator.projectors.rest,
-                "degree": operator.best.degree(),
-                "polynomial_error": [operator.best.least_error, operator.best.error],
-                "projector_error": operator.projectors.error,
+        let mut record = OverlapRecord {
+            index: spectrum.index(),
+            zero_modes: ZeroModes { positive: zeros[0], negative: zeros[1], error_bound: None },
+            error_bound: operator.error_bound(0.0),
+            lowest_q: operator.projectors.values.clone(),
+            sign_function: SignFunction {
+                gap: Some(operator.projectors.rest),
+                degree: operator.best.degree(),
+                polynomial_error: [operator.best.least_error, operator.best.error].map(Some),
+                projector_error: Some(operator.projectors.error),
             },
-        });
+            ..OverlapRecord::default()
+        };
         if let (count @ 1.., tolerance) = self.eigenvalues {
             let (squares, error) = spectrum.eigenvalues(count, tolerance)?;
             let sector = |zeros: usize| [vec![0.0; zeros], squares.clone()].concat();
@@ -208,8 +299,9 @@ impl Overlap {
                 let real = operator.spacing() * square / 2.0;
                 [real, (square - real * real).max(0.0).sqrt()]
             };
-            values["lowest_ddag_d"] = json!({ "positive": sector(zeros[0]), "negative": sector(zeros[1]), "error_bound": error });
-            values["lowest_d"] = squares.iter().map(|square| json!(on_circle(square))).collect();
+            let [positive, negative] = zeros.map(sector);
+            record.lowest_ddag_d = Some(SquaredSpectrum { positive, negative, error_bound: error });
+            record.lowest_d = squares.iter().map(on_circle).collect();
         }
         let separated = match (self.separate_zero_modes, self.left_handed) {
             (false, _) => Vec::new(),
@@ -227,18 +319,15 @@ impl Overlap {
         let propagator = (!self.masses.is_empty()).then(build).transpose()?;
         drop(spectrum);
         lap();
-        if let Some(propagator) = propagator {
-            let (entries, solving) = self.propagators(u, (&operator, &propagator), random, stop)?;
+        if let Some(mut propagator) = propagator {
+            let (entries, solving) =
+                self.propagators(u, (&operator, &mut propagator), random, stop)?;
             iterations = propagator.iterations + solving;
-            values["zero_modes"]["error_bound"] = propagator.zero_mode_error.into();
-            for name in ["f_pp", "f_ll"].into_iter().filter(|&name| entries[0].get(name).is_some())
-            {
-                values[name] = entries[0][name].clone();
-            }
-            values["propagators"] = entries.into();
+            record.zero_modes.error_bound = Some(propagator.zero_mode_error);
+            (record.correlators, record.propagators) = (entries[0].correlators.clone(), entries);
         }
         lap();
         timing.extend(operator.applications.get().map(|count| count as f64));
-        Ok((values, iterations, timing))
+        Ok((record, iterations, timing))
     }
 }

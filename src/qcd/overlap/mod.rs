@@ -7,6 +7,7 @@ mod measurement;
 mod operator;
 mod projectors;
 mod propagator;
+mod record;
 mod spectrum;
 #[cfg(test)]
 mod tests;
@@ -14,3 +15,4 @@ mod weyl;
 
 pub(super) use measurement::Overlap;
 pub(super) use operator::{Approximation, Neuberger};
+pub(crate) use record::{OverlapChannels, OverlapRecord};

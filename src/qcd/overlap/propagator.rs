@@ -18,12 +18,17 @@ use crate::run::Stop;
 /// The most that one use of (7.8) is asked to gain, and how often it may be used.
 const REFINEMENT: (f64, usize) = (1e-10, 4);
 
+/// Rounding errors in the sign function keep residuals from falling much further.
+pub(super) const LEAST_TOLERANCE: f64 = 1e-13;
+
 pub(super) struct Propagator<'a> {
     operator: &'a Neuberger,
     /// By chirality.
     modes: [Deflation<Field<f64>>; 2],
     good: Chirality,
-    goal: Goal,
+    pub goal: Goal,
+    /// A bound on the eigenvalues of `D†D` that the inversions see, from below.
+    pub gap: f64,
     /// A bound on the distance of each zero mode from the null space, if they are separated.
     pub zero_mode_error: f64,
     /// Of the inversions that refined them.
@@ -96,7 +101,17 @@ impl<'a> Propagator<'a> {
         .0;
         let mut modes = [first, second];
         modes.swap(0, good as usize);
-        let mut this = Self { operator, modes, good, goal, zero_mode_error: 0.0, iterations: 0 };
+        let is_inverted = |&chirality: &Chirality| {
+            !zero_modes(chirality).is_empty() && !separated.contains(&chirality)
+        };
+        // The left-handed propagator, which separates one sector alone, inverts in no other.
+        let gap = if separated.is_empty() && Chirality::BOTH.iter().any(is_inverted) {
+            0.0
+        } else {
+            spectrum.gap
+        };
+        let mut this =
+            Self { operator, modes, good, goal, gap, zero_mode_error: 0.0, iterations: 0 };
         for (chirality, low) in [(good.opposite(), partners), (good, low)] {
             let mut refined = Vec::new();
             for chi in zero_modes(chirality).into_iter().filter(|_| separated.contains(&chirality))
@@ -220,7 +235,8 @@ impl<'a> Propagator<'a> {
     }
 
     /// The part of `D_m⁻¹ η` whose chirality is opposite to that of the source, by (7.9) or (7.10).
-    /// The inversion, whose residual is reported, is in the good sector either way.
+    /// The inversion is in the good sector either way. The reported residual is one of `D_m ψ = η`
+    /// that would allow the same error.
     pub fn left_handed(
         &self,
         mass: f64,
@@ -231,8 +247,17 @@ impl<'a> Propagator<'a> {
         let across = |from: Chirality, x: &Field<f64>| {
             from.opposite().part(&self.operator.massive_adjoint(mass, from, x))
         };
-        let b = if chirality == good { eta } else { across(chirality, &eta) };
-        let (x, report) = self.normal((good, mass), self.goal, &mut guesses[good as usize], &b)?;
+        let (source2, b) =
+            (eta.norm2(), if chirality == good { eta } else { across(chirality, &eta) });
+        // With `D_m†` before the inversion, nothing damps the error of the lowest modes after it.
+        let excess = match chirality == good {
+            true => 1.0,
+            false => (b.norm2() / source2 / (self.gap + mass * mass)).sqrt().max(1.0),
+        };
+        let goal =
+            Goal { tolerance: (self.goal.tolerance / excess).max(LEAST_TOLERANCE), ..self.goal };
+        let (x, mut report) = self.normal((good, mass), goal, &mut guesses[good as usize], &b)?;
+        report.residual *= excess;
         Ok((
             chirality.opposite().embed(&if chirality == good { across(good, &x) } else { x }),
             report,
