@@ -55,6 +55,11 @@ impl Differences {
         self.dirac.finished(&x, |_, row| flip(row))
     }
 
+    /// `f - D x`.
+    pub fn residual(&self, x: &Array, f: &Array) -> Array {
+        self.dirac.residual(x, f)
+    }
+
     /// `D†D` of (2.1). Two Wilson hops in one direction cancel, and so do single naive ones.
     pub fn normal(&self) -> Stencil {
         let offsets = match self.wilson {

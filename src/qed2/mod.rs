@@ -15,6 +15,7 @@ mod input;
 mod multigrid;
 mod pictures;
 mod plane;
+mod posed;
 mod relaxation;
 mod solver;
 mod stencil;

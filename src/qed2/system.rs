@@ -100,6 +100,21 @@ impl System {
         }
     }
 
+    /// The operator of the equation that was posed, if this system is its normal form.
+    pub fn differences(&self) -> Option<&Differences> {
+        if let Form::Differences(differences) = &self.form { Some(differences) } else { None }
+    }
+
+    /// For the elements, a bound on the eigenvalues of this system from below: the square of the mass,
+    /// times the lowest eigenvalue of the matrix of overlaps.
+    pub fn lowest_by_mass(&self) -> f64 {
+        if let Form::Elements { mass, .. } = self.form {
+            (mass * self.plane.spacing / 3.0).powi(2)
+        } else {
+            0.0
+        }
+    }
+
     /// The components of a vector of the system.
     pub fn components(&self, x: &[Array]) -> Spinor {
         [0, 1].map(|k| self.plane.part(&x[k % x.len()], k / x.len()))

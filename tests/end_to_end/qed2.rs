@@ -76,3 +76,30 @@ fn impossible_solves_name_their_cause() {
         .alone("run job.toml --output free --set gauge={potential={x=0}} --set fermion.mass=0")
         .fails(1, &["singular"]);
 }
+
+/// On the free field the constant mode of a point source gives `∫|ψ|² = 1 / (256 m²)` and a little more.
+#[test]
+fn success_refers_to_the_dirac_equation_and_not_to_its_normal_form() {
+    let sandbox = Sandbox::new(
+        "task = 'qed2'\nlattice.size = { x = 16, y = 16 }\ngauge.potential = { x = 0, y = 0 }\n\
+         fermion = { mass = 1e-4, discretisation = 'wilson', source = 'point' }",
+    );
+    for discretisation in ["wilson", "least-squares"] {
+        let setting = format!("fermion.discretisation={discretisation}");
+        crate::support::assert_near(&sandbox.results(&setting)["norm2"], 390_625.0, 2.0);
+        for (k, more) in [
+            "fermion.mass=0",
+            "fermion.mass=1e-12",
+            "fermion.mass=0 --set fermion.source=noise --set solver.method=diagonal-cg",
+        ]
+        .iter()
+        .enumerate()
+        {
+            sandbox
+                .alone(&format!(
+                    "run job.toml --output {discretisation}{k} --set {setting} --set {more}"
+                ))
+                .fails(1, &["singular", "fermion.mass"]);
+        }
+    }
+}
