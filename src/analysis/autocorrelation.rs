@@ -1,73 +1,125 @@
 //! The mean of a time series with its autocorrelation, by appendix E of Lüscher,
-//! *Schwarz-preconditioned HMC algorithm for two-flavour lattice QCD* (2005).
+//! *Schwarz-preconditioned HMC algorithm for two-flavour lattice QCD* (2005). Replicas, the test that
+//! they agree, and the correction for the bias of a short series follow Wolff (2004).
 
-use halocline_kernels::Fourier;
-use num_complex::Complex64;
+use super::jackknife::Estimate;
+use super::sampling::Sampling;
 use serde::Serialize;
 
 /// Λ of (E.11).
 const CUTOFF: usize = 100;
 /// A series shorter than this many `τ_int` cannot be trusted to show it.
 const RELIABLE_LENGTH: f64 = 50.0;
+/// A lag at which fewer of the values have a partner does not end the window.
+const LEAST_WEIGHT: f64 = 0.05;
+
+/// The probability of a larger `χ²`, in the approximation of Wilson and Hilferty.
+pub(super) fn chi2_probability(chi2: f64, freedom: f64) -> f64 {
+    let spread = 2.0 / (9.0 * freedom);
+    0.5 * libm::erfc(((chi2 / freedom).cbrt() - 1.0 + spread) / (2.0 * spread).sqrt())
+}
+
+pub(super) fn mean(values: &[f64]) -> f64 {
+    let first = values.first().copied().unwrap_or(f64::NAN);
+    first + values.iter().map(|value| value - first).sum::<f64>() / values.len() as f64
+}
+
+/// The probability that replicas of one distribution have means which differ more than these do.
+/// `None` without two replicas that scatter.
+pub(super) fn agreement(values: &[f64], sampling: &Sampling) -> Option<f64> {
+    let replicas: Vec<&[f64]> = sampling.split(values).filter(|own| !own.is_empty()).collect();
+    let about_own_mean = |own: &&[f64]| {
+        let centre = mean(own);
+        own.iter().map(|value| value - centre).collect::<Vec<_>>()
+    };
+    let (n, count, centre) = (values.len() as f64, replicas.len() as f64, mean(values));
+    let within =
+        Series::new(&replicas.iter().flat_map(about_own_mean).collect::<Vec<_>>(), sampling)?;
+    let between: f64 =
+        replicas.iter().map(|own| own.len() as f64 * (mean(own) - centre).powi(2)).sum();
+    // Few independent values know their variance badly. The likelihood ratio allows for that.
+    let freedom = n / (2.0 * within.tau_int) - count;
+    let ratio = between / (n * within.error.powi(2) * n / (n - count));
+    let chi2 = (freedom + count - 1.0) * (ratio / freedom).ln_1p();
+    (count > 1.0 && freedom > 1.0 && chi2.is_finite()).then(|| chi2_probability(chi2, count - 1.0))
+}
 
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Series {
     pub samples: usize,
     pub mean: f64,
-    /// Autocorrelation included; NaN for a single sample.
+    /// Autocorrelation included; NaN for a single sample, and for a chain that hardly moves.
     pub error: f64,
     /// In samples; 1/2 without autocorrelation.
     pub tau_int: f64,
     pub tau_int_error: f64,
     pub window: usize,
+    /// The steps between two samples, which are the unit of the window and the lags.
+    pub spacing: u64,
+    /// With several replicas, the probability that their means differ more by chance.
+    pub replica_agreement: Option<f64>,
     /// `ρ(t)` up to twice the window.
     pub autocorrelation: Vec<f64>,
     pub autocorrelation_error: Vec<f64>,
     pub too_short: bool,
 }
 
-/// `Γ(t)` of (E.7), for lags up to half the length.
-fn autocovariance(values: &[f64], mean: f64) -> Vec<f64> {
-    let (n, size) = (values.len(), (2 * values.len()).next_power_of_two());
-    let mut data: Vec<Complex64> = values.iter().map(|value| (value - mean).into()).collect();
-    data.resize(size, 0.0.into());
-    let transform = Fourier::new(size).forward;
-    transform.process(&mut data);
-    data.iter_mut().for_each(|z| *z = z.norm_sqr().into());
-    transform.process(&mut data);
-    (0..=n / 2).map(|t| data[t].re / (size * (n - t)) as f64).collect()
-}
-
 impl Series {
     /// `None` without values.
-    pub fn new(values: &[f64]) -> Option<Self> {
-        let (&first, n) = (values.first()?, values.len() as f64);
-        let mean = first + values.iter().map(|value| value - first).sum::<f64>() / n;
-        let gamma = autocovariance(values, mean);
+    pub(super) fn new(values: &[f64], sampling: &Sampling) -> Option<Self> {
+        let (mean, n) = (mean(values), values.first().map(|_| values.len() as f64)?);
+        let sums =
+            sampling.lagged_sums(&values.iter().map(|value| value - mean).collect::<Vec<_>>());
+        // Equation (E.7).
+        let gamma: Vec<f64> =
+            sums.iter().zip(&sampling.pairs).map(|(sum, pairs)| sum / pairs.max(1.0)).collect();
+        let weights = &sampling.weights;
         let rho = |t: usize| match gamma.get(t) {
-            Some(value) if gamma[0] > 0.0 => value / gamma[0],
+            Some(value) if gamma[0] > 0.0 && weights[t] >= LEAST_WEIGHT => value / gamma[0],
             _ => f64::from(t == 0),
         };
         // Equations (E.11) to (E.14).
         let rho_error = |t: usize| {
             let term = |k: usize| (rho(k + t) + rho(k.abs_diff(t)) - 2.0 * rho(k) * rho(t)).powi(2);
-            ((1..=t + CUTOFF).map(term).sum::<f64>() / n).sqrt()
+            ((1..=t + CUTOFF).map(term).sum::<f64>() / (n * weights[t].max(LEAST_WEIGHT))).sqrt()
         };
-        let window = (1..gamma.len()).find(|&t| rho(t) <= rho_error(t)).unwrap_or(gamma.len() - 1);
+        let lags = || (1..gamma.len()).filter(|&t| weights[t] >= LEAST_WEIGHT);
+        let window = lags().find(|&t| rho(t) <= rho_error(t)).or(lags().next_back()).unwrap_or(0);
+        let summed: f64 = weights[1..=window].iter().sum();
         // Noise can make the sum negative; an error below the naive one is never claimed.
-        let tau_int = (0.5 + (1..=window).map(rho).sum::<f64>()).max(0.5);
+        let tau_int = (0.5 + (1..=window).map(|t| weights[t] * rho(t)).sum::<f64>()).max(0.5);
+        let variance = 2.0 * tau_int * gamma[0] / (n - 1.0) * (1.0 + 2.0 * summed / n);
         let shown = 0..gamma.len().min((2 * window).max(10) + 1);
         Some(Self {
             samples: values.len(),
             mean,
-            error: (2.0 * tau_int * gamma[0] / (n - 1.0)).sqrt(),
+            error: if sampling.is_stuck { f64::NAN } else { variance.sqrt() },
             tau_int,
-            tau_int_error: tau_int * ((4 * window + 2) as f64 / n).sqrt(),
+            tau_int_error: tau_int * ((4.0 * summed + 2.0) / n).sqrt(),
             window,
+            spacing: sampling.spacing,
+            replica_agreement: None,
             autocorrelation: shown.clone().map(rho).collect(),
             autocorrelation_error: shown.map(rho_error).collect(),
             too_short: n < RELIABLE_LENGTH * tau_int,
         })
+    }
+
+    /// The same, with the test that the replicas agree.
+    pub(super) fn tested(values: &[f64], sampling: &Sampling) -> Option<Self> {
+        Some(Self {
+            replica_agreement: agreement(values, sampling),
+            ..Self::new(values, sampling)?
+        })
+    }
+
+    pub(super) fn estimate(&self) -> Estimate {
+        Estimate { value: self.mean, error: self.error }
+    }
+
+    /// Of values that follow one another in one chain.
+    pub(super) fn even(values: &[f64]) -> Option<Self> {
+        Self::new(values, &Sampling::even(values.len()))
     }
 }
 
@@ -108,7 +160,7 @@ pub(super) mod tests {
         for tau in [0.5, 2.0, 10.0] {
             let (a, n) = ((2.0 * tau - 1.0) / (2.0 * tau + 1.0), 16_000);
             let runs: Vec<Series> =
-                (0..100).map(|seed| Series::new(&autoregressive(a, n, seed)).unwrap()).collect();
+                (0..100).map(|seed| Series::even(&autoregressive(a, n, seed)).unwrap()).collect();
             let mean = |f: &dyn Fn(&Series) -> f64| runs.iter().map(f).sum::<f64>() / 100.0;
             let ratios = [
                 mean(&|run| run.tau_int) / tau,
@@ -129,12 +181,42 @@ pub(super) mod tests {
         }
     }
 
+    /// Three replicas, of which one has a gap and one changes its spacing.
+    #[test]
+    fn errors_hold_over_replicas_with_gaps_and_uneven_spacing() {
+        let steps: [Vec<u64>; 3] = [
+            (0..1500).step_by(2).collect(),
+            (0..1500)
+                .step_by(2)
+                .filter(|step| !(300..900).contains(step) && step % 14 != 0)
+                .collect(),
+            (0..500).step_by(2).chain((500..1500).step_by(10)).collect(),
+        ];
+        let sampling = Sampling::new(&steps);
+        let run = |seed: u64, shift: f64| {
+            let replica = |k: usize| {
+                let chain = autoregressive(0.85, 1500, 3 * seed + k as u64);
+                steps[k]
+                    .iter()
+                    .map(|&step| chain[step as usize] + shift * k as f64)
+                    .collect::<Vec<_>>()
+            };
+            Series::tested(&[0, 1, 2].map(replica).concat(), &sampling).unwrap()
+        };
+        let runs: Vec<Series> = (0..400).map(|seed| run(seed, 0.0)).collect();
+        let pull =
+            (runs.iter().map(|run| (run.mean / run.error).powi(2)).sum::<f64>() / 400.0).sqrt();
+        let doubted = runs.iter().filter(|run| run.replica_agreement.unwrap() < 0.1).count();
+        assert!((pull - 1.0).abs() < 0.1 && (20..70).contains(&doubted), "{pull} {doubted}");
+        assert!(runs[0].spacing == 2 && run(0, 0.6).replica_agreement.unwrap() < 1e-4);
+    }
+
     #[test]
     fn short_and_constant_series_are_handled() {
-        assert!(Series::new(&autoregressive(0.98, 200, 1)).unwrap().too_short);
-        let constant = Series::new(&[0.1; 77]).unwrap();
+        assert!(Series::even(&autoregressive(0.98, 200, 1)).unwrap().too_short);
+        let constant = Series::even(&[0.1; 77]).unwrap();
         assert_eq!((constant.mean, constant.error, constant.tau_int), (0.1, 0.0, 0.5));
-        assert!(Series::new(&[1.0]).unwrap().error.is_nan() && Series::new(&[]).is_none());
+        assert!(Series::even(&[1.0]).unwrap().error.is_nan() && Series::even(&[]).is_none());
     }
 
     #[test]

@@ -1,21 +1,29 @@
 //! What a run has written so far. Only the history must be there.
 
 use crate::error::{Error, Result};
+use crate::qcd::measure::Measurement;
 use crate::run::input::decode;
-use crate::run::{HISTORY, INPUT, MEASUREMENTS, SUMMARY, TIMING};
+use crate::run::{HISTORY, INPUT, MEASUREMENTS, SUMMARY, TIMING, WARNINGS, WarningLog};
 use crate::storage::{Table, json_lines};
+use crate::warning::Warning;
 use serde_json::Value;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 pub(crate) struct RunData {
     pub name: String,
+    /// Absolute, and without links.
+    pub directory: PathBuf,
     pub input_text: String,
     /// Null where a file is missing.
     pub input: Value,
     pub summary: Value,
     pub history: Table,
     pub timing: Table,
+    /// The measurements on gauge fields of lattice QCD.
+    pub records: Vec<Measurement>,
+    /// The measurements of all other tasks.
     pub measurements: Vec<Value>,
+    pub warnings: Vec<Warning>,
 }
 
 /// Parses a file, which counts as empty if it does not exist.
@@ -28,9 +36,12 @@ fn load<T>(path: &Path, parse: impl FnOnce(&str) -> std::result::Result<T, Strin
     decode(&bytes).and_then(|text| parse(&text)).map_err(|cause| Error::in_file(path, cause))
 }
 
+fn full_path(directory: &Path) -> PathBuf {
+    std::fs::canonicalize(directory).unwrap_or_else(|_| directory.to_owned())
+}
+
 fn name_of(directory: &Path) -> String {
-    let full = std::fs::canonicalize(directory).unwrap_or_else(|_| directory.to_owned());
-    full.file_name().unwrap_or_default().to_string_lossy().into_owned()
+    full_path(directory).file_name().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 impl RunData {
@@ -54,10 +65,11 @@ impl RunData {
             }
             whole.history.append(other.history);
             whole.timing.append(other.timing);
-            whole.measurements.extend(other.measurements);
+            whole.records.extend(other.records);
+            whole.warnings.extend(other.warnings);
         }
         [&mut whole.history, &mut whole.timing].into_iter().for_each(Table::sort);
-        whole.measurements.sort_by_key(|measurement| measurement["configuration"].as_u64());
+        whole.records.sort_by_key(|record| record.row);
         Ok(whole)
     }
 
@@ -78,15 +90,39 @@ impl RunData {
                 serde_json::from_str(text).map_err(|e| e.to_string())
             }
         };
-        Ok(Self {
+        let summary: Value = load(&directory.join(SUMMARY), summary)?;
+        // A run that is still going has no summary.
+        let logged = load(&directory.join(WARNINGS), |text| Ok(WarningLog::parse(text).warnings))?;
+        let mut run = Self {
             name: name_of(directory),
+            directory: full_path(directory),
             input_text,
             input,
-            summary: load(&directory.join(SUMMARY), summary)?,
+            warnings: serde_json::from_value(summary["warnings"].clone()).unwrap_or(logged),
+            summary,
             history: load(&directory.join(HISTORY), Table::parse)?,
             timing: load(&directory.join(TIMING), Table::parse)?,
-            measurements: load(&directory.join(MEASUREMENTS), json_lines)?,
-        })
+            records: Vec::new(),
+            measurements: Vec::new(),
+        };
+        match run.input["task"].as_str() {
+            None | Some("hmc" | "heat-bath" | "measure") => {
+                let mut records: Vec<Measurement> =
+                    load(&directory.join(MEASUREMENTS), json_lines)?;
+                // A line takes the place of an earlier one of its row.
+                records.reverse();
+                records.sort_by_key(|record| record.row);
+                records.dedup_by_key(|record| record.row);
+                run.records = records;
+            }
+            _ => run.measurements = load(&directory.join(MEASUREMENTS), json_lines)?,
+        }
+        Ok(run)
+    }
+
+    /// The input as TOML; empty if there is none.
+    pub fn toml(&self) -> toml::Value {
+        self.input_text.parse::<toml::Table>().unwrap_or_default().into()
     }
 
     /// The name of the first column, and the steps in it.
@@ -98,14 +134,4 @@ impl RunData {
 /// The numbers of a JSON list, with NaN for anything else in it.
 pub(super) fn numbers(list: &Value) -> Vec<f64> {
     list.as_array().into_iter().flatten().map(|item| item.as_f64().unwrap_or(f64::NAN)).collect()
-}
-
-/// A list of the same length from every measurement, if they all have one.
-pub(super) fn rows(
-    measurements: &[&Value],
-    list: impl Fn(&Value) -> Vec<f64>,
-) -> Option<Vec<Vec<f64>>> {
-    let rows: Vec<Vec<f64>> = measurements.iter().map(|&measurement| list(measurement)).collect();
-    let length = rows.first()?.len();
-    (length > 0 && rows.iter().all(|row| row.len() == length)).then_some(rows)
 }

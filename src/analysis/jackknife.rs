@@ -1,124 +1,107 @@
-//! Functions of ensemble averages, their jackknife errors, and correlated fits to a constant.
+//! Functions of ensemble averages. The jackknife turns each into a series of deviations, one for each
+//! measurement, whose autocorrelation then gives its error as for any other series.
 
-use nalgebra::{DMatrix, DVector};
+use super::autocorrelation::{Series, mean};
+use super::sampling::Sampling;
 use serde::Serialize;
+use std::rc::Rc;
 
 #[derive(Clone, Copy, Debug, Serialize)]
 pub(crate) struct Estimate {
     pub value: f64,
-    /// NaN with fewer than two bins.
+    /// NaN with fewer than two measurements, and for a chain that hardly moves.
     pub error: f64,
 }
 
-/// A quantity on the whole ensemble, and on the ensemble without each bin in turn.
-#[derive(Clone, Debug)]
-pub(super) struct Jackknife<T> {
-    pub whole: T,
-    pub samples: Vec<T>,
+/// The averages of some rows: of all, and without each row or bin in turn.
+pub(super) struct Jackknife {
+    pub whole: Vec<f64>,
+    samples: Vec<Vec<f64>>,
+    sampling: Rc<Sampling>,
 }
 
-impl Jackknife<Vec<f64>> {
-    /// The averages of rows of equal length. Bins have `bin` rows, or one more to use all rows.
-    pub fn average(rows: &[Vec<f64>], bin: usize) -> Self {
-        let (count, bins) = (rows.len(), (rows.len() / bin).max(1));
+impl Jackknife {
+    /// There is at least one row, and all are equally long. Bins lie within a replica, have `bin` rows
+    /// or one more to use all rows, and count as independent.
+    pub fn average(rows: &[Vec<f64>], sampling: Sampling, bin: Option<usize>) -> Self {
+        let mut parts: Vec<&[Vec<f64>]> = Vec::new();
+        for own in sampling.split(rows).filter(|own| !own.is_empty()) {
+            let (count, bins) = (own.len(), (own.len() / bin.unwrap_or(1)).max(1));
+            parts.extend((0..bins).map(|k| &own[k * count / bins..(k + 1) * count / bins]));
+        }
         let sum = |part: &[Vec<f64>]| -> Vec<f64> {
             (0..rows[0].len()).map(|k| part.iter().map(|row| row[k]).sum()).collect()
         };
         let total = sum(rows);
-        let without = |k: usize| {
-            let part = &rows[k * count / bins..(k + 1) * count / bins];
-            total
-                .iter()
-                .zip(sum(part))
-                .map(|(total, own)| (total - own) / (count - part.len()) as f64)
-                .collect()
+        let without = |part: &&[Vec<f64>]| {
+            let left = (rows.len() - part.len()) as f64;
+            total.iter().zip(sum(part)).map(|(total, own)| (total - own) / left).collect()
+        };
+        let samples: Vec<Vec<f64>> = parts.iter().map(without).collect();
+        let whole = total.iter().map(|total| total / rows.len() as f64).collect();
+        let is_stuck = sampling.is_stuck;
+        let mut sampling =
+            if bin.is_some() { Sampling::independent(samples.len()) } else { sampling };
+        sampling.is_stuck = is_stuck;
+        Self { whole, samples, sampling: Rc::new(sampling) }
+    }
+
+    pub fn map(&self, function: impl Fn(&[f64]) -> f64) -> Derived {
+        let samples: Vec<f64> = self.samples.iter().map(|sample| function(sample)).collect();
+        let (centre, others) = (mean(&samples), samples.len() as f64 - 1.0);
+        Derived {
+            value: function(&self.whole),
+            deviations: samples.iter().map(|sample| (centre - sample) * others).collect(),
+            sampling: self.sampling.clone(),
+        }
+    }
+
+    /// The average of each column.
+    pub fn estimates(&self) -> Vec<Estimate> {
+        (0..self.whole.len()).map(|k| self.map(|means| means[k]).estimate()).collect()
+    }
+}
+
+/// A function of averages, with the deviation of each measurement from it to first order.
+#[derive(Clone, Debug)]
+pub(super) struct Derived {
+    pub value: f64,
+    deviations: Vec<f64>,
+    sampling: Rc<Sampling>,
+}
+
+impl Derived {
+    /// `Σ weight · term`, of at least one term from the same averages.
+    pub fn combination(weights: &[f64], terms: &[Self]) -> Self {
+        let sum = |part: &dyn Fn(&Self) -> f64| {
+            weights.iter().zip(terms).map(|(w, term)| w * part(term)).sum()
         };
         Self {
-            whole: total.iter().map(|total| total / count as f64).collect(),
-            samples: (0..bins).filter(|_| bins > 1).map(without).collect(),
+            value: sum(&|term| term.value),
+            deviations: (0..terms[0].deviations.len())
+                .map(|k| sum(&|term| term.deviations[k]))
+                .collect(),
+            sampling: terms[0].sampling.clone(),
         }
-    }
-}
-
-impl<T> Jackknife<T> {
-    pub fn map(&self, function: impl Fn(&T) -> f64) -> Jackknife<f64> {
-        Jackknife {
-            whole: function(&self.whole),
-            samples: self.samples.iter().map(function).collect(),
-        }
-    }
-}
-
-impl Jackknife<f64> {
-    fn covariance(&self, other: &Self) -> f64 {
-        let n = self.samples.len() as f64;
-        let [a, b] = [self, other].map(|x| x.samples.iter().sum::<f64>() / n);
-        self.samples.iter().zip(&other.samples).map(|(x, y)| (x - a) * (y - b)).sum::<f64>()
-            * (n - 1.0)
-            / n
     }
 
     pub fn estimate(&self) -> Estimate {
-        Estimate { value: self.whole, error: self.covariance(self).sqrt() }
+        let error =
+            Series::new(&self.deviations, &self.sampling).map_or(f64::NAN, |series| series.error);
+        Estimate { value: self.value, error }
     }
 
-    pub fn is_finite(&self) -> bool {
-        self.whole.is_finite() && self.samples.iter().all(|x| x.is_finite())
+    /// The series of the deviations, with the test that the replicas agree.
+    pub fn series(&self) -> Option<Series> {
+        Series::tested(&self.deviations, &self.sampling)
     }
-}
 
-#[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) struct Fit {
-    #[serde(flatten)]
-    pub estimate: Estimate,
-    pub chi2: f64,
-    pub degrees_of_freedom: usize,
-    /// False if there were too few bins for the covariance matrix, and its diagonal was used.
-    pub correlated: bool,
-}
-
-impl Fit {
-    /// The least-squares constant. `None` if a point has no finite, positive error.
-    pub(super) fn constant(points: &[Jackknife<f64>]) -> Option<Self> {
-        let (n, bins) = (points.len(), points.first()?.samples.len());
-        let covariance = DMatrix::from_fn(n, n, |i, j| points[i].covariance(&points[j]));
-        if !covariance.diagonal().iter().all(|&variance| variance.is_finite() && variance > 0.0) {
-            return None;
-        }
-        let full = (bins >= 3 * n).then(|| covariance.clone().cholesky()).flatten();
-        let correlated = full.is_some() || n == 1;
-        let factor = full.or_else(|| DMatrix::from_diagonal(&covariance.diagonal()).cholesky())?;
-        let mut weights = factor.solve(&DVector::repeat(n, 1.0));
-        weights /= weights.sum();
-        let combine = |value: &dyn Fn(&Jackknife<f64>) -> f64| {
-            points.iter().zip(&weights).map(|(point, w)| w * value(point)).sum()
+    /// The correlation coefficient within one measurement.
+    pub fn correlation(&self, other: &Self) -> f64 {
+        let product = |a: &Self, b: &Self| {
+            a.deviations.iter().zip(&b.deviations).map(|(x, y)| x * y).sum::<f64>()
         };
-        let fitted = Jackknife {
-            whole: combine(&|p| p.whole),
-            samples: (0..bins).map(|k| combine(&|p| p.samples[k])).collect(),
-        };
-        let residual = DVector::from_fn(n, |k, _| points[k].whole - fitted.whole);
-        let mut estimate = fitted.estimate();
-        if correlated && n > 1 {
-            // Weights from the same data make the error look smaller than it is, and scatter
-            // themselves. For Gaussian data this factor undoes both on average.
-            let (bins, n) = (bins as f64, n as f64);
-            estimate.error *=
-                ((bins - 1.0) * (bins - 2.0) / ((bins - n) * (bins - n - 1.0))).sqrt();
-        }
-        Some(Self {
-            estimate,
-            chi2: residual.dot(&factor.solve(&residual)),
-            degrees_of_freedom: n - 1,
-            correlated,
-        })
-    }
-
-    /// Whether χ² is below its 95th percentile, in the approximation of Wilson and Hilferty.
-    pub(super) fn is_good(&self) -> bool {
-        let freedom = self.degrees_of_freedom as f64;
-        let spread = 2.0 / (9.0 * freedom);
-        freedom == 0.0 || self.chi2 <= freedom * (1.0 - spread + 1.645 * spread.sqrt()).powi(3)
+        product(self, other) / (product(self, self) * product(other, other)).sqrt()
     }
 }
 
@@ -128,39 +111,17 @@ mod tests {
     use crate::analysis::autocorrelation::tests::autoregressive;
 
     #[test]
-    fn bins_give_the_error_of_a_function_of_correlated_data() {
+    fn a_function_of_correlated_data_has_its_error_with_and_without_bins() {
         let rows: Vec<Vec<f64>> =
             autoregressive(0.6, 100_002, 1).into_iter().map(|x| vec![3.0 + x]).collect();
-        let square = Jackknife::average(&rows, 100).map(|mean| mean[0] * mean[0]).estimate();
-        let expected = 6.0 * (4.0 / 1e5_f64).sqrt();
-        assert!(
-            (square.error / expected - 1.0).abs() < 0.08
-                && (square.value - 9.0).abs() < 3.0 * expected
-        );
-    }
-
-    #[test]
-    fn correlated_fits_scatter_as_their_errors_say() {
-        let fit = |seed: u64| {
-            let rows: Vec<Vec<f64>> =
-                (0..30).map(|row| autoregressive(0.8, 6, 100 * seed + row)).collect();
-            let means = Jackknife::average(&rows, 1);
-            Fit::constant(
-                &(0..6)
-                    .map(|k| means.map(|mean| 1.0 + mean[k] * (1.0 + k as f64)))
-                    .collect::<Vec<_>>(),
-            )
-            .unwrap()
-        };
-        let fits: Vec<Fit> = (0..1000).map(fit).collect();
-        let mean = |f: &dyn Fn(&Fit) -> f64| fits.iter().map(f).sum::<f64>() / 1000.0;
-        let ratio = (mean(&|fit| (fit.estimate.value - 1.0).powi(2))
-            / mean(&|fit| fit.estimate.error.powi(2)))
-        .sqrt();
-        assert!((ratio - 1.0).abs() < 0.07, "{ratio}");
-        // Hotelling's T² with 5 degrees of freedom and 30 samples.
-        assert!(
-            (mean(&|fit| fit.chi2) / (5.0 * 29.0 / 23.0) - 1.0).abs() < 0.08 && fits[0].correlated
-        );
+        for bin in [None, Some(100)] {
+            let means = Jackknife::average(&rows, Sampling::even(rows.len()), bin);
+            let (square, expected) =
+                (means.map(|mean| mean[0] * mean[0]).estimate(), 6.0 * (4.0 / 1e5_f64).sqrt());
+            assert!(
+                (square.error / expected - 1.0).abs() < 0.08
+                    && (square.value - 9.0).abs() < 3.0 * expected
+            );
+        }
     }
 }

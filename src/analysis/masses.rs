@@ -1,18 +1,20 @@
 //! The current-quark mass (4.8) and meson masses (4.9) of Lüscher, *Schwarz-preconditioned HMC
 //! algorithm for two-flavour lattice QCD* (2005). Times count from the source.
 
-use super::jackknife::{Estimate, Fit, Jackknife};
-use crate::linalg::bisect;
+use super::diagnosis::replicas_disagree;
+use super::jackknife::{Derived, Estimate};
+use super::plateau::{Fit, Flaw, Plateau, Points};
+use super::replicas::{Kept, Sample};
+use super::timeline::Timeline;
+use crate::error::{Error, Result};
+use crate::qcd::measure::{Channels, UNRESOLVED_SLICES, spans};
+use crate::warning::{Warning, Warnings};
+use indexmap::IndexMap;
 use serde::Serialize;
+use std::collections::BTreeSet;
 
-/// Where the source lies in time.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Timeline {
-    pub slices: usize,
-    pub source: usize,
-    /// The time of the last boundary, unless time is periodic.
-    pub boundary: Option<usize>,
-}
+/// The error of a mass is itself too uncertain if the series is shorter than so many `τ_int`.
+const RELIABLE_LENGTH: f64 = 20.0;
 
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct EffectivePoint {
@@ -27,141 +29,187 @@ pub(crate) struct Mass {
     pub fit: Option<Fit>,
     /// The first and last time of the fit.
     pub range: Option<[usize; 2]>,
+    /// From the time 1 on, as far as the correlators are resolved.
     pub effective: Vec<EffectivePoint>,
 }
 
-impl Timeline {
-    /// The boundary that is further from the source is looked towards.
-    fn looks_back(self) -> bool {
-        self.boundary.is_some_and(|boundary| 2 * self.source > boundary)
-    }
+/// One channel of a quark's correlators.
+type Pick = fn(&Channels) -> &Vec<f64>;
 
-    /// The distance to the point about which correlators are symmetric, or to where they vanish.
-    fn reach(self) -> usize {
-        self.boundary.map_or(self.slices / 2, |boundary| self.source.max(boundary - self.source))
-    }
+/// The masses of one quark.
+struct Fitter<'a> {
+    quark: &'a str,
+    timeline: Timeline,
+    /// The first and last time that the user wants fitted.
+    range: Option<[usize; 2]>,
+    warnings: &'a Warnings,
+}
 
-    /// A correlator by distance from the source. Periodic ones are averaged with their mirror
-    /// image, which has this `sign`.
-    pub fn fold(self, values: &[f64], sign: f64) -> Vec<f64> {
-        let ahead = |d: usize| values[(self.source + d) % self.slices];
-        let behind = |d: usize| sign * values[(self.source + self.slices - d) % self.slices];
-        match self.boundary {
-            None => (0..=self.reach() + 1).map(|d| (ahead(d) + behind(d)) / 2.0).collect(),
-            Some(_) => (0..self.reach())
-                .map(|d| if self.looks_back() { behind(d) } else { ahead(d) })
-                .collect(),
+impl Fitter<'_> {
+    /// Fits the points, which start at time 1. `shape` is that of an excited state by time and gap.
+    fn mass(
+        &self,
+        name: &str,
+        points: &[Derived],
+        shape: &dyn Fn(usize, f64) -> f64,
+    ) -> Result<Mass> {
+        let [first, last] =
+            self.range.unwrap_or([1, self.timeline.last_fitted().min(points.len())]);
+        if last > points.len() {
+            return Err(Error::Input(format!(
+                "--fit: the effective masses end at the distance {}",
+                points.len()
+            )));
         }
-    }
-
-    /// The last time that is fitted unless the user says otherwise; it keeps off a boundary.
-    fn last_fitted(self) -> usize {
-        if self.boundary.is_some() {
-            (3 * self.reach() / 4).min(self.reach().saturating_sub(2))
-        } else {
-            self.reach()
-        }
-    }
-
-    /// The `M` of (4.9) from `f(t-1) / f(t)`. Towards a boundary, where quarks vanish, the cosh of
-    /// that equation becomes a sinh.
-    fn effective_mass(self, t: usize, ratio: f64) -> f64 {
-        let (left, sign) =
-            ((self.reach() - t) as f64, if self.boundary.is_some() { -1.0 } else { 1.0 });
-        let shape = |m: f64| {
-            m.exp() * (1.0 + sign * (-2.0 * m * (left + 1.0)).exp())
-                / (1.0 + sign * (-2.0 * m * left).exp())
+        // Contact terms can leave the first points without an effective mass.
+        let skipped = (0..last / 2)
+            .rfind(|&k| !points[k].value.is_finite() && (k < 3 || k + 1 < first))
+            .map_or(0, |k| k + 1);
+        let shifted = |position: usize, gap: f64| shape(position + skipped + 1, gap);
+        let usable = Points::new(&points[skipped..last], &shifted);
+        let plateau = match self.range {
+            None => usable.automatic(),
+            Some(_) if first <= skipped || skipped + usable.len() < last => None,
+            Some(_) => usable.chosen(first - 1 - skipped..=last - 1 - skipped),
         };
-        let (low, high) = (1e-6, 50.0);
-        if !(shape(low)..shape(high)).contains(&ratio) {
-            return f64::NAN;
-        }
-        bisect([low, high], 60, |m| shape(m) < ratio)
-    }
-
-    /// From a folded correlator that is symmetric in time.
-    pub fn meson_mass(self, folded: &Jackknife<Vec<f64>>, range: Option<[usize; 2]>) -> Mass {
-        let last = self.reach().min(folded.whole.len() - 1);
-        self.plateau(
-            (1..=last).map(|t| folded.map(|f| self.effective_mass(t, f[t - 1] / f[t]))).collect(),
-            range,
-        )
-    }
-
-    /// From the folded `f_PP` followed by the folded `f_AP`.
-    pub fn quark_mass(self, folded: &Jackknife<Vec<f64>>, range: Option<[usize; 2]>) -> Mass {
-        let n = folded.whole.len() / 2;
-        self.plateau(
-            (1..n - 1)
-                .map(|t| folded.map(|f| (f[n + t + 1] - f[n + t - 1]) / (4.0 * f[t])))
-                .collect(),
-            range,
-        )
-    }
-
-    /// Fits the points, which start at time 1. Without a range, the fit starts one slice after the
-    /// first time from which it is good, since a good χ² can hide a small excited state.
-    fn plateau(self, points: Vec<Jackknife<f64>>, range: Option<[usize; 2]>) -> Mass {
-        let fit =
-            |[first, last]: [usize; 2]| Fit::constant(points.get(first.checked_sub(1)?..last)?);
-        let range = range.or_else(|| {
-            let finite = points.iter().skip(1).take_while(|point| point.is_finite()).count() + 1;
-            let last = self.last_fitted().min(finite).min(points.len());
-            let good =
-                (2..=last).find(|&first| fit([first, last]).is_some_and(|fit| fit.is_good()))?;
-            Some([(good + 1).min(last - 1).max(good), last])
-        });
+        self.judge(name, plateau.as_ref());
         let effective =
-            (1..).zip(&points).map(|(t, point)| EffectivePoint { t, estimate: point.estimate() });
-        Mass { fit: range.and_then(fit), range, effective: effective.collect() }
+            (1..).zip(points).map(|(t, point)| EffectivePoint { t, estimate: point.estimate() });
+        // A constant that misses its points is no result.
+        let plateau = plateau.filter(|plateau| plateau.flaw != Some(Flaw::PoorFit));
+        Ok(Mass {
+            fit: plateau.as_ref().map(|plateau| plateau.fit),
+            range: plateau.map(|plateau| {
+                [plateau.range.start(), plateau.range.end()].map(|k| k + skipped + 1)
+            }),
+            effective: effective.collect(),
+        })
+    }
+
+    fn judge(&self, name: &str, plateau: Option<&Plateau>) {
+        let what = format!("the {name} mass of {}", self.quark);
+        let warn = |kind: &str, flaw: &str| {
+            self.warnings.raise(Warning::new(kind, format_args!("{what} {flaw}")))
+        };
+        let Some(plateau) = plateau else {
+            return warn(
+                "no-fit",
+                "cannot be fitted: it needs more measurements that differ, or another --fit range",
+            );
+        };
+        match plateau.flaw {
+            Some(Flaw::PoorFit) => warn(
+                "poor-fit",
+                "is not given, since a constant misses its points; leave out --fit, or change its range",
+            ),
+            Some(Flaw::ExcitedStates) if self.range.is_some() => warn(
+                "excited-states",
+                "holds an excited state of more than twice its error; leave out --fit, or start it later",
+            ),
+            Some(Flaw::ExcitedStates) => warn(
+                "excited-states",
+                "reaches no plateau before its points end, so it is only an estimate; it needs a larger lattice.size.t",
+            ),
+            None => {}
+        }
+        let Some(series) = &plateau.series else { return };
+        self.warnings.extend(replicas_disagree(&what, series));
+        if (series.samples as f64) < RELIABLE_LENGTH * series.tau_int {
+            warn(
+                "short-series",
+                "comes from too few independent measurements for a reliable error; raise hmc.trajectories or heat_bath.sweeps, or add replicas",
+            );
+        }
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::analysis::autocorrelation::tests::autoregressive;
+/// The distances from the source at which some measurement has not resolved the correlators.
+fn unresolved_distances(
+    samples: &Kept<'_>,
+    quark: &str,
+    timeline: impl Fn(&Sample) -> Option<Timeline>,
+) -> BTreeSet<usize> {
+    let of_sample = |sample: &Sample| {
+        let tolerance = sample.run.input["solver"]["tolerance"].as_f64().unwrap_or(0.0);
+        let (slices, timeline) = (sample.record.unresolved(quark, tolerance), timeline(sample));
+        slices.into_iter().filter_map(move |t| timeline?.distance(t))
+    };
+    samples.iter().flat_map(of_sample).collect()
+}
 
-    #[test]
-    fn masses_are_found_beside_an_excited_state() {
-        let (pion, quark) = (0.3_f64, 0.028);
-        for (source, boundary) in [(5, None), (1, Some(31)), (30, Some(32))] {
-            let timeline = Timeline { slices: 32, source, boundary };
-            let (mut pp_rows, mut both_rows) = (Vec::new(), Vec::new());
-            for seed in 0..300 {
-                let (mut pp, mut ap, noise) =
-                    (vec![0.0; 32], vec![0.0; 32], autoregressive(0.9, 64, seed));
-                for t in 0..32_usize {
-                    let sign = if timeline.looks_back() { -1.0 } else { 1.0 };
-                    let d = if boundary.is_some() {
-                        t.abs_diff(source)
-                    } else {
-                        (t + 32 - source) % 32
-                    };
-                    let x = pion * (timeline.reach() as f64 - d as f64);
-                    let (even, odd) = if boundary.is_some() {
-                        (x.sinh(), x.cosh())
-                    } else {
-                        (x.cosh(), x.sinh())
-                    };
-                    let excited = 1.0 + (-1.2 * d.min(32 - d) as f64).exp();
-                    pp[t] = even * excited * (1.0 + 0.05 * noise[t]);
-                    ap[t] = -sign * 2.0 * quark / pion.sinh() * odd * (1.0 + 0.05 * noise[32 + t]);
-                }
-                pp_rows.push(timeline.fold(&pp, 1.0));
-                both_rows.push([timeline.fold(&pp, 1.0), timeline.fold(&ap, -1.0)].concat());
-            }
-            let found = [
-                (timeline.meson_mass(&Jackknife::average(&pp_rows, 1), None), pion),
-                (timeline.quark_mass(&Jackknife::average(&both_rows, 1), None), quark),
-            ];
-            for (mass, expected) in found {
-                let Estimate { value, error } = mass.fit.unwrap().estimate;
-                assert!(
-                    (value - expected).abs() < 3.0 * error && error < 0.01 * expected,
-                    "{timeline:?} {value} {error}"
-                );
-            }
-        }
+/// `current_quark`, `pion` and `vector`, as far as the measurements have their correlators.
+pub(super) fn masses(
+    kept: &Kept<'_>,
+    quark: &str,
+    range: Option<[usize; 2]>,
+    warnings: &Warnings,
+) -> Result<IndexMap<&'static str, Mass>> {
+    let timeline_of = |sample: &Sample| {
+        Timeline::of(
+            &sample.run.input,
+            "correlators",
+            sample.record.correlators.get(quark)?.f_pp.len(),
+        )
+    };
+    let mut with_quark = kept.iter().filter(|sample| sample.record.correlators.contains_key(quark));
+    let timeline = with_quark.next().and_then(timeline_of).filter(|first| {
+        first.reach() >= 1.5
+            && with_quark
+                .all(|sample| timeline_of(sample).is_some_and(|own| own.reach() == first.reach()))
+    });
+    let Some(timeline) = timeline else {
+        warnings.raise(Warning::new("no-fit", format_args!(
+            "the correlators of {quark} give no masses: they need one measure.correlators.source.t, with three slices beyond it"
+        )));
+        return Ok(IndexMap::new());
+    };
+    let unresolved = Vec::from_iter(unresolved_distances(kept, quark, timeline_of));
+    if !unresolved.is_empty() {
+        let is_checked = kept.iter().all(|sample| sample.record.slice_checks.contains_key(quark));
+        let cure = match is_checked {
+            true => format!("double precision reaches no further at this quark.{quark}.kappa"),
+            false => "solver.tolerance was held on the whole lattice alone; running task = \"measure\" again mends that".to_owned(),
+        };
+        warnings.raise(Warning::new(UNRESOLVED_SLICES, format_args!(
+            "the correlators of {quark} are not resolved at the distances {} from the source, and no fit takes those: {cure}",
+            spans(&unresolved)
+        )));
     }
+    let resolved = unresolved.first().map_or(usize::MAX, |&distance| distance.max(1) - 1);
+    let average = |channels: &[(Pick, f64)]| {
+        kept.average(|sample| {
+            let (own, timeline) = (sample.record.correlators.get(quark)?, timeline_of(sample)?);
+            let folded = channels.iter().map(|&(channel, sign)| timeline.fold(channel(own), sign));
+            folded.collect::<Option<Vec<_>>>().map(|folded| folded.concat())
+        })
+    };
+    let (fitter, mut masses) = (Fitter { quark, timeline, range, warnings }, IndexMap::new());
+    if let Some(means) = average(&[(|own| &own.f_pp, 1.0), (|own| &own.f_ap, -1.0)]) {
+        let n = means.whole.len() / 2;
+        let point = |t: usize| means.map(|f| (f[n + t + 1] - f[n + t - 1]) / (4.0 * f[t]));
+        let points: Vec<Derived> = (1..(n - 1).min(resolved)).map(point).collect();
+        masses.insert(
+            "current_quark",
+            fitter.mass("current_quark", &points, &|t, gap| timeline.decay(t, gap))?,
+        );
+    }
+    let mesons = [
+        ("pion", average(&[(|own| &own.f_pp, 1.0)])),
+        ("vector", average(&[(|own| &own.f_vkvk, 1.0)])),
+    ];
+    for (name, means) in mesons.into_iter().filter_map(|(name, means)| Some((name, means?))) {
+        let last = (timeline.reach() as usize).min(means.whole.len() - 1).min(resolved);
+        let points: Vec<Derived> = (1..=last)
+            .map(|t| means.map(|f| timeline.effective_mass(t, f[t - 1] / f[t])))
+            .collect();
+        let mut values: Vec<f64> =
+            points.iter().map(|point| point.value).filter(|value| value.is_finite()).collect();
+        values.sort_by(f64::total_cmp);
+        let rough = values.get(values.len() / 3).copied().unwrap_or(1.0);
+        masses.insert(
+            name,
+            fitter.mass(name, &points, &|t, gap| timeline.excited_state(t, rough, gap))?,
+        );
+    }
+    Ok(masses)
 }

@@ -1,11 +1,14 @@
-//! Averages of the correlators of overlap quarks, over all fields and at each fixed `|index|`, where
-//! the predictions for the ε-regime hold.
+//! The correlators and the low eigenvalues of overlap quarks, over all fields and at each fixed
+//! `|index|`, where the predictions for the ε-regime hold.
 
-use super::data::{numbers, rows};
-use super::jackknife::{Estimate, Jackknife};
-use super::masses::Timeline;
+use super::histogram::Histogram;
+use super::jackknife::Estimate;
+use super::replicas::{Kept, Sample};
+use super::timeline::Timeline;
+use crate::qcd::measure::{UNRESOLVED_SLICES, spans};
+use crate::qcd::overlap::{OverlapChannels, OverlapRecord};
+use crate::warning::{Warning, Warnings};
 use serde::Serialize;
-use serde_json::Value;
 use std::collections::BTreeSet;
 
 #[derive(Debug, Serialize)]
@@ -15,8 +18,18 @@ pub(crate) struct Correlator {
     /// `|index|`, or `None` for all fields.
     pub sector: Option<u64>,
     pub configurations: usize,
-    /// By distance from the source, averaged with the mirror image.
+    /// By distance from the source, averaged with the mirror image. NaN where it is not resolved.
     pub values: Vec<Estimate>,
+}
+
+/// The lowest non-zero `|λ|` of `D` on the fields with one `|index|`.
+#[derive(Debug, Serialize)]
+pub(crate) struct Eigenvalues {
+    pub sector: u64,
+    pub configurations: usize,
+    /// Of the lowest, the second lowest and so on.
+    pub means: Vec<Estimate>,
+    pub histograms: Vec<Histogram>,
 }
 
 impl Correlator {
@@ -25,37 +38,93 @@ impl Correlator {
     }
 }
 
-/// `average` gets rows, and the column whose autocorrelation decides the bins.
-pub(super) fn correlators(
-    measurements: &[&Value],
-    source: usize,
-    mut average: impl FnMut(&[Vec<f64>], usize) -> Jackknife<Vec<f64>>,
-) -> Vec<Correlator> {
-    let sector_of = |values: &Value| values["overlap"]["index"].as_i64().map(i64::unsigned_abs);
-    let sectors: BTreeSet<Option<u64>> =
-        measurements.iter().map(|values| sector_of(values)).chain([None]).collect();
-    let masses = (0..)
-        .map_while(|k| Some((k, measurements[0]["overlap"]["propagators"][k]["mass"].as_f64()?)));
-    let mut found = Vec::new();
-    for ((k, mass), channel) in masses.flat_map(|mass| [(mass, "f_pp"), (mass, "f_ll")]) {
-        for &sector in &sectors {
-            let kept: Vec<&Value> = measurements
-                .iter()
-                .copied()
-                .filter(|values| sector.is_none() || sector_of(values) == sector)
-                .collect();
-            let Some(rows) =
-                rows(&kept, |values| numbers(&values["overlap"]["propagators"][k][channel]))
-            else {
+fn within<'a>(sample: &Sample<'a>, sector: Option<u64>) -> Option<&'a OverlapRecord> {
+    let record = sample.record.overlap.as_ref()?;
+    sector.is_none_or(|sector| record.index.unsigned_abs() == sector).then_some(record)
+}
+
+fn sectors(kept: &Kept<'_>) -> BTreeSet<u64> {
+    kept.iter().filter_map(|sample| Some(within(sample, None)?.index.unsigned_abs())).collect()
+}
+
+pub(super) fn eigenvalues(kept: &Kept<'_>) -> Vec<Eigenvalues> {
+    let of_sector = |sector: u64| {
+        let sizes = |sample: &Sample| -> Option<Vec<f64>> {
+            Some(
+                within(sample, Some(sector))?
+                    .lowest_d
+                    .iter()
+                    .map(|[re, im]| re.hypot(*im))
+                    .collect(),
+            )
+        };
+        let means = kept.average(sizes)?.estimates();
+        let rows: Vec<Vec<f64>> =
+            kept.iter().filter_map(sizes).filter(|row| row.len() == means.len()).collect();
+        let histogram =
+            |k: usize| Histogram::new(&rows.iter().map(|row| row[k]).collect::<Vec<_>>());
+        Some(Eigenvalues {
+            sector,
+            configurations: rows.len(),
+            histograms: (0..means.len()).map(histogram).collect(),
+            means,
+        })
+    };
+    sectors(kept).into_iter().filter_map(of_sector).collect()
+}
+
+/// The distances at which some field has not resolved the propagator of the mass at this position.
+fn unresolved_distances(kept: &Kept<'_>, position: usize) -> BTreeSet<usize> {
+    let of_sample = |sample: &Sample| {
+        let entry = within(sample, None)?.propagators.get(position)?;
+        let timeline = Timeline::of(&sample.run.input, "overlap", entry.correlators.f_ll.len())?;
+        Some(entry.unresolved_slices().into_iter().filter_map(move |t| timeline.distance(t)))
+    };
+    kept.iter().filter_map(of_sample).flatten().collect()
+}
+
+pub(super) fn correlators(kept: &Kept<'_>, warnings: &Warnings) -> Vec<Correlator> {
+    type Pick = fn(&OverlapChannels) -> &Vec<f64>;
+    let channels: [(&str, Pick); 2] = [("f_pp", |own| &own.f_pp), ("f_ll", |own| &own.f_ll)];
+    let sectors: Vec<Option<u64>> =
+        [None].into_iter().chain(sectors(kept).into_iter().map(Some)).collect();
+    let (first, mut found) = (kept.iter().find_map(|sample| within(sample, None)), Vec::new());
+    for (position, mass) in
+        first.iter().flat_map(|record| &record.propagators).map(|entry| entry.mass).enumerate()
+    {
+        let unresolved = Vec::from_iter(unresolved_distances(kept, position));
+        if !unresolved.is_empty() {
+            warnings.raise(Warning::new(UNRESOLVED_SLICES, format_args!(
+                "the overlap correlators at the mass {mass} are left out at the distances {} from the source, where they \
+                 are not resolved; measure.overlap.accuracy = 1e-13 reaches as far as double precision can",
+                spans(&unresolved)
+            )));
+        }
+        for (&(channel, pick), &sector) in
+            channels.iter().flat_map(|channel| sectors.iter().map(move |sector| (channel, sector)))
+        {
+            let folded = |sample: &Sample| {
+                let values = pick(&within(sample, sector)?.propagators.get(position)?.correlators);
+                let mut folded =
+                    Timeline::of(&sample.run.input, "overlap", values.len())?.fold(values, 1.0)?;
+                folded.truncate(values.len() / 2 + 1);
+                Some(folded)
+            };
+            let Some(mut values) = kept.average(folded).map(|means| means.estimates()) else {
                 continue;
             };
-            let timeline =
-                Timeline { slices: rows[0].len(), source: source % rows[0].len(), boundary: None };
-            let (folded, last): (Vec<_>, _) =
-                (rows.iter().map(|row| timeline.fold(row, 1.0)).collect(), timeline.slices / 2);
-            let means = average(&folded, last);
-            let values = (0..=last).map(|t| means.map(|mean| mean[t]).estimate()).collect();
-            found.push(Correlator { mass, channel, sector, configurations: rows.len(), values });
+            for (_, value) in
+                values.iter_mut().enumerate().filter(|(distance, _)| unresolved.contains(distance))
+            {
+                *value = Estimate { value: f64::NAN, error: f64::NAN };
+            }
+            found.push(Correlator {
+                mass,
+                channel,
+                sector,
+                configurations: kept.iter().filter_map(folded).count(),
+                values,
+            });
         }
     }
     found

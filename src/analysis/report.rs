@@ -1,10 +1,10 @@
-//! One self-contained HTML page about a run.
+//! One self-contained HTML page about a run, or about several replicas.
 
 use super::data::numbers;
 use super::flow::REFERENCE;
 use super::html::{document, line, plots, row, section};
 use super::plot::{COLOURS, Layer, Plot};
-use super::results::SCALARS;
+use super::results::History;
 use super::{Analysis, RunData, qed2, waves};
 use html_escape::encode_text;
 
@@ -21,6 +21,11 @@ fn status(data: &RunData) -> String {
     {
         let [ranks, threads] = ["ranks", "threads"].map(|key| &summary["provenance"][key]);
         text += &format!(" Halocline {version}, {ranks} × {threads} threads, {simd}.");
+    }
+    for change in summary["changes"].as_array().into_iter().flatten() {
+        let (key, new) = (change["key"].as_str().unwrap_or_default(), &change["new"]);
+        let new = if new.is_null() { "not given".to_owned() } else { new.to_string() };
+        text += &format!(" From {unit} {} on, {key} is {new}.", change[unit]);
     }
     text
 }
@@ -47,46 +52,65 @@ fn forces_by_distance(analysis: &Analysis) -> Plot {
     )
 }
 
-fn histories(data: &RunData, analysis: &Analysis) -> Vec<Plot> {
-    let (unit, steps) = data.steps();
-    // The first steps from a cold start would flatten all the rest.
-    let history = |name: &str, steps: &[f64], values: &[f64]| {
-        let shown = steps.iter().take_while(|&&step| step <= analysis.cut as f64 / 2.0).count();
-        let shown = if 2 * shown < steps.len() { shown } else { 0 };
-        let plot = Plot::new(name, unit).with("", line(&steps[shown..], &values[shown..]));
-        if analysis.cut as f64 > steps.get(shown).copied().unwrap_or(f64::MAX) {
-            plot.with("cut", Layer::Band(0.0..analysis.cut as f64, None))
-        } else {
-            plot
-        }
-    };
-    let mut plots = Vec::new();
-    for (name, values) in data.history.columns.iter().skip(1).filter(|column| {
-        !is_force(&column.0) && !["accepted", "replayed"].contains(&column.0.as_str())
-    }) {
-        plots.push(history(name, steps, values));
-    }
-    for (name, scalar) in SCALARS
-        .into_iter()
-        .filter(|scalar| ["polyakov_loop_re", "t2e", "q", "index"].contains(&scalar.0))
-    {
-        let (steps, values): (Vec<f64>, Vec<f64>) = data
-            .measurements
+fn history_line(history: &History, first: usize) -> Layer {
+    let steps: Vec<f64> = history.steps[first..].iter().map(|&step| step as f64).collect();
+    line(&steps, &history.values[first..])
+}
+
+/// A single chain is shown with the later half of what is cut, since the first steps from a cold start
+/// would flatten all the rest. Of several replicas, only what is kept is shown.
+fn history_plot(name: &str, unit: &str, histories: &[History]) -> Plot {
+    let plot = Plot::new(name, unit);
+    match histories {
+        [only] if only.cut > 1 && only.cut < only.steps.len() => plot
+            .with("", history_line(only, only.cut / 2))
+            .with("cut", Layer::Band(0.0..only.steps[only.cut - 1] as f64, None)),
+        [only] if only.cut == only.steps.len() => plot.with("", history_line(only, 0)),
+        _ => histories
             .iter()
-            .filter_map(|values| values[unit].as_f64().zip(scalar(values)))
-            .unzip();
-        plots.push(history(name, &steps, &values));
+            .fold(plot, |plot, history| plot.with("", history_line(history, history.cut))),
     }
-    let forces = data
-        .history
-        .columns
+}
+
+fn histories(data: &RunData, analysis: &Analysis) -> Vec<Plot> {
+    let unit = if data.input["task"] == "measure" { "number of the file" } else { data.steps().0 };
+    let hidden = [
+        "accepted",
+        "replayed",
+        "exp_minus_delta_h",
+        "polyakov_loop_abs",
+        "q_squared",
+        "index_squared",
+    ];
+    let shown = analysis
+        .histories
         .iter()
-        .filter_map(|(name, values)| Some((name.strip_prefix("force_")?, values)));
-    plots.push(forces.fold(Plot::new("force norms", unit), |plot, (term, values)| {
-        plot.with(term, line(steps, values))
+        .filter(|(name, _)| !is_force(name) && !hidden.contains(&name.as_str()));
+    let mut plots: Vec<Plot> =
+        shown.map(|(name, histories)| history_plot(name, unit, histories)).collect();
+    let forces = analysis
+        .histories
+        .iter()
+        .filter_map(|(name, all)| Some((name.strip_prefix("force_")?, all.first()?)));
+    plots.push(forces.fold(Plot::new("force norms", unit), |plot, (term, first)| {
+        plot.with(term, history_line(first, 0))
     }));
     plots.push(forces_by_distance(analysis));
     plots
+}
+
+/// Those of the solvers' iterations, and of the lowest overlap eigenvalues at each `|index|`.
+fn distributions(analysis: &Analysis) -> impl Iterator<Item = Plot> {
+    let iterations = analysis.solver_iterations.iter().map(|(term, own)| {
+        let unit = if own.per_solve { "iterations a solve" } else { "iterations a trajectory" };
+        Plot::new(format!("{term}: probability density"), unit).with("", own.histogram.outline())
+    });
+    iterations.chain(analysis.overlap_eigenvalues.iter().map(|sector| {
+        let plot = Plot::new(format!("overlap eigenvalues at |index| = {}", sector.sector), "|λ|");
+        (1..=4)
+            .zip(&sector.histograms)
+            .fold(plot, |plot, (k, own)| plot.with(&format!("number {k}"), own.outline()))
+    }))
 }
 
 /// The residual of a solve, and its error if that was traced.
@@ -113,20 +137,19 @@ fn autocorrelations(analysis: &Analysis) -> impl Iterator<Item = Plot> {
             && !["accepted", "q_squared", "index_squared", "polyakov_loop_abs"].contains(&name)
             && !name.contains("delta_h")
     };
-    analysis.observables.iter().filter(move |(name, series)| slow(name) && series.error > 0.0).map(
-        |(name, series)| {
-            let points =
-                series.autocorrelation.iter().zip(&series.autocorrelation_error).enumerate();
-            Plot::new(name, "lag")
-                .with("window", Layer::Band(0.0..series.window as f64, None))
-                .with(
-                    "",
-                    Layer::Points(
-                        points.map(|(t, (&rho, &error))| [t as f64, rho, error]).collect(),
-                    ),
-                )
-        },
-    )
+    let observables = analysis.observables.iter().filter(move |(name, _)| slow(name));
+    let iterations = analysis
+        .solver_iterations
+        .iter()
+        .map(|(term, own)| (format!("iterations of {term}"), &own.series));
+    let all = observables.map(|(name, series)| (name.clone(), series)).chain(iterations);
+    all.filter(|(_, series)| series.error > 0.0).map(|(name, series)| {
+        let points = series.autocorrelation.iter().zip(&series.autocorrelation_error).enumerate();
+        Plot::new(name, "lag").with("window", Layer::Band(0.0..series.window as f64, None)).with(
+            "",
+            Layer::Points(points.map(|(t, (&rho, &error))| [t as f64, rho, error]).collect()),
+        )
+    })
 }
 
 fn physics(analysis: &Analysis) -> Vec<Plot> {
@@ -172,6 +195,15 @@ fn physics(analysis: &Analysis) -> Vec<Plot> {
                 .with("", Layer::Points(points))
                 .with("", Layer::Line(level)),
         );
+        if let Some([first, last]) = flow.slices {
+            let interior = flow.profile.iter().enumerate().filter(|(_, t2e)| t2e.value > 0.0);
+            let points = interior.map(|(t, t2e)| [t as f64, t2e.value, t2e.error]).collect();
+            plots.push(
+                Plot::new("t²E near t₀ by time slice", "time")
+                    .with("averaged", Layer::Band(first as f64 - 0.5..last as f64 + 0.5, None))
+                    .with("", Layer::Points(points)),
+            );
+        }
     }
     plots
 }
@@ -244,12 +276,15 @@ fn costs(data: &RunData) -> Vec<Plot> {
     wanted.map(|(name, values)| Plot::new(name, unit).with("", line(steps, values))).collect()
 }
 
-pub(crate) fn page(data: &RunData, analysis: &Analysis) -> String {
-    let name = encode_text(&data.name);
-    let alarms = data.summary["error"]
-        .as_str()
-        .into_iter()
-        .chain(analysis.warnings.iter().map(String::as_str));
+/// The time, the costs and the input are those of the first run.
+pub(crate) fn page(runs: &[RunData], analysis: &Analysis) -> String {
+    let (data, title) =
+        (&runs[0], runs.iter().map(|run| run.name.as_str()).collect::<Vec<_>>().join(", "));
+    let name = encode_text(&title);
+    let errors = runs.iter().filter_map(|run| run.summary["error"].as_str());
+    let alarms = errors.chain(analysis.warnings.iter().map(|warning| warning.message.as_str()));
+    let states: String =
+        runs.iter().map(|run| format!("<p>{}</p>", encode_text(&status(run)))).collect();
     let alarms: String =
         alarms.map(|text| format!("<p class=\"warning\">{}</p>", encode_text(text))).collect();
     let results: String =
@@ -263,7 +298,7 @@ pub(crate) fn page(data: &RunData, analysis: &Analysis) -> String {
         .filter(|text| !text.is_empty())
         .map(|text| format!("<pre>{}</pre>", encode_text(text)));
     let body = [
-        format!("<h1>{name}</h1><p>{}</p>{alarms}", encode_text(&status(data))),
+        format!("<h1>{name}</h1>{states}{alarms}"),
         match convergence(data) {
             Some(plot) => plots("Convergence", [plot]) + &section("Results", &solve_results(data)),
             None if data.input["task"] == "qed2" => qed2::sections(data),
@@ -272,6 +307,7 @@ pub(crate) fn page(data: &RunData, analysis: &Analysis) -> String {
         },
         plots("Masses and scale", physics(analysis)),
         plots("Overlap correlators", overlap_correlators(analysis)),
+        plots("Distributions", distributions(analysis)),
         plots(
             "Autocorrelation",
             autocorrelations(analysis).filter(|_| data.input["task"] != "qed2"),
@@ -281,5 +317,5 @@ pub(crate) fn page(data: &RunData, analysis: &Analysis) -> String {
         plots("Cost of each step", costs(data)),
         section("Input", &input.unwrap_or_default()),
     ];
-    document(&data.name, &body.concat())
+    document(&title, &body.concat())
 }

@@ -1,35 +1,69 @@
-//! Everything that `analyze` finds in a run.
+//! Everything that `analyze` finds in one or more runs.
 
 use super::RunData;
-use super::autocorrelation::{Series, transient};
-use super::data::{numbers, rows};
-use super::flow::FlowCurve;
-use super::jackknife::{Estimate, Jackknife};
-use super::masses::{Mass, Timeline};
-use super::overlap::{Correlator, correlators};
+use super::autocorrelation::Series;
+use super::chains;
+use super::diagnosis::{self, Motion, STUCK_CHAIN};
+use super::flow::{FlowCurve, central_slices, t2e_on};
+use super::histogram::Histogram;
+use super::jackknife::Estimate;
+use super::masses::{Mass, masses};
+use super::overlap::{self, Correlator, Eigenvalues};
+use super::replicas::{Kept, Replica, Row};
 use super::waves::{self, Course};
 use crate::error::{Error, Result};
-use indexmap::IndexMap;
+use crate::qcd::measure::{DUPLICATES, MIXED_ENSEMBLES, Measurement, UNRESOLVED_SLICES};
+use crate::warning::{Warning, Warnings};
+use indexmap::{IndexMap, IndexSet};
 use serde::Serialize;
-use serde_json::Value;
+
+/// The warnings of a run that the analysis makes anew for what its cuts leave.
+const JUDGED_AGAIN: [&str; 4] = [STUCK_CHAIN, UNRESOLVED_SLICES, DUPLICATES, MIXED_ENSEMBLES];
+/// The flow time from which the charge has settled near whole numbers.
+const SMOOTH_FLOW: f64 = 1.0;
 
 /// The user's choices; each has an automatic default.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Options {
-    /// The last step that is left out.
-    pub cut: Option<u64>,
+    /// The last step that is left out, or the number of files: one for all replicas, or one for each.
+    pub cuts: Vec<u64>,
     /// Measurements in a jackknife bin.
     pub bin: Option<usize>,
     /// The first and last distance from the source in mass fits.
     pub fit: Option<[usize; 2]>,
+    /// The time slices at each boundary that are left out of `t²E`.
+    pub margin: Option<usize>,
+}
+
+#[derive(Debug, Serialize)]
+pub(crate) struct ReplicaSummary {
+    pub name: String,
+    pub cut: u64,
+    /// The rows of the history that are left after the cut.
+    pub samples: usize,
+    pub plaquette: Option<Estimate>,
+}
+
+/// The iterations of a term's solves, averaged over each trajectory.
+#[derive(Debug, Serialize)]
+pub(crate) struct Iterations {
+    /// Whether they are those of one solve, or of the whole trajectory.
+    pub per_solve: bool,
+    #[serde(flatten)]
+    pub series: Series,
+    pub histogram: Histogram,
 }
 
 #[derive(Debug, Default, Serialize)]
 pub(crate) struct Analysis {
+    /// The largest of any replica.
     pub cut: u64,
+    pub replicas: Vec<ReplicaSummary>,
     /// Columns of the history, with `τ_int` in steps, and scalars of the measurements, with `τ_int`
     /// in measurements.
     pub observables: IndexMap<String, Series>,
+    /// By term of the action.
+    pub solver_iterations: IndexMap<String, Iterations>,
     /// The ν of Lüscher (2005), equation (4.10).
     pub cost: Option<Estimate>,
     pub bin: Option<usize>,
@@ -40,102 +74,244 @@ pub(crate) struct Analysis {
     pub masses: IndexMap<String, IndexMap<&'static str, Mass>>,
     /// Of overlap quarks.
     pub overlap: Vec<Correlator>,
+    pub overlap_eigenvalues: Vec<Eigenvalues>,
     /// Of a wave equation, by column of the history.
     pub courses: IndexMap<String, Course>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
+    /// For the report: by observable, the course of each replica.
+    #[serde(skip)]
+    pub(super) histories: IndexMap<String, Vec<History>>,
 }
 
-fn has_independent_steps(data: &RunData) -> bool {
-    data.input["task"] == "measure" || data.input["task"] == "qed2"
+/// The values of an observable along a replica, those before its cut included.
+#[derive(Debug)]
+pub(super) struct History {
+    pub steps: Vec<u64>,
+    pub values: Vec<f64>,
+    /// How many of them the cut leaves out.
+    pub cut: usize,
 }
 
-/// The thermalisation that the input names, or the transient of the plaquette if that is longer.
-/// The files of an ensemble are taken as they come.
-fn automatic_cut(data: &RunData) -> u64 {
-    let named = ["hmc", "heat_bath"]
-        .iter()
-        .find_map(|table| data.input[table]["thermalisation"].as_u64())
-        .unwrap_or(0);
-    let steps = data.steps().1;
-    let first = steps.iter().take_while(|&&step| step <= named as f64).count();
-    let plaquettes =
-        data.history.column("plaquette").get(first..).filter(|_| !has_independent_steps(data));
-    match transient(plaquettes.unwrap_or_default()) {
-        0 => named,
-        rows => steps[first + rows - 1] as u64,
+/// The steps of a replica at which something was measured, and its values.
+type Observable<'a> = &'a dyn Fn(&Replica) -> (Vec<u64>, Vec<f64>);
+
+/// One number from a measurement, given the central time slices if there are boundaries.
+type Scalar = fn(&Measurement, Option<[usize; 2]>) -> Option<f64>;
+
+const SCALARS: [(&str, Scalar); 7] = [
+    ("polyakov_loop_re", |record, _| Some(record.polyakov_loop?[0])),
+    ("polyakov_loop_abs", |record, _| record.polyakov_loop.map(|[re, im]| re.hypot(im))),
+    ("t2e", |record, slices| t2e_on(record.flow.last()?, slices)),
+    ("q", |record, _| Some(record.flow.last()?.q)),
+    ("q_squared", |record, _| Some(record.flow.last()?.q.powi(2))),
+    ("index", |record, _| Some(record.overlap.as_ref()?.index as f64)),
+    ("index_squared", |record, _| Some((record.overlap.as_ref()?.index as f64).powi(2))),
+];
+
+fn cuts(replicas: &[Replica], given: &[u64]) -> Result<Vec<u64>> {
+    match given {
+        [] => Ok(replicas.iter().map(diagnosis::automatic_cut).collect()),
+        [cut] => Ok(vec![*cut; replicas.len()]),
+        _ if given.len() == replicas.len() => Ok(given.to_vec()),
+        _ => {
+            let names: Vec<&str> = replicas.iter().map(|replica| replica.name.as_str()).collect();
+            Err(Error::Input(format!(
+                "--cut: give one number, or one for each of the replicas {}",
+                names.join(", ")
+            )))
+        }
     }
 }
 
-fn along_flow(measurement: &Value, key: &str) -> Vec<f64> {
-    let points = measurement["flow"].as_array().into_iter().flatten();
-    points.map(|point| point[key].as_f64().unwrap_or(f64::NAN)).collect()
-}
-
-/// One number from a measurement.
-pub(super) type Scalar = fn(&Value) -> Option<f64>;
-
-pub(super) const SCALARS: [(&str, Scalar); 7] = [
-    ("polyakov_loop_re", |values| values["polyakov_loop"][0].as_f64()),
-    ("polyakov_loop_abs", |values| {
-        Some(values["polyakov_loop"][0].as_f64()?.hypot(values["polyakov_loop"][1].as_f64()?))
-    }),
-    ("t2e", |values| along_flow(values, "t2e").pop()),
-    ("q", |values| along_flow(values, "q").pop()),
-    ("q_squared", |values| along_flow(values, "q").pop().map(|q| q * q)),
-    ("index", |values| values["overlap"]["index"].as_f64()),
-    ("index_squared", |values| values["overlap"]["index"].as_f64().map(|index| index * index)),
-];
-
 impl Analysis {
-    pub fn new(data: &RunData, options: Options) -> Result<Self> {
-        let (unit, steps) = data.steps();
-        let cut = options.cut.unwrap_or_else(|| automatic_cut(data));
-        let mut analysis = Self { cut, ..Self::default() };
-        let is_kept = |step: f64| cut == 0 || step > cut as f64;
-        if data.input["task"] == "solve" {
-            return Ok(analysis);
-        } else if waves::is_wave_run(data) {
-            return Ok(Self { courses: waves::courses(data), ..Self::default() });
-        } else if !steps.iter().any(|&step| is_kept(step)) {
-            let cause = format!("no {unit} is left after the cut at {cut}");
-            if options.cut.is_some() {
+    /// There is at least one run.
+    pub fn new(runs: &[RunData], options: &Options) -> Result<Self> {
+        let (mut analysis, warnings) = (Self::default(), Warnings::default());
+        for run in runs {
+            let own = run
+                .warnings
+                .iter()
+                .filter(|warning| !JUDGED_AGAIN.contains(&warning.kind.as_str()))
+                .cloned();
+            warnings.extend(
+                own.map(|warning| if runs.len() > 1 { warning.within(&run.name) } else { warning }),
+            );
+        }
+        match runs.iter().find(|run| run.input["task"] == "solve" || waves::is_wave_run(run)) {
+            Some(run) if runs.len() > 1 => {
+                return Err(Error::in_file(
+                    &run.directory,
+                    "it is no Markov chain, so it can only be analysed alone",
+                ));
+            }
+            Some(run) if waves::is_wave_run(run) => analysis.courses = waves::courses(run),
+            Some(_) => {}
+            None => analysis.of_chains(runs, options, &warnings)?,
+        }
+        analysis.warnings = warnings.take();
+        Ok(analysis)
+    }
+
+    fn of_chains(
+        &mut self,
+        runs: &[RunData],
+        options: &Options,
+        warnings: &Warnings,
+    ) -> Result<()> {
+        let whole = chains::replicas(runs, warnings)?;
+        let cuts = cuts(&whole, &options.cuts)?;
+        let replicas: Vec<Replica> =
+            whole.iter().zip(&cuts).map(|(replica, &cut)| replica.after(cut)).collect();
+        self.cut = cuts.iter().copied().max().unwrap_or(0);
+        if replicas.iter().all(|replica| replica.rows.is_empty()) {
+            let cause = format!("no {} is left after the cut at {}", runs[0].steps().0, self.cut);
+            if !options.cuts.is_empty() {
                 return Err(Error::Input(format!("--cut: {cause}")));
             }
-            analysis.warnings.push(cause);
-        }
-        for (name, column) in data.history.columns.iter().skip(1) {
-            let kept =
-                || column.iter().zip(steps).filter(|&(_, &step)| is_kept(step)).map(|pair| *pair.0);
-            analysis.observe(name, kept());
-            if name == "delta_h" {
-                analysis.observe("exp_minus_delta_h", kept().map(|delta_h| (-delta_h).exp()));
-            }
-        }
-        analysis.cost = analysis.cost_figure(data);
-        let kept: Vec<&Value> = data
-            .measurements
-            .iter()
-            .filter(|values| values[unit].as_f64().is_some_and(is_kept))
-            .collect();
-        for (name, scalar) in SCALARS {
-            analysis.observe(name, kept.iter().filter_map(|&values| scalar(values)));
-        }
-        if !kept.is_empty() {
-            analysis.derive(data, &kept, options)?;
-        }
-        let short: Vec<&str> = analysis
-            .observables
-            .iter()
-            .filter(|named| named.1.too_short && data.input["task"] != "qed2")
-            .map(|named| named.0.as_str())
-            .collect();
-        if !short.is_empty() {
-            let names = short.join(", ");
-            analysis.warnings.push(format!(
-                "the series is too short (under 50 tau_int) for reliable errors of {names}"
+            warnings.raise(Warning::new(
+                "no-data",
+                format_args!("{cause}; extend the run, or give a smaller --cut"),
             ));
         }
-        Ok(analysis)
+        let is_chain = runs[0].input["task"] != "qed2";
+        let motions: Vec<Motion> = replicas.iter().filter(|_| is_chain).map(Motion::of).collect();
+        warnings.extend(
+            motions
+                .iter()
+                .zip(&replicas)
+                .filter_map(|(motion, replica)| motion.warning(&replica.name)),
+        );
+        let kept =
+            Kept { replicas, bin: options.bin, is_stuck: motions.iter().any(Motion::is_stuck) };
+        let slices = central_slices(&kept, options.margin)?;
+        self.observe_all(runs, (&whole, &kept), slices, warnings);
+        let summary = |(k, (replica, &cut)): (usize, (&Replica, &u64))| {
+            let own = Kept {
+                replicas: vec![replica.clone()],
+                bin: None,
+                is_stuck: motions.get(k).is_some_and(Motion::is_stuck),
+            };
+            let plaquette =
+                own.series(|replica| replica.column("plaquette")).map(|series| series.estimate());
+            ReplicaSummary {
+                name: replica.name.clone(),
+                cut,
+                samples: replica.rows.len(),
+                plaquette,
+            }
+        };
+        self.replicas = kept.replicas.iter().zip(&cuts).enumerate().map(summary).collect();
+        if is_chain {
+            self.diagnose(&kept, warnings);
+            self.cost = self.cost_figure(&runs[0]);
+            self.count_iterations(runs, &kept);
+        }
+        self.derive(&kept, slices, options, warnings)
+    }
+
+    /// The means of the history's columns and of the measurements' scalars.
+    fn observe_all(
+        &mut self,
+        runs: &[RunData],
+        (whole, kept): (&[Replica], &Kept),
+        slices: Option<[usize; 2]>,
+        warnings: &Warnings,
+    ) {
+        let mut observe = |name: &str, of_replica: Observable| {
+            let history = |(whole, kept): (&Replica, &Replica)| {
+                let (steps, values) = of_replica(whole);
+                History { cut: steps.len() - of_replica(kept).0.len(), steps, values }
+            };
+            let histories: Vec<History> = whole.iter().zip(&kept.replicas).map(history).collect();
+            if histories.iter().flat_map(History::kept).any(|value| value.abs() > 1e150) {
+                warnings.raise(Warning::new(
+                    "overflow",
+                    format_args!("{name} has values too large to average; give a later --cut"),
+                ));
+            } else {
+                self.observables
+                    .extend(kept.series(of_replica).map(|series| (name.to_owned(), series)));
+            }
+            self.histories.insert(name.to_owned(), histories);
+        };
+        let columns = runs.iter().flat_map(|run| run.history.columns.iter().skip(1));
+        for name in columns.map(|column| &column.0).collect::<IndexSet<_>>() {
+            observe(name, &|replica| replica.column(name));
+            if name == "delta_h" {
+                observe("exp_minus_delta_h", &|replica| {
+                    let (steps, values) = replica.column(name);
+                    (steps, values.into_iter().map(|delta_h| (-delta_h).exp()).collect())
+                });
+            }
+        }
+        for (name, scalar) in SCALARS {
+            observe(name, &|replica| {
+                replica
+                    .samples
+                    .iter()
+                    .filter_map(|sample| Some((sample.step, scalar(sample.record, slices)?)))
+                    .unzip()
+            });
+        }
+    }
+
+    fn diagnose(&mut self, kept: &Kept, warnings: &Warnings) {
+        let histories =
+            |name: &str| self.histories.get(name).into_iter().flatten().zip(&kept.replicas);
+        let weights: Vec<f64> =
+            histories("exp_minus_delta_h").flat_map(|pair| pair.0.kept()).copied().collect();
+        warnings.extend(diagnosis::inexact(&weights));
+        for name in ["plaquette", "t2e"] {
+            let drift = |(history, replica): (&History, &Replica)| {
+                let cut_of = |more: usize| match replica.is_of_files {
+                    true => (history.cut + more) as u64,
+                    false => history.steps[history.cut + more - 1],
+                };
+                diagnosis::drift(&format!("{name} in {}", replica.name), history.kept(), cut_of)
+            };
+            warnings.extend(histories(name).filter(|_| !kept.is_stuck).filter_map(drift).take(3));
+            warnings.extend(
+                self.observables
+                    .get(name)
+                    .and_then(|series| diagnosis::replicas_disagree(name, series)),
+            );
+        }
+        for (k, replica) in kept.replicas.iter().enumerate() {
+            warnings.extend(
+                kept.replicas[..k].iter().find_map(|earlier| diagnosis::coupled(earlier, replica)),
+            );
+        }
+        let flow_time =
+            kept.iter().find_map(|sample| Some(sample.record.flow.last()?.t)).unwrap_or(0.0);
+        let is_periodic = kept
+            .iter()
+            .all(|sample| super::timeline::last_boundary(&sample.run.input, 1).is_none());
+        for (name, smooth) in [("q", is_periodic && flow_time >= SMOOTH_FLOW), ("index", true)] {
+            let stays = histories(name).find_map(|(history, replica)| {
+                let sector = diagnosis::frozen_sector(history.kept(), smooth)?;
+                Some(format!("{name} never leaves the sector {sector} in {}", replica.name))
+            });
+            let biased =
+                self.observables.get(name).filter(|series| diagnosis::charge_is_biased(series));
+            let biased = biased.map(|series| {
+                format!("the mean of {name} is {}, where parity makes it 0", series.estimate())
+            });
+            if let Some(what) = stays.or(biased) {
+                warnings.raise(diagnosis::frozen_charge(name, what));
+                for name in [name.to_owned(), format!("{name}_squared")] {
+                    self.observables.entry(name).and_modify(|series| series.error = f64::NAN);
+                }
+            }
+        }
+        let short =
+            self.observables.iter().filter(|named| named.1.too_short).map(|named| named.0.as_str());
+        let short = short.collect::<Vec<_>>().join(", ");
+        if !short.is_empty() {
+            warnings.raise(Warning::new("short-series", format_args!(
+                "the series is too short (under 50 tau_int) for reliable errors of {short}; raise hmc.trajectories or \
+                 heat_bath.sweeps, or add replicas"
+            )));
+        }
     }
 
     /// Each mass, with its quark and its name.
@@ -145,20 +321,11 @@ impl Analysis {
         })
     }
 
-    fn observe(&mut self, name: &str, values: impl Iterator<Item = f64>) {
-        let values: Vec<f64> = values.filter(|value| !value.is_nan()).collect();
-        if values.iter().any(|value| value.abs() > 1e150) {
-            self.warnings.push(format!("{name} has values too large to average"));
-        } else {
-            self.observables.extend(Series::new(&values).map(|series| (name.to_owned(), series)));
-        }
-    }
-
     /// The paper's `N₂` leap-frog steps become the forces of the outermost level.
     fn cost_figure(&self, data: &RunData) -> Option<Estimate> {
         let input = &data.input;
-        let steps =
-            data.history.column("steps").last().copied().or(input["hmc"]["steps"].as_f64())?;
+        let tuned = data.history.column("steps").last().copied().filter(|steps| !steps.is_nan());
+        let steps = tuned.or(input["hmc"]["steps"].as_f64())?;
         input.get("quark")?;
         let per_step = [("leapfrog", 1.0), ("omelyan2", 2.0), ("omelyan4", 5.0)]
             .into_iter()
@@ -166,108 +333,70 @@ impl Analysis {
             .1;
         let (factor, plaquette) =
             (1e-3 * (2.0 * per_step * steps + 3.0), self.observables.get("plaquette")?);
-        Some(Estimate {
+        plaquette.error.is_finite().then_some(Estimate {
             value: factor * plaquette.tau_int,
             error: factor * plaquette.tau_int_error,
         })
     }
 
-    /// The quantities that are functions of averages.
-    fn derive(&mut self, data: &RunData, kept: &[&Value], options: Options) -> Result<()> {
-        let mut largest_bin = 1;
-        // Bins of 4 τ_int hold most of the autocorrelation; at least ten of them are kept.
-        let mut average = |rows: &[Vec<f64>], probe: usize| {
-            let series = Series::new(&rows.iter().map(|row| row[probe]).collect::<Vec<_>>());
-            let correlated = series
-                .filter(|series| series.window > 1)
-                .map_or(1, |series| (4.0 * series.tau_int).ceil() as usize);
-            let bin = options.bin.unwrap_or(correlated.min(rows.len() / 10).max(1));
-            largest_bin = largest_bin.max(bin);
-            Jackknife::average(rows, bin)
-        };
-        if let Some(rows) = rows(kept, |values| along_flow(values, "t2e")) {
-            let curve =
-                FlowCurve::new(along_flow(kept[0], "t"), &average(&rows, rows[0].len() - 1));
-            if curve.t0.is_none() {
-                self.warnings
-                    .push("the flow ends before t2e reaches 0.3, so there is no t0".to_owned());
-            }
-            self.flow = Some(curve);
-        }
-        for rows in (0..).map_while(|r| rows(kept, |values| numbers(&values["wilson_loops"][r]))) {
-            let means = average(&rows, 0);
-            self.wilson_loops
-                .push((0..rows[0].len()).map(|t| means.map(|mean| mean[t]).estimate()).collect());
-        }
-        let source = data.input["measure"]["overlap"]["source"]["t"].as_u64().unwrap_or(0);
-        self.overlap = correlators(kept, source as usize, &mut average);
-        for quark in kept[0]["correlators"].as_object().into_iter().flat_map(|quarks| quarks.keys())
+    /// The `⟨N⟩` of table 2 and figure 5 of Lüscher (2005), for each term.
+    fn count_iterations(&mut self, runs: &[RunData], kept: &Kept) {
+        let columns = runs.iter().flat_map(|run| &run.timing.columns);
+        for term in columns
+            .filter_map(|column| column.0.strip_prefix("iterations_"))
+            .collect::<IndexSet<_>>()
         {
-            let channel =
-                |name: &str| rows(kept, |values| numbers(&values["correlators"][quark][name]));
-            let Some(pp) = channel("f_pp") else { continue };
-            let timeline = timeline(&data.input, pp[0].len())?;
-            let folded = |name: &str, sign: f64| {
-                let rows = channel(name).filter(|rows| rows[0].len() == timeline.slices)?;
-                Some(rows.iter().map(|row| timeline.fold(row, sign)).collect::<Vec<_>>())
+            let [iterations, solves] =
+                ["iterations", "solves"].map(|kind| format!("{kind}_{term}"));
+            let per_solve = kept
+                .replicas
+                .iter()
+                .flat_map(|replica| &replica.rows)
+                .all(|row| row.cost(&iterations).is_none() || row.cost(&solves).is_some());
+            let count = |row: &Row| {
+                Some((
+                    row.step,
+                    row.cost(&iterations)? / row.cost(&solves).filter(|_| per_solve).unwrap_or(1.0),
+                ))
             };
-            let mut masses = IndexMap::new();
-            if let Some((pp, ap)) = folded("f_pp", 1.0).zip(folded("f_ap", -1.0)) {
-                let both: Vec<Vec<f64>> =
-                    pp.into_iter().zip(ap).map(|(pp, ap)| [pp, ap].concat()).collect();
-                masses.insert(
-                    "current_quark",
-                    timeline.quark_mass(&average(&both, both[0].len() / 4), options.fit),
+            let (values, sampling) =
+                kept.gather(|replica| replica.rows.iter().filter_map(count).unzip());
+            if let Some(series) = Series::tested(&values, &sampling) {
+                self.solver_iterations.insert(
+                    term.to_owned(),
+                    Iterations { per_solve, series, histogram: Histogram::new(&values) },
                 );
             }
-            for (meson, rows) in [("pion", "f_pp"), ("vector", "f_vkvk")]
-                .into_iter()
-                .filter_map(|(meson, name)| Some((meson, folded(name, 1.0)?)))
-            {
-                masses.insert(
-                    meson,
-                    timeline.meson_mass(&average(&rows, rows[0].len() / 2), options.fit),
-                );
-            }
-            for (name, mass) in &masses {
-                let flaw = match mass.fit {
-                    None if options.fit.is_some_and(|[_, last]| last > mass.effective.len()) => {
-                        return Err(Error::Input(format!(
-                            "--fit: the effective masses end at the distance {}",
-                            mass.effective.len()
-                        )));
-                    }
-                    None => "cannot be fitted: it needs more measurements, or another --fit range",
-                    Some(fit) if !fit.is_good() => "has a poor fit; try a later --fit range",
-                    Some(fit) if fit.degrees_of_freedom < 2 => {
-                        "shows no plateau of three points, so excited states may remain"
-                    }
-                    Some(fit) if !fit.correlated => {
-                        "has an uncorrelated fit, for want of three bins a point"
-                    }
-                    Some(_) => continue,
-                };
-                self.warnings.push(format!("the {name} mass of {quark} {flaw}"));
-            }
-            self.masses.insert(quark.clone(), masses);
         }
-        self.bin = Some(largest_bin);
+    }
+
+    /// The quantities that are functions of averages.
+    fn derive(
+        &mut self,
+        kept: &Kept,
+        slices: Option<[usize; 2]>,
+        options: &Options,
+        warnings: &Warnings,
+    ) -> Result<()> {
+        self.bin = kept.iter().next().map(|_| options.bin.unwrap_or(1));
+        self.flow = FlowCurve::new(kept, slices, warnings);
+        let loops = (0..).map_while(|r: usize| {
+            kept.average(|sample| sample.record.wilson_loops.get(r).cloned())
+        });
+        self.wilson_loops = loops.map(|means| means.estimates()).collect();
+        (self.overlap, self.overlap_eigenvalues) =
+            (overlap::correlators(kept, warnings), overlap::eigenvalues(kept));
+        for quark in
+            kept.iter().flat_map(|sample| sample.record.correlators.keys()).collect::<IndexSet<_>>()
+        {
+            self.masses.insert(quark.clone(), masses(kept, quark, options.fit, warnings)?);
+        }
         Ok(())
     }
 }
 
-fn timeline(input: &Value, slices: usize) -> Result<Timeline> {
-    let boundary = match input["lattice"]["boundary"].as_str() {
-        Some("open") => Some(slices - 1),
-        Some("sf" | "open-sf") => Some(slices),
-        _ => None,
-    };
-    let source = input["measure"]["correlators"]["source"]["t"]
-        .as_u64()
-        .map(|t| t as usize)
-        .filter(|&t| t < slices && slices >= 4);
-    let source = source.ok_or_else(|| {
-        Error::Input("input.toml does not give the source time of these correlators".to_owned())
-    })?;
-    Ok(Timeline { slices, source, boundary })
+impl History {
+    fn kept(&self) -> &[f64] {
+        &self.values[self.cut..]
+    }
 }

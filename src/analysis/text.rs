@@ -11,7 +11,12 @@ impl fmt::Display for Estimate {
         let size = value.abs().max(error);
         if !(error.is_finite() && error > 0.0) {
             let plain = size == 0.0 || (1e-3..1e6).contains(&size);
-            return if plain { write!(out, "{value:.6}") } else { write!(out, "{value:.6e}") };
+            let unknown = if error.is_nan() { " (no error)" } else { "" };
+            return if plain {
+                write!(out, "{value:.6}{unknown}")
+            } else {
+                write!(out, "{value:.6e}{unknown}")
+            };
         }
         let exponent = if (1e-4..1e6).contains(&size) { 0 } else { size.log10().floor() as i32 };
         let (value, error) = (value / 10f64.powi(exponent), error / 10f64.powi(exponent));
@@ -45,13 +50,24 @@ impl Analysis {
                 format!("{:.1e}", course.drift),
             ]);
         }
-        for (name, series) in &self.observables {
-            let mean = Estimate { value: series.mean, error: series.error };
+        let iterations = self.solver_iterations.iter().map(|(term, own)| {
+            (
+                format!(
+                    "iterations of {term} a {}",
+                    if own.per_solve { "solve" } else { "trajectory" }
+                ),
+                &own.series,
+            )
+        });
+        for (name, series) in
+            self.observables.iter().map(|(name, series)| (name.clone(), series)).chain(iterations)
+        {
             let tau = Estimate { value: series.tau_int, error: series.tau_int_error };
+            let tau = if series.error.is_nan() { String::new() } else { tau.to_string() };
             rows.push([
-                name.clone(),
-                mean.to_string(),
-                tau.to_string(),
+                name,
+                series.estimate().to_string(),
+                tau,
                 format!("{} values", series.samples),
             ]);
         }
@@ -61,10 +77,23 @@ impl Analysis {
         self.cost.inspect(|&cost| {
             derived("cost".to_owned(), cost, "1000 solves per independent plaquette".to_owned())
         });
-        self.flow
-            .iter()
-            .filter_map(|flow| flow.t0)
-            .for_each(|t0| derived("t0".to_owned(), t0, "t2e = 0.3".to_owned()));
+        for replica in self.replicas.iter().filter(|_| self.replicas.len() > 1) {
+            let origin = format!(
+                "{}: {} values after the cut at {}",
+                replica.name, replica.samples, replica.cut
+            );
+            replica
+                .plaquette
+                .inspect(|&own| derived("plaquette of a replica".to_owned(), own, origin));
+        }
+        if let Some(flow) = &self.flow {
+            let slices = flow
+                .slices
+                .map_or(String::new(), |[first, last]| format!(" on the slices {first} to {last}"));
+            flow.t0.inspect(|&t0| derived("t0".to_owned(), t0, format!("t2e = 0.3{slices}")));
+            flow.w0
+                .inspect(|&w0| derived("w0".to_owned(), w0, format!("t d(t2e)/dt = 0.3{slices}")));
+        }
         for (r, row) in self.wilson_loops.iter().enumerate() {
             row.get(r).inspect(|&&square| {
                 derived(format!("wilson_loop {0}x{0}", r + 1), square, String::new())
@@ -80,13 +109,20 @@ impl Analysis {
             }
         }
         for correlator in &self.overlap {
-            let (last, mass) = (correlator.values.len() - 1, correlator.mass);
+            let last = correlator.values.iter().rposition(|f| f.value.is_finite()).unwrap_or(0);
+            let mass = correlator.mass;
             let origin = format!("{}: {} values", correlator.fields(), correlator.configurations);
             derived(
                 format!("overlap {}({last}), mass {mass}", correlator.channel),
                 correlator.values[last],
                 origin,
             );
+        }
+        for sector in &self.overlap_eigenvalues {
+            let origin = format!("|index| = {}: {} values", sector.sector, sector.configurations);
+            for (k, &mean) in (1..=4).zip(&sector.means) {
+                derived(format!("overlap eigenvalue {k}"), mean, origin.clone());
+            }
         }
         rows
     }
@@ -95,8 +131,12 @@ impl Analysis {
 impl fmt::Display for Analysis {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         if self.courses.is_empty() {
-            let bins = self.bin.map(|bin| format!("; jackknife bins: up to {bin}"));
-            writeln!(out, "thermalisation cut: {}{}", self.cut, bins.unwrap_or_default())?;
+            let cuts: Vec<String> =
+                self.replicas.iter().map(|replica| replica.cut.to_string()).collect();
+            let cuts = if cuts.is_empty() { "0".to_owned() } else { cuts.join(",") };
+            let bins =
+                self.bin.filter(|&bin| bin > 1).map(|bin| format!("; jackknife bins of {bin}"));
+            writeln!(out, "thermalisation cut: {cuts}{}", bins.unwrap_or_default())?;
         }
         let rows: Vec<[String; 4]> =
             [self.headings().map(String::from)].into_iter().chain(self.rows()).collect();

@@ -9,12 +9,15 @@ use crate::storage::replace;
 fn with_analysis(
     comm: Comm,
     run: &Analysed,
-    work: impl FnOnce(&RunData, &Analysis) -> Result<()>,
+    work: impl FnOnce(&[RunData], &Analysis) -> Result<()>,
 ) -> Result<()> {
     comm.on_root(|| {
-        let data = RunData::read(&run.directory)?;
-        let analysis = Analysis::new(&data, Options { cut: run.cut, bin: run.bin, fit: run.fit })?;
-        work(&data, &analysis)?;
+        let runs =
+            run.directories.iter().map(|path| RunData::read(path)).collect::<Result<Vec<_>>>()?;
+        let options =
+            Options { cuts: run.cut.clone(), bin: run.bin, fit: run.fit, margin: run.margin };
+        let analysis = Analysis::new(&runs, &options)?;
+        work(&runs, &analysis)?;
         analysis.warnings.iter().for_each(|warning| comm.warn(warning));
         Ok(())
     })
@@ -32,8 +35,8 @@ pub(super) fn analyze(comm: Comm, run: &Analysed, json: bool) -> Result<()> {
 }
 
 pub(super) fn report(comm: Comm, run: &Analysed) -> Result<()> {
-    let path = run.directory.join("report.html");
-    with_analysis(comm, run, |data, analysis| replace(&path, &page(data, analysis)))?;
+    let path = run.directories[0].join("report.html");
+    with_analysis(comm, run, |runs, analysis| replace(&path, &page(runs, analysis)))?;
     comm.say(format_args!("wrote {}", path.display()));
     Ok(())
 }

@@ -51,7 +51,7 @@ pub(super) enum Command {
         #[arg(long)]
         json: bool,
     },
-    /// Write DIR/report.html, a page of plots and tables
+    /// Write report.html into the first DIR, a page of plots and tables
     Report(Analysed),
     /// Measure kernel, solver, FFT, halo and I/O rates on this allocation
     Bench(Bench),
@@ -99,6 +99,12 @@ pub(super) struct GaugeFile {
     /// The lattice size, for files that do not record it
     #[arg(long, value_name = "t=8,x=4,y=4,z=4", value_parser = parse_size)]
     pub size: Option<Point>,
+    /// Which SU(3) field to take of a LIME file that holds several [default: the first]
+    #[arg(long, value_name = "N", value_parser = up_to(10_000))]
+    pub field: Option<usize>,
+    /// Go on although the plaquette or link trace in the header is not that of the links
+    #[arg(long)]
+    pub ignore_header: bool,
 }
 
 #[derive(Args)]
@@ -117,12 +123,17 @@ pub(super) struct Convert {
 
 #[derive(Args)]
 pub(super) struct Analysed {
-    #[arg(value_name = "DIR")]
-    pub directory: PathBuf,
-    /// Leave out the steps up to this one [default: the thermalisation]
-    #[arg(long, value_name = "STEP")]
-    pub cut: Option<u64>,
-    /// Measurements in a jackknife bin [default: from their autocorrelation]
+    /// A run directory; several are replicas, or pieces of one chain
+    #[arg(value_name = "DIR", required = true)]
+    pub directories: Vec<PathBuf>,
+    /// Leave out the steps up to this one, or so many files of an ensemble: one number for all
+    /// replicas, or one for each [default: the thermalisation]
+    #[arg(long, value_name = "STEP", value_delimiter = ',')]
+    pub cut: Vec<u64>,
+    /// The time slices at each boundary that t0 and w0 leave out [default: a third of the extent]
+    #[arg(long, value_name = "N", value_parser = up_to(4096))]
+    pub margin: Option<usize>,
+    /// Measurements in a jackknife bin [default: no bins; errors come from the autocorrelation]
     #[arg(long, value_name = "N", value_parser = up_to(1 << 30))]
     pub bin: Option<usize>,
     /// The distances from the source over which masses are fitted [default: the plateau]

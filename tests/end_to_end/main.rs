@@ -2,6 +2,7 @@
 
 mod checkpoints;
 mod cluster;
+mod correlators;
 mod coupled;
 mod dirac;
 mod ensembles;
@@ -16,6 +17,7 @@ mod nls;
 mod overlap;
 mod preconditioned;
 mod qed2;
+mod replicas;
 mod solvers;
 mod support;
 mod unsplit;
