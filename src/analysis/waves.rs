@@ -24,7 +24,7 @@ const FAINT: f64 = 1e-3;
 pub(crate) struct Course {
     pub first: f64,
     pub last: f64,
-    /// The largest distance from the first value.
+    /// The largest distance from the first value, or NaN if a value is.
     pub drift: f64,
 }
 
@@ -40,7 +40,7 @@ pub(super) fn courses(data: &RunData) -> IndexMap<String, Course> {
             Course {
                 first,
                 last,
-                drift: values.iter().map(|value| (value - first).abs()).fold(0.0, f64::max),
+                drift: values.iter().map(|value| (value - first).abs()).max_by(f64::total_cmp)?,
             },
         ))
     };

@@ -10,6 +10,7 @@ use crate::run::Task;
 use crate::run::input::{Bound, Section};
 use crate::sampling::scope::{Scope, TIME};
 use crate::spectral::Axis;
+use crate::warning::Warning;
 use std::path::PathBuf;
 
 const LONGEST: usize = 1 << 20;
@@ -54,6 +55,7 @@ pub(super) struct Problem {
     /// Sweeps for the picture of a smooth error.
     pub smooth_error: usize,
     pub save_every: u64,
+    pub warnings: Vec<Warning>,
 }
 
 /// A table of two formulas in `x` and `y`.
@@ -197,5 +199,6 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
         source,
         exact,
         has_spectrum,
+        warnings: scope.unused(root),
     }))
 }

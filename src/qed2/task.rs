@@ -19,6 +19,7 @@ use crate::sampling::sampler::{Range, sampled};
 use crate::sampling::scope::displaced;
 use crate::sampling::snapshot::{Snapshots, datasets};
 use crate::spectral::Array;
+use crate::warning::Warning;
 use serde_json::{Value, json};
 use std::sync::Arc;
 use std::time::Instant;
@@ -61,6 +62,10 @@ impl Task for Problem {
         } else {
             Ok(())
         }
+    }
+
+    fn warnings(&self) -> Vec<Warning> {
+        self.warnings.clone()
     }
 
     fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>> {

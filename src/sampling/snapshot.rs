@@ -4,6 +4,7 @@
 //! first axis running fastest: a real one under its name, and a complex one as `NAME_re` and
 //! `NAME_im`. A disc also has the `x` and `y` of its nodes.
 
+use super::foreign::{self, Format};
 use crate::error::{Error, Result};
 use crate::linalg::C64;
 use crate::parallel::{Comm, Share};
@@ -170,8 +171,25 @@ pub(crate) fn open(comm: Comm, path: &Path) -> Result<Container> {
     Container::open(comm, &file)
 }
 
-/// A field of a snapshot, whose grid must have all nodes of this one. Collective.
+/// Refuses a path that [`read`] could not open. Collective.
+pub(crate) fn check(comm: Comm, path: &Path) -> Result<()> {
+    match foreign::format(comm, path)? {
+        Format::Own => open(comm, path).map(drop),
+        Format::Npy | Format::Hdf5 => Ok(()),
+    }
+}
+
+/// A field of a snapshot, or an array of the user's own. Collective.
 pub(crate) fn read(grid: &Arc<Grid>, path: &Path, name: &str) -> Result<Array> {
+    match foreign::format(grid.machine.comm, path)? {
+        Format::Own => read_snapshot(grid, path, name),
+        Format::Npy => foreign::read_npy(grid, path),
+        Format::Hdf5 => foreign::read_hdf5(grid, path, name),
+    }
+}
+
+/// The snapshot's grid must have all nodes of this one.
+fn read_snapshot(grid: &Arc<Grid>, path: &Path, name: &str) -> Result<Array> {
     let (container, mut share) = (open(grid.machine.comm, path)?, grid.file_share(1, 8));
     let mut places = [vec![Some(0)], vec![Some(0)], vec![Some(0)]];
     for (k, axis) in grid.axes.iter().enumerate().take(grid.dimension) {
@@ -194,7 +212,12 @@ pub(crate) fn read(grid: &Arc<Grid>, path: &Path, name: &str) -> Result<Array> {
         found.iter().enumerate().for_each(|(j, &place)| places[k][place] = Some(j));
     }
     let mut array = Array::zeros(grid);
-    read_into(&mut array, (&container, name), share, |axis, j| places[axis][j])?;
+    read_into(&mut array, (&container, name), share, |axis, j| places[axis][j]).map_err(|error| {
+        if !error.to_string().contains("checksum") {
+            return error;
+        }
+        error.advising("if the file was edited on purpose, delete its attribute halocline_format_version, and it is read as plain HDF5")
+    })?;
     Ok(array)
 }
 

@@ -27,7 +27,7 @@ pub(crate) use exponential::apply_series;
 pub(crate) use grid::{Grid, Line, process_grids};
 pub(crate) use halo::{Block, Halo};
 pub(crate) use laplacian::{Flow, Laplacian, Stretch};
-pub(crate) use modes::Modes;
+pub(crate) use modes::{Modes, Spectrum};
 pub(crate) use scratch::with_scratch;
 pub(crate) use sweep::Stage;
 pub(crate) use transform::Transform;

@@ -2,7 +2,7 @@
 
 use super::scratch::with_scratch;
 use super::{Array, Axis, Basis, Differences, Grid, Line, Stage, Transform};
-use crate::linalg::C64;
+use crate::linalg::{C64, Vector};
 use halocline_kernels::RealFourier;
 use std::sync::Arc;
 
@@ -130,39 +130,63 @@ impl Modes {
         })
     }
 
-    /// For each axis, the part of the norm of some arrays that lies in the last tenth of its modes.
-    pub fn tails<A: std::borrow::Borrow<Array>>(
+    /// Of some arrays together. `border` is the `k²` that [`Spectrum::above`] starts at.
+    pub fn spectrum<A: std::borrow::Borrow<Array>>(
         &self,
         arrays: impl IntoIterator<Item = A>,
-    ) -> [f64; 3] {
-        let is_high = |axis: usize| {
-            let (highest, spectral) = (
-                self.squares[axis].iter().copied().fold(0.0, f64::max),
-                self.transforms.iter().any(|pair| pair.0 == axis),
-            );
-            self.squares[axis]
-                .iter()
-                .map(|&square| spectral && square > 0.8 * highest)
-                .collect::<Vec<bool>>()
-        };
-        let (high, mut totals) = ([0, 1, 2].map(is_high), [0.0; 4]);
+        border: f64,
+    ) -> Spectrum {
+        let high = self.squares.each_ref().map(|squares| {
+            let highest = squares.iter().copied().fold(0.0, f64::max);
+            squares.iter().map(|&square| f64::from(square > 0.8 * highest)).collect::<Vec<_>>()
+        });
+        let (grid, mut totals, mut radial) = (&*self.grid, [0.0; 9], [0.0; 2]);
         for array in arrays {
-            let modes = array.borrow().swept(&self.forward());
-            let sums = self.grid.sums(|row| {
-                let powers = || modes.row(row).iter().map(C64::norm_sqr);
-                let (all, along): (f64, f64) = (
-                    powers().sum(),
-                    powers().zip(&high[0]).filter(|pair| *pair.1).map(|pair| pair.0).sum(),
-                );
-                [
-                    along,
-                    all * f64::from(high[1][row.index[1]]),
-                    all * f64::from(high[2][row.index[2]]),
-                    all,
-                ]
+            let array: &Array = array.borrow();
+            let modes = array.swept(&self.forward());
+            let sums = grid.sums(|row| {
+                let [y, z] = [1, 2].map(|k| self.squares[k][row.index[k]]);
+                // The wavenumber of an angle is no inverse length.
+                let across = if grid.is_polar() { 0.0 } else { y + z };
+                let [mut all, mut tail, mut slope, mut above, mut below] = [0.0; 5];
+                for ((mode, square), high) in
+                    modes.row(row).iter().zip(&self.squares[0]).zip(&high[0])
+                {
+                    let (power, total) = (mode.norm_sqr(), square + across);
+                    all += power;
+                    tail += power * high;
+                    slope += power * square;
+                    above += power * f64::from(total > border);
+                    below += power * f64::from(total <= border && 2.0 * total > border);
+                }
+                let [tail_y, tail_z] = [1, 2].map(|k| all * high[k][row.index[k]]);
+                [tail, tail_y, tail_z, slope, all * y, all * z, above, below, all]
             });
             totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
+            if grid.axes[0].basis == Basis::Radial {
+                let steps = |row| array.row(row).windows(2).map(|z| (z[1] - z[0]).norm_sqr());
+                radial[0] += grid.integral(steps) / grid.axes[0].spacing().powi(2);
+                radial[1] += array.norm2();
+            }
         }
-        [0, 1, 2].map(|axis| (totals[axis] / totals[3].max(f64::MIN_POSITIVE)).sqrt())
+        let part = |k: usize| totals[k] / totals[8].max(f64::MIN_POSITIVE);
+        let radial = radial[0] / radial[1].max(f64::MIN_POSITIVE);
+        Spectrum {
+            tails: [0, 1, 2].map(|k| part(k).sqrt()),
+            mean_squares: [part(3) + radial, part(4), part(5)],
+            above: part(6),
+            below: part(7),
+        }
     }
+}
+
+/// How the norm of a field is spread over its modes.
+pub(crate) struct Spectrum {
+    /// By axis, the part of the norm in the last tenth of its modes. It is zero along a radius.
+    pub tails: [f64; 3],
+    /// By axis, the mean of `k²`.
+    pub mean_squares: [f64; 3],
+    /// The part of the squared norm beyond some `k²`, and that from half of it up to it.
+    pub above: f64,
+    pub below: f64,
 }

@@ -1,31 +1,68 @@
 //! `[time]` and `[save]`: the steps of an evolution, and which of them are recorded.
 //!
+//! Steps end at the multiples of `time.step`, and at the listed output times between them. A step within
+//! which a coefficient jumps is taken in pieces, but counts as one.
+//!
 //! Schemes merge work between the steps of a *stretch*, so where stretches end is part of a run's
 //! bits. It does not depend on `end`, and the state after a last stretch that `end` has cut short is
 //! not kept, so a run that is extended repeats one that was long from the start.
 
 use super::region::Region;
+use super::watch::number;
 use crate::error::Result;
 use crate::run::input::{Bound, Section};
+use crate::warning::Warning;
 
 const MOST_STEPS: usize = 1_000_000_000_000;
+const MOST_TIMES: usize = 100_000;
 /// Signals and the wall time are looked at between stretches.
-const LONGEST_STRETCH: u64 = 100;
+pub(super) const LONGEST_STRETCH: u64 = 100;
 /// Above this many nodes, rows are rarer by default.
 const LARGE_GRID: f64 = 1e5;
+/// A scheme of fourth order looks at the coefficients up to this part of a step beyond the step's ends.
+const REACH: f64 = 0.4;
 
+/// A time of `time.output_times` or `save.times`.
 #[derive(Clone, Copy, Debug)]
+struct Listed {
+    time: f64,
+    /// The number of the step that ends there.
+    step: u64,
+    /// How many listed times lie between multiples of the step, up to this one and with it.
+    inserted: u64,
+    is_inserted: bool,
+    is_saved: bool,
+}
+
+#[derive(Clone, Debug)]
 pub(super) struct Clock {
     pub step: f64,
-    pub end: f64,
+    end: f64,
     pub steps: u64,
-    /// The length of the last step, if it is shorter than the others.
-    pub remainder: Option<f64>,
+    /// Whether the end lies between two multiples of the step.
+    is_cut_short: bool,
     pub output_every: u64,
     pub checkpoint_every: u64,
     /// Zero saves only the last fields.
-    pub save_every: u64,
+    save_every: u64,
     pub estimates_error: bool,
+    /// In order, and not beyond the end.
+    listed: Vec<Listed>,
+    /// The times at which a coefficient is not smooth, in order.
+    breaks: Vec<f64>,
+    /// About the listed times that lie beyond the end.
+    pub unreached: Vec<Warning>,
+}
+
+/// Equal steps that a scheme takes at once.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Piece {
+    pub start: f64,
+    pub steps: u64,
+    /// Of a single step that is shorter than `time.step`.
+    pub length: Option<f64>,
+    /// Whether it is a single step beside a break, beyond which the scheme must not look.
+    pub is_beside_break: bool,
 }
 
 /// How many steps make a time, if that is a whole number.
@@ -34,9 +71,25 @@ pub(super) fn whole_steps(time: f64, step: f64) -> Option<u64> {
     ((count - count.round()).abs() <= 1e-9 + 1e-14 * count).then_some(count.round() as u64)
 }
 
+/// A list that is left out of the resolved input unless it is given.
+fn read_times(table: &Section, key: &str) -> Result<Vec<f64>> {
+    match table.has(key) {
+        true => table.list(key, None, 0..=MOST_TIMES, Bound::Within(0.0, 1e100)),
+        false => Ok(Vec::new()),
+    }
+}
+
 impl Clock {
-    pub const KEYS: [&str; 6] =
-        ["end", "step", "scheme", "output_every", "checkpoint_every", "error_estimate"];
+    pub const KEYS: [&str; 8] = [
+        "end",
+        "step",
+        "scheme",
+        "output_every",
+        "output_times",
+        "breaks",
+        "checkpoint_every",
+        "error_estimate",
+    ];
 
     pub fn read(root: &Section, region: &Region) -> Result<Self> {
         let time = root.open_table("time")?;
@@ -51,59 +104,237 @@ impl Clock {
         }
         let (whole, nodes) =
             (whole_steps(end, step).filter(|&steps| steps > 0 || end == 0.0), region.nodes());
-        let steps = whole.unwrap_or((end / step).ceil() as u64);
-        let output_every = time.count(
-            "output_every",
-            Some(if nodes > LARGE_GRID { 100 } else { 10 }),
-            1..=MOST_STEPS,
-        )?;
-        let checkpoint_every = 1000 * (2e5 / nodes).clamp(1.0, 100.0) as usize;
+        let rows = if nodes > LARGE_GRID { 100 } else { 10 };
+        let output_every = time.count("output_every", Some(rows), 1..=MOST_STEPS)?;
+        let checkpoints = 1000 * (2e5 / nodes).clamp(1.0, 100.0) as usize;
         time.adjustable(&["end", "checkpoint_every"]);
-        root.adjustable(&["save"]);
-        let save = root.table("save", &["every"])?;
-        let save_every = save.count("every", Some(0), 0..=MOST_STEPS)?;
-        if !save_every.is_multiple_of(output_every) {
-            return Err(save.error(
-                "every",
-                format_args!("it must be a multiple of time.output_every, which is {output_every}"),
-            ));
-        }
-        Ok(Self {
+        let save = root.table("save", &["every", "times"])?;
+        save.adjustable(&["every"]);
+        let mut clock = Self {
             step,
             end,
-            steps,
-            remainder: whole.is_none().then(|| end - (steps - 1) as f64 * step),
+            steps: whole.unwrap_or((end / step).ceil() as u64),
+            is_cut_short: whole.is_none(),
             output_every: output_every as u64,
-            checkpoint_every: time.count(
-                "checkpoint_every",
-                Some(checkpoint_every),
-                1..=MOST_STEPS,
-            )? as u64,
-            save_every: save_every as u64,
+            save_every: save.count("every", Some(0), 0..=MOST_STEPS)? as u64,
+            checkpoint_every: time.count("checkpoint_every", Some(checkpoints), 1..=MOST_STEPS)?
+                as u64,
             estimates_error: time.flag("error_estimate", false)?,
-        })
+            listed: Vec::new(),
+            breaks: Vec::new(),
+            unreached: Vec::new(),
+        };
+        clock.add_breaks(read_times(&time, "breaks")?);
+        clock.list([read_times(&time, "output_times")?, read_times(&save, "times")?]);
+        Ok(clock)
+    }
+
+    /// Whether two times are the same but for rounding.
+    fn coincide(&self, a: f64, b: f64) -> bool {
+        (a - b).abs() <= 1e-9 * self.step + 1e-14 * a
+    }
+
+    /// Takes in the times of rows, and those of snapshots.
+    fn list(&mut self, lists: [Vec<f64>; 2]) {
+        let mut times = Vec::new();
+        for (key, list) in ["time.output_times", "save.times"].into_iter().zip(lists) {
+            let is_reached = |&time: &f64| time < self.end || self.coincide(time, self.end);
+            let (reached, beyond): (Vec<f64>, Vec<f64>) = list.into_iter().partition(is_reached);
+            self.unreached.extend(beyond.first().map(|time| {
+                let message = format!("{key}: the run ends before t = {time}; raise time.end");
+                Warning::new("unused-input", message).about(key)
+            }));
+            times.extend(reached.into_iter().map(|time| (time, key == "save.times")));
+        }
+        times.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (mut listed, mut inserted) = (Vec::<Listed>::new(), 0);
+        for (time, is_saved) in times {
+            if let Some(last) = listed.last_mut().filter(|last| self.coincide(last.time, time)) {
+                last.is_saved |= is_saved;
+            } else if !self.coincide(time, self.end) {
+                let whole = whole_steps(time, self.step);
+                inserted += u64::from(whole.is_none());
+                let step = whole.unwrap_or((time / self.step) as u64) + inserted;
+                listed.push(Listed {
+                    time,
+                    step,
+                    inserted,
+                    is_inserted: whole.is_none(),
+                    is_saved,
+                });
+            }
+        }
+        (self.listed, self.steps) = (listed, self.steps + inserted);
+    }
+
+    pub fn add_breaks(&mut self, times: Vec<f64>) {
+        let mut breaks = [std::mem::take(&mut self.breaks), times].concat();
+        breaks.sort_by(f64::total_cmp);
+        breaks.dedup_by(|a, b| self.coincide(*a, *b));
+        self.breaks = breaks;
+    }
+
+    pub fn has_breaks(&self) -> bool {
+        !self.breaks.is_empty()
+    }
+
+    /// For a scheme whose steps must all be equal: refuses times that they do not reach, and warns of
+    /// breaks within steps, which such a scheme takes whole.
+    pub fn keep_steps_equal(&mut self, root: &Section) -> Result<Option<Warning>> {
+        if let Some(listed) = self.listed.iter().find(|listed| listed.is_inserted) {
+            let (table, key) =
+                if listed.is_saved { ("save", "times") } else { ("time", "output_times") };
+            let cause = format!(
+                "this scheme needs equal steps, and {} is no multiple of time.step; take {:?}",
+                listed.time,
+                self.multiple((listed.time / self.step).round() as u64)
+            );
+            return Err(root.open_table(table)?.error(key, cause));
+        } else if self.is_cut_short {
+            let cause = format!(
+                "this scheme needs equal steps up to time.end; take the step {:?}, or the end {:?}",
+                self.end / self.steps as f64,
+                self.steps as f64 * self.step
+            );
+            return Err(root.open_table("time")?.error("step", cause));
+        }
+        let mut breaks = std::mem::take(&mut self.breaks);
+        breaks.retain(|&time| time < self.end);
+        let misses = |step: f64| breaks.iter().find(|&&time| whole_steps(time, step).is_none());
+        Ok(misses(self.step).map(|&time| {
+            let mut steps = (1..=(15 * self.steps).min(100_000)).map(|more| self.end / (self.steps + more) as f64);
+            let fitting = steps.find(|&step| misses(step).is_none());
+            let message = format!(
+                "a coefficient jumps at t = {}, within a step, which makes this scheme one of first order; {}move the jump to t = {:?}, a multiple of time.step",
+                number(time),
+                fitting.map_or(String::new(), |step| format!("take time.step = {step:?}, or ")),
+                self.multiple((time / self.step).round() as u64)
+            );
+            Warning::new("jump-within-step", message)
+        }))
+    }
+
+    pub fn end(&self) -> f64 {
+        self.end
+    }
+
+    /// Without the last digit, so that 3 × 0.1 is 0.3.
+    fn multiple(&self, count: u64) -> f64 {
+        format!("{:.14e}", count as f64 * self.step).parse().unwrap_or(f64::NAN)
+    }
+
+    /// The listed times up to a step, and with it.
+    fn listed_by(&self, step: u64) -> &[Listed] {
+        &self.listed[..self.listed.partition_point(|listed| listed.step <= step)]
+    }
+
+    fn listed_at(&self, step: u64) -> Option<&Listed> {
+        self.listed_by(step).last().filter(|listed| listed.step == step)
+    }
+
+    /// The time at which a step ends, if that is no multiple of `time.step`.
+    fn between(&self, step: u64) -> Option<f64> {
+        let listed = self.listed_at(step).filter(|listed| listed.is_inserted);
+        listed
+            .map(|listed| listed.time)
+            .or((step == self.steps && self.is_cut_short).then_some(self.end))
+    }
+
+    /// The multiples of `time.step` that have been reached after a step.
+    fn multiples(&self, step: u64) -> u64 {
+        let inserted = self.listed_by(step).last().map_or(0, |listed| listed.inserted);
+        step - inserted - u64::from(step == self.steps && self.is_cut_short)
     }
 
     pub fn time(&self, step: u64) -> f64 {
-        if step == self.steps && self.remainder.is_some() {
-            return self.end;
-        }
-        // Without the last digit, so that 3 × 0.1 is 0.3.
-        format!("{:.14e}", step as f64 * self.step).parse().unwrap_or(f64::NAN)
+        self.between(step).unwrap_or_else(|| self.multiple(self.multiples(step)))
     }
 
-    /// The end of the stretch that starts at a step.
-    pub fn next(&self, step: u64) -> u64 {
-        let row = step - step % self.output_every;
-        (row + self.output_every).min(step + LONGEST_STRETCH).min(self.steps)
+    /// Whether a step ends at a multiple of so many whole steps.
+    pub fn is_every(&self, step: u64, every: u64) -> bool {
+        every > 0 && self.between(step).is_none() && self.multiples(step).is_multiple_of(every)
+    }
+
+    /// The end of the stretch that starts at a step, and has at most so many.
+    pub fn next(&self, step: u64, longest: u64) -> u64 {
+        let until = |every: u64| every - self.multiples(step) % every;
+        let saved = (self.save_every > 0).then(|| until(self.save_every));
+        let listed = self.listed.get(self.listed_by(step).len()).map(|listed| listed.step - step);
+        let steps = saved.into_iter().chain(listed).fold(until(self.output_every), u64::min);
+        (step + steps.min(longest)).min(self.steps)
     }
 
     pub fn has_row(&self, step: u64) -> bool {
-        step.is_multiple_of(self.output_every) || step == self.steps
+        self.is_every(step, self.output_every)
+            || self.listed_at(step).is_some()
+            || step == self.steps
+    }
+
+    /// Whether a snapshot is due before the end, which always has one.
+    pub fn has_snapshot(&self, step: u64) -> bool {
+        let is_listed = self.listed_at(step).is_some_and(|listed| listed.is_saved);
+        (is_listed || self.is_every(step, self.save_every)) && step < self.steps
     }
 
     /// Whether a longer run has the same state and history at this step.
     pub fn is_regular(&self, step: u64) -> bool {
-        step < self.steps || step.is_multiple_of(self.output_every) && self.remainder.is_none()
+        step < self.steps || self.is_every(step, self.output_every)
+    }
+
+    /// The breaks that a scheme could see in the whole step from a multiple of `time.step` on.
+    fn breaks_near(&self, multiple: u64) -> &[f64] {
+        let [first, last] = [-REACH, 1.0 + REACH].map(|part| {
+            self.breaks.partition_point(|&time| time < (multiple as f64 + part) * self.step)
+        });
+        &self.breaks[first..last]
+    }
+
+    /// Whether the coefficients are smooth for a whole step after a step.
+    pub fn is_smooth_after(&self, step: u64) -> bool {
+        let multiple = self.multiples(step);
+        (multiple..=multiple + 1).all(|multiple| self.breaks_near(multiple).is_empty())
+    }
+
+    /// How a scheme gets from the end of one step to that of a later one.
+    pub fn pieces(&self, from: u64, to: u64) -> Vec<Piece> {
+        let (first, last) = (self.multiples(from), self.multiples(to));
+        let (mut pieces, end) = (Vec::<Piece>::new(), self.between(to));
+        for multiple in first..last + u64::from(end.is_some()) {
+            let breaks = self.breaks_near(multiple);
+            let ends = [
+                self.between(from).filter(|_| multiple == first),
+                end.filter(|_| multiple == last),
+            ];
+            if let Some(piece) = pieces.last_mut()
+                && breaks.is_empty()
+                && ends == [None; 2]
+                && piece.length.is_none()
+                && !piece.is_beside_break
+            {
+                piece.steps += 1;
+                continue;
+            }
+            let [early, late] =
+                [0, 1].map(|k| ends[k].unwrap_or_else(|| self.multiple(multiple + k as u64)));
+            let is_within = |&&time: &&f64| {
+                early < time
+                    && time < late
+                    && !self.coincide(time, early)
+                    && !self.coincide(time, late)
+            };
+            let cuts: Vec<f64> = [early]
+                .into_iter()
+                .chain(breaks.iter().filter(is_within).copied())
+                .chain([late])
+                .collect();
+            let is_whole = cuts.len() == 2 && ends == [None; 2];
+            pieces.extend(cuts.windows(2).map(|pair| Piece {
+                start: pair[0],
+                steps: 1,
+                length: (!is_whole).then_some(pair[1] - pair[0]),
+                is_beside_break: !breaks.is_empty(),
+            }));
+        }
+        pieces
     }
 }

@@ -2,10 +2,11 @@
 
 use crate::error::Result;
 use crate::formula::{Formula, is_name, is_reserved};
+use crate::linalg::{C64, Vector};
 use crate::parallel::Comm;
 use crate::run::input::Section;
 use crate::sampling::sampler::{Range, Sampler, checked};
-use crate::sampling::scope::{LOCAL, Scope, displaced};
+use crate::sampling::scope::{LOCAL, Scope, TIME, displaced};
 use crate::sampling::snapshot;
 use crate::spectral::{Array, Differences, Differentiator, Grid};
 use std::path::PathBuf;
@@ -32,7 +33,7 @@ impl Unknown {
     }
 }
 
-/// A field of a snapshot.
+/// A field of a snapshot, or an array of the user's own.
 #[derive(Clone)]
 pub(super) struct Stored {
     path: PathBuf,
@@ -101,6 +102,59 @@ impl Initial {
         Ok(Self { stored, origins: given().map(origin).collect::<Result<_>>()? })
     }
 
+    /// The fields of `[initial]`.
+    pub fn given(&self) -> impl Iterator<Item = &Unknown> {
+        self.origins.iter().map(|entry| &entry.0)
+    }
+
+    pub fn complex_names(&self) -> Vec<&str> {
+        let complex = self.given().filter(|unknown| unknown.range == Range::Complex);
+        complex.map(|unknown| unknown.name.as_str()).collect()
+    }
+
+    fn formula(&self, name: &str) -> Option<&Formula> {
+        self.origins.iter().find_map(|entry| match entry {
+            (unknown, Origin::Formula(formula)) if unknown.name == name => Some(formula),
+            _ => None,
+        })
+    }
+
+    /// Whether a field is left out, or given as zero.
+    pub fn is_zero(&self, name: &str) -> bool {
+        self.formula(name).is_some_and(|formula| formula.value() == Some(C64::ZERO))
+    }
+
+    pub fn depends_on_time(&self, name: &str) -> bool {
+        self.formula(name).is_some_and(|formula| formula.uses(TIME))
+    }
+
+    /// Whether a formula uses the entry of `[fields]` of this number.
+    pub fn uses_stored(&self, number: usize) -> bool {
+        let mut formulas = self.given().filter_map(|unknown| self.formula(&unknown.name));
+        formulas.any(|formula| formula.uses(LOCAL + number))
+    }
+
+    pub fn has_noise(&self) -> bool {
+        self.given().filter_map(|unknown| self.formula(&unknown.name)).any(Formula::has_noise)
+    }
+
+    /// Whether a field is known between the nodes, as files and noise are not.
+    pub fn is_smooth_formula(&self, name: &str) -> bool {
+        self.formula(name).is_some_and(|formula| {
+            !formula.has_noise() && (0..self.stored.len()).all(|k| !formula.uses(LOCAL + k))
+        })
+    }
+
+    /// The density of the complex field, if it needs no files. Collective.
+    pub fn density(&self, grid: &Arc<Grid>) -> Option<Array> {
+        let mut density = Array::zeros(grid);
+        for name in self.complex_names() {
+            self.formula(name).filter(|formula| formula.inputs().all(|input| input < LOCAL))?;
+            density.add(1.0, &self.field(grid, name, 0.0).ok()?.map(|z| z.norm_sqr().into()));
+        }
+        Some(density)
+    }
+
     /// Opens the files. Collective.
     pub fn check_files(&self, comm: Comm) -> Result<()> {
         let direct = self.origins.iter().filter_map(|(_, origin)| {
@@ -108,7 +162,7 @@ impl Initial {
         });
         direct
             .chain(self.stored.iter().map(|named| &named.1))
-            .try_for_each(|stored| snapshot::open(comm, &stored.path).map(drop))
+            .try_for_each(|stored| snapshot::check(comm, &stored.path))
     }
 
     fn values(

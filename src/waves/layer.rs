@@ -2,12 +2,14 @@
 //! `c = 1 / (1 + exp(iθ) σ)`: equation (2.13) of Cheng, Wu, Pang and Wang (2022), with the profiles
 //! `σ` of Antoine and Lorin (2019).
 
+use super::model::unused;
 use super::region::Region;
 use crate::error::Result;
 use crate::formula::Formula;
 use crate::linalg::{C64, ZERO};
 use crate::run::input::{Bound, Section};
 use crate::spectral::{Axis, Basis, Stretch};
+use crate::warning::Warning;
 use std::f64::consts::{FRAC_PI_2, FRAC_PI_4};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -141,6 +143,16 @@ impl Layer {
             ));
         }
         Ok(Some(layer))
+    }
+
+    /// By axis, whether it has the layer.
+    pub fn axes(&self) -> [bool; 3] {
+        self.is_on.map(|is_on| is_on && self.strength > 0.0)
+    }
+
+    pub fn unused(&self) -> Option<Warning> {
+        let cause = "it is empty, so there is no layer; name an axis, or remove [layer]";
+        (self.is_on == [false; 3]).then(|| unused("layer.axes", cause))
     }
 
     /// Of a layer that damps: the power of the depth.

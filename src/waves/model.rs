@@ -4,10 +4,12 @@ use super::clock::Clock;
 use super::initial::{Initial, Unknown};
 use super::output::{Appearance, TABLES};
 use super::region::Region;
+use super::watch::Behaviour;
 use crate::error::Result;
 use crate::run::input::Section;
 use crate::sampling::scope::Scope;
 use crate::spectral::{Array, Grid};
+use crate::warning::Warning;
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -47,6 +49,7 @@ pub(super) fn step_beyond(step: f64, limit: f64, reason: &str) -> Option<String>
 /// An equation and its scheme, before anything is allocated.
 pub(super) trait Model {
     fn appearance(&self) -> Appearance;
+    fn behaviour(&self) -> Behaviour;
     /// The complex arrays that a stepper and its state hold at most.
     fn arrays(&self) -> f64;
     /// Of the scheme in time.
@@ -63,6 +66,32 @@ pub(super) trait Model {
     fn is_multistep(&self) -> bool {
         false
     }
+
+    /// Says that a coefficient jumps at the end of some step.
+    fn expect_jumps(&mut self) {}
+
+    /// What can be foreseen from the model's keys and its initial data.
+    fn warnings(&self, _initial: &Initial) -> Vec<Warning> {
+        Vec::new()
+    }
+
+    /// Roughly the density at time zero, on a grid that this rank has whole, if the input tells it.
+    fn first_density(&self, initial: &Initial, grid: &Arc<Grid>) -> Option<Array> {
+        initial.density(grid)
+    }
+}
+
+/// The warning that a key was given and has no effect.
+pub(super) fn unused(key: &str, cause: impl std::fmt::Display) -> Warning {
+    Warning::new("unused-input", format_args!("{key}: {cause}")).about(key)
+}
+
+/// What a state means for the laws of its equation.
+#[derive(Default)]
+pub(super) struct Review {
+    /// The quantities that this state does not conserve, though most do.
+    pub lawless: Vec<&'static str>,
+    pub warnings: Vec<Warning>,
 }
 
 /// A scheme with its step on a grid. The state is the caller's, and is all that a checkpoint holds.
@@ -76,6 +105,20 @@ pub(super) trait Stepper {
     fn field<'a>(&self, state: &'a [Array], number: usize, time: f64) -> Cow<'a, Array>;
     /// The values of [`Appearance::columns`].
     fn columns(&self, state: &[Array], time: f64) -> Vec<f64>;
+
+    /// Takes one step, and looks at the coefficients only within it.
+    fn step_beside_break(&self, state: &mut Vec<Array>, time: f64) -> Result<()> {
+        self.advance(state, time, 1)
+    }
+
+    /// Conserved quantities that are no columns of the history.
+    fn unlisted(&self, _state: &[Array], _time: f64) -> Vec<(&'static str, f64)> {
+        Vec::new()
+    }
+
+    fn review(&self, _state: &[Array], _time: f64) -> Review {
+        Review::default()
+    }
 
     /// The grid of the state, if it is not that of the fields.
     fn own_grid(&self) -> Option<&Arc<Grid>> {

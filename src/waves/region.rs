@@ -1,10 +1,12 @@
 //! `[grid]`: a grid that has not been given its ranks yet.
 
+use super::model::unused;
 use crate::error::{Error, Result};
 use crate::parallel::Machine;
 use crate::run::Outline;
 use crate::run::input::{Bound, Section};
 use crate::spectral::{Axis, Basis, Grid, process_grids};
+use crate::warning::Warning;
 use std::sync::Arc;
 
 const MOST_POINTS: usize = 1 << 24;
@@ -29,6 +31,10 @@ pub(super) struct Region {
     pub axes: Vec<Axis>,
     /// The process grid that the input asks for.
     ranks: Option<[usize; 3]>,
+    /// By axis, whether its ends are walls or a ring that belong to the problem.
+    pub physical_ends: [bool; 3],
+    /// What `grid.boundary` says.
+    boundary: Basis,
 }
 
 fn read_axis(grid: &Section, name: &'static str, boundary: &str) -> Result<Axis> {
@@ -60,12 +66,15 @@ fn read_axis(grid: &Section, name: &'static str, boundary: &str) -> Result<Axis>
 
 impl Region {
     pub fn new(axes: Vec<Axis>) -> Self {
-        Self { axes, ranks: None }
+        Self { axes, ranks: None, physical_ends: [false; 3], boundary: Basis::Fourier }
     }
 
     pub fn read(root: &Section) -> Result<Self> {
         const NAMES: [&str; 5] = ["r", "theta", "x", "y", "z"];
-        let grid = root.table("grid", &[&NAMES[..], &["boundary", "process_grid"]].concat())?;
+        let grid = root.table(
+            "grid",
+            &[&NAMES[..], &["boundary", "process_grid", "physical_ends"]].concat(),
+        )?;
         let names: Vec<&'static str> = NAMES.into_iter().filter(|name| grid.has(name)).collect();
         if !matches!(
             names[..],
@@ -83,7 +92,15 @@ impl Region {
             .iter()
             .map(|name| read_axis(&grid, name, boundary))
             .collect::<Result<Vec<_>>>()?;
-        grid.adjustable(&["process_grid"]);
+        grid.adjustable(&["process_grid", "physical_ends"]);
+        let physical = grid.strings("physical_ends", Some(&[]))?;
+        let is_physical =
+            |name: &str| physical.iter().any(|given| given.eq_ignore_ascii_case(name));
+        if physical.iter().any(|given| !names.iter().any(|name| given.eq_ignore_ascii_case(name))) {
+            return Err(
+                grid.error("physical_ends", format_args!("take them from {}", names.join(", ")))
+            );
+        }
         let read_ranks = || {
             let (table, mut ranks) = (grid.table("process_grid", &names[1..])?, [1; 3]);
             for (k, name) in names.iter().enumerate().skip(1) {
@@ -91,7 +108,12 @@ impl Region {
             }
             Ok(ranks)
         };
-        let region = Self { axes, ranks: grid.has("process_grid").then(read_ranks).transpose()? };
+        let region = Self {
+            axes,
+            ranks: grid.has("process_grid").then(read_ranks).transpose()?,
+            physical_ends: [0, 1, 2].map(|k| names.get(k).is_some_and(|name| is_physical(name))),
+            boundary: grid.choice("boundary", Some("periodic"), &BOUNDARIES)?,
+        };
         if region.nodes() > MOST_NODES {
             return Err(root.error(
                 "grid",
@@ -101,6 +123,18 @@ impl Region {
             ));
         }
         Ok(region)
+    }
+
+    /// Warns of a `grid.boundary` that no axis has.
+    pub fn unused(&self) -> Vec<Warning> {
+        if self.boundary == Basis::Fourier || self.has(self.boundary) {
+            return Vec::new();
+        }
+        let cause = match self.axes.iter().any(|axis| ["x", "z"].contains(&axis.name)) {
+            true => "each axis has a boundary of its own; remove this key, or theirs",
+            false => "a radius always ends in a wall, with the values model.rim; remove it",
+        };
+        vec![unused("grid.boundary", cause)]
     }
 
     pub fn nodes(&self) -> f64 {

@@ -57,6 +57,12 @@ impl Potentials {
         })
     }
 
+    /// Each with its key.
+    pub fn named(&self) -> Vec<(&'static str, Formula)> {
+        let vector = self.vector.iter().map(|formula| ("model.vector_potential", formula.clone()));
+        vector.chain([("model.potential", self.scalar.clone())]).collect()
+    }
+
     /// Refuses values that are not finite, or not in range; after the start, only those that depend
     /// on time. Collective.
     pub fn check(&self, grid: &Arc<Grid>, range: Range, time: f64) -> Result<()> {

@@ -40,6 +40,20 @@ pub(super) const YOSHIDA: Splitting = Splitting {
     ],
 };
 
+/// The scheme S₆ of Blanes and Moan (2002). It is of fourth order and costs twice as much as Yoshida's,
+/// but its times stay within the step, and its local part goes back by only 4 % of it.
+pub(super) const BLANES_MOAN: Splitting = {
+    const A: [f64; 3] = [0.079_203_696_431_195_7, 0.353_172_906_049_774, -0.042_065_080_357_719_5];
+    const B: [f64; 2] = [0.209_515_106_613_362, -0.143_851_773_179_818];
+    const A3: f64 = 1.0 - 2.0 * (A[0] + A[1] + A[2]);
+    const B2: f64 = 0.5 - (B[0] + B[1]);
+    Splitting {
+        order: 4,
+        outer: Part::Local,
+        weights: &[A[0], B[0], A[1], B[1], A[2], B2, A3, B2, A[2], B[1], A[1], B[0], A[0]],
+    }
+};
+
 /// A part over some fraction of a step.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Move {
@@ -50,6 +64,11 @@ pub(super) struct Move {
 }
 
 impl Splitting {
+    /// One of the same order whose times stay within the step.
+    pub fn within_step(self) -> Self {
+        if self == YOSHIDA { BLANES_MOAN } else { self }
+    }
+
     /// The moves of some steps, with the end of each merged into the start of the next.
     pub fn moves(self, steps: u64) -> impl Iterator<Item = Move> {
         let (last, inner) = (

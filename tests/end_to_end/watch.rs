@@ -1,1 +1,282 @@
-//! Tests of waves.
+//! The watch on an evolution: each fault gets its own diagnosis, the advice cures it, and good runs
+//! draw no warning.
+
+use crate::support::{Sandbox, assert_near, flags};
+use serde_json::Value;
+
+/// A free packet at rest, which each test changes into its own problem.
+pub const PACKET: &str = r#"
+task = "evolve"
+
+[model]
+name = "nls"
+
+[grid]
+x = { from = -20, to = 20, points = 128 }
+
+[initial]
+psi = "exp(-x^2/8)/(4*pi)^0.25"
+
+[time]
+end = 0.5
+step = 0.01
+"#;
+
+/// The results of a fresh run with some settings, and its warnings.
+pub struct Verdict {
+    pub results: Value,
+    kinds: Vec<String>,
+    pub messages: String,
+}
+
+impl Verdict {
+    #[track_caller]
+    pub fn of(sandbox: &Sandbox, settings: &str) -> Self {
+        let results = sandbox.results(settings);
+        let summary = sandbox.summary("job.run");
+        let texts = |key: &str| -> Vec<String> {
+            let warnings = summary["warnings"].as_array().unwrap().iter();
+            warnings.map(|warning| warning[key].as_str().unwrap().to_owned()).collect()
+        };
+        let mut kinds = texts("kind");
+        kinds.dedup();
+        Self { results, kinds, messages: texts("message").join("\n") }
+    }
+
+    #[track_caller]
+    pub fn warns(self, kinds: &[&str], words: &[&str]) -> Self {
+        assert_eq!(self.kinds, kinds, "{}", self.messages);
+        assert!(words.iter().all(|word| self.messages.contains(word)), "{}", self.messages);
+        self
+    }
+
+    #[track_caller]
+    pub fn is_silent(&self) -> &Value {
+        assert_eq!(self.messages, "");
+        &self.results
+    }
+
+    /// The values that the messages give to keys of the grid and the time, as settings.
+    pub fn advice(&self) -> String {
+        let text = self.messages.replace(" to ", " = ").replace([',', ';'], "");
+        let words: Vec<&str> = text.split_whitespace().collect();
+        let is_setting = |three: &&[&str]| {
+            (three[0].starts_with("grid.") || three[0].starts_with("time."))
+                && three[1] == "="
+                && three[2].parse::<f64>().is_ok()
+        };
+        words.windows(3).filter(is_setting).map(|three| three.concat() + " ").collect()
+    }
+}
+
+/// The run has these warnings. Gives the results with their advice followed, which has none.
+#[track_caller]
+fn cured(sandbox: &Sandbox, settings: &str, kinds: &[&str]) -> Value {
+    let advice = Verdict::of(sandbox, settings).warns(kinds, &[]).advice();
+    Verdict::of(sandbox, &format!("{settings} {advice}")).is_silent().clone()
+}
+
+#[test]
+fn the_resonance_of_a_split_step_is_foreseen_seen_and_cured() {
+    let sandbox = Sandbox::example("nls-quench");
+    let foreseen = |settings: &str| {
+        sandbox.alone(&format!("check job.toml {}", flags(settings))).exits(0).stderr
+    };
+    assert!(foreseen("time.end=95").contains("time.step = 0.00125"));
+    assert_eq!(foreseen("") + &foreseen("time.end=95 time.step=0.00125"), "");
+    let results = cured(&sandbox, "time.end=95", &["long-step"]);
+    assert_near(&results["energy"], 6.045629, 1e-6);
+    assert_near(&results["width"], 1.2770, 1e-4);
+    Verdict::of(&sandbox, "time.end=40").is_silent();
+    // A drive leaves no conserved energy to show it.
+    Verdict::of(&sandbox, "time.end=80 model.potential=2*x^2*(1+0.001*sin(t))")
+        .warns(&["long-step"], &["resonance", "time.step = 0.00125"]);
+}
+
+#[test]
+fn the_watch_remembers_through_a_resume_and_is_the_same_on_any_ranks() {
+    let sandbox = Sandbox::new(PACKET);
+    let plane = flags(
+        "grid.x.points=64 grid.y={from=-8,to=8,points=50} initial.psi=exp(-x^2/8-y^2/2+2*i*y) model.nonlinearity=rho",
+    );
+    let run = |ranks: usize, name: &str, end: f64| {
+        sandbox
+            .on(ranks, &format!("run job.toml --output {name} {plane} --set time.end={end}"))
+            .exits(0);
+        sandbox.summary(name)["warnings"].take()
+    };
+    assert_eq!(run(1, "resumed", 0.5), serde_json::json!([]));
+    let whole = run(1, "whole", 3.0);
+    assert_eq!(whole[0]["kind"], "wrap-round");
+    assert_eq!(run(3, "resumed", 3.0), whole);
+    sandbox.assert_same("whole", "resumed");
+}
+
+#[test]
+fn long_steps_are_told_in_every_model() {
+    let sandbox = Sandbox::new(PACKET);
+    let trap = "grid.x.from=-12 grid.x.to=12 initial.psi=exp(-(x-3)^2/2) time.end=21 time.step=0.3 \
+                observe.centre=integral(x*rho)/mass";
+    let results = cured(&sandbox, &format!("{trap} model.potential=x^2/2"), &["long-step"]);
+    assert_near(&results["centre"], 3.0 * 21f64.cos(), 0.01);
+    // With a pull sin 2t, the centre is at 3 cos t + (sin 2t - 2 sin t)/3.
+    let results =
+        cured(&sandbox, &format!("{trap} model.potential=x^2/2+x*sin(2*t)"), &["long-step"]);
+    assert_near(
+        &results["centre"],
+        3.0 * 21f64.cos() + (42f64.sin() - 2.0 * 21f64.sin()) / 3.0,
+        0.01,
+    );
+    // Crank and Nicolson keep the mass and the energy at any step.
+    let light = "model={name='dirac',mass=0} parameters.p=exp(-x^2/4+4*i*x) initial={psi1='p',psi2='p'} \
+                 time={end=8,step=0.2,scheme='crank-nicolson'} observe.centre=integral(x*rho)/mass";
+    assert_near(&cured(&sandbox, light, &["long-step"])["centre"], 8.0, 0.04);
+    for settings in [
+        "model.potential=x^2/2+5*x*sin(300*t) time.step=0.02",
+        "model={name='dirac',potential='3*exp(-x^2)'} grid.x.points=512 initial={psi1='exp(-x^2)'} time={end=8,step=0.4}",
+        "model={name='dirac',mass_nonlinearity='-s'} grid.x.points=1024 initial={psi1='1.5*sech(x)'} time={end=4,step=0.4}",
+        "model.name=zakharov grid.x.points=256 initial={E='sqrt(2)*sech(x)',N='-2*sech(x)^2'} time={end=4,step=0.4}",
+        "model.name=klein-gordon-schrodinger grid.x.points=256 initial={psi='3*sech(x)^2',phi='6*sech(x)^2'} time={end=2,step=0.2}",
+        "model.name=maxwell-dirac grid.x.points=512 initial={psi1='2*exp(-x^2)'} time={end=2,step=0.25,average='trapezoidal'}",
+    ] {
+        let advice = Verdict::of(&sandbox, settings).warns(&["long-step"], &[]).advice();
+        let shortest = advice.split_whitespace().min_by(|a, b| {
+            let [a, b] =
+                [a, b].map(|setting| setting["time.step=".len()..].parse::<f64>().unwrap());
+            a.total_cmp(&b)
+        });
+        Verdict::of(&sandbox, &format!("{settings} {}", shortest.unwrap())).is_silent();
+    }
+}
+
+#[test]
+fn aliased_data_are_told_in_every_model() {
+    let sandbox = Sandbox::new(PACKET);
+    let fast = "initial.psi=exp(-x^2/8+16*i*x)/(4*pi)^0.25 observe.centre=integral(x*rho)";
+    let results = cured(&sandbox, fast, &["aliased-data"]);
+    assert_near(&results["centre"], 8.0, 1e-10);
+    assert_near(&results["energy"], 128.0625, 1e-9);
+    for settings in [
+        "grid.boundary=dirichlet initial.psi=exp(-x^2/8+16*i*x)",
+        "grid.y={from=0,to=1,points=4} initial.psi=exp(-x^2/8+8*pi*i*y)",
+        "model.potential=cos(20*x)",
+        "model.potential=100*exp(-((x-0.15)/0.02)^2)",
+        "model.name=zakharov initial={E='exp(-x^2/8)',N='exp(-x^2/8)*cos(20*x)'}",
+        "model.name=maxwell-dirac initial={psi3='exp(-x^2/8+19*i*x)'}",
+        "model.name=dirac initial={psi2='exp(-x^2/8+19*i*x)'} time.scheme=staggered",
+        "model.name=dirac initial={psi2='exp(-x^2/8+19*i*x)'} time={end=0.1,step=0.05,scheme='ket-bra'}",
+    ] {
+        Verdict::of(&sandbox, settings).warns(&["aliased-data"], &[".points to"]);
+    }
+}
+
+#[test]
+fn a_coarse_grid_is_told_from_collapse() {
+    let sandbox = Sandbox::new(PACKET);
+    // In one dimension a cubic attraction cannot collapse. This breather is back after π/2.
+    let breather = "model.nonlinearity=-rho initial.psi=2*sech(x) grid.x.points=256 time.end=pi/2 time.step=0.001 \
+                    observe.peak=at(rho,0)";
+    assert_near(&cured(&sandbox, breather, &["coarse-grid"])["peak"], 4.0, 1e-3);
+    let plane =
+        "grid={x={from=-8,to=8,points=64},y={from=-8,to=8,points=64}} time.end=1 time.step=0.002";
+    let beam = format!("{plane} initial.psi=exp(-(x^2+y^2)/2)/sqrt(pi)");
+    Verdict::of(&sandbox, &format!("{beam} model.nonlinearity=-4*rho")).is_silent();
+    for settings in [
+        &format!("{beam} model.nonlinearity=-10*rho"),
+        "grid={r={to=8,points=400}} initial.psi=exp(-r^2/2)/sqrt(pi) model.nonlinearity=-10*rho time={end=1,step=0.001}",
+        "model.nonlinearity=-rho^2 initial.psi=1.6*exp(-x^2/2) grid.x.points=1024 time.step=0.0004",
+        &format!(
+            "{plane} model={{name='zakharov',epsilon=0}} initial={{E='2.2*exp(-(x^2+y^2)/2)'}} time.end=0.6"
+        ),
+    ] {
+        cured(&sandbox, settings, &["collapse"]);
+    }
+}
+
+#[test]
+fn a_small_box_and_a_wrap_are_told_from_a_ring_and_a_wall() {
+    let sandbox = Sandbox::new(PACKET);
+    let cloud = "model.potential=x^2/2 model.nonlinearity=1000*rho ground_state={} grid.x={from=-8,to=8,points=256} \
+                 time={end=0.01,step=0.001} observe.mu=energy+500*integral(rho^2)";
+    for boundary in ["periodic", "dirichlet", "neumann"] {
+        let results = cured(&sandbox, &format!("{cloud} grid.boundary={boundary}"), &["small-box"]);
+        assert_near(&results["mu"], 65.5236, 1e-3);
+    }
+    // It is back in the middle at the only row after the first.
+    let fast = "grid.x.points=256 initial.psi=exp(-x^2/8+10*i*x) time={end=4,step=0.1,output_every=1000} \
+                observe.centre=integral(x*rho)/mass";
+    for step in [0.1, 4.0] {
+        let results = cured(&sandbox, &format!("{fast} time.step={step}"), &["wrap-round"]);
+        assert_near(&results["centre"], 40.0, 1e-6);
+    }
+    let sound = "model={name='zakharov',epsilon=0.1,alpha=0} initial={E='exp(-x^2/8)',N='exp(-x^2/2)'} time={end=3,step=0.002}";
+    cured(&sandbox, sound, &["wrap-round"]);
+    cured(
+        &sandbox,
+        "model.name=dirac initial={psi1='exp(-x^2/8+3*i*x)'} time={end=25,step=0.1}",
+        &["wrap-round"],
+    );
+    cured(&sandbox, "grid.x={from=-5,to=5,points=128} grid.boundary=dirichlet", &["small-box"]);
+    Verdict::of(&sandbox, "initial.psi=exp(i*x)").warns(&["small-box"], &["does not join up"]);
+    Verdict::of(&sandbox, &format!("{fast} layer={{width=1,strength=0.01}}"))
+        .warns(&["weak-absorber"], &["layer.strength"]);
+    for settings in [
+        &format!("{fast} grid.physical_ends=['x']"),
+        &format!("{fast} grid.boundary=dirichlet"),
+        "initial.psi=exp(8*cos(pi*x/20)+i*pi*x) time={end=10,step=0.1}",
+        "initial.psi=1+0.01*randn(1) model.nonlinearity=-rho",
+        "initial.psi=tanh(x-8)*tanh(x+8) model.nonlinearity=rho grid.x.points=256 time={end=20,step=0.005}",
+    ] {
+        Verdict::of(&sandbox, settings).is_silent();
+    }
+}
+
+#[test]
+fn the_scheme_of_fourth_order_takes_an_absorber() {
+    let sandbox = Sandbox::new(PACKET);
+    let run = |strength: f64, more: &str| {
+        let settings = format!(
+            "model.potential=-{strength}*i*max(abs(x)-10,0)^2 grid.x={{from=-15,to=15,points=1024}} \
+             initial.psi=exp(-x^2/2+5*i*x)/pi^0.25 time={{end=4,step=0.005,scheme='splitting-4'}} {more}"
+        );
+        let mass = Verdict::of(&sandbox, &settings).is_silent()["mass"].clone();
+        assert!(sandbox.column("job.run", "mass").windows(2).all(|pair| pair[1] < pair[0] + 1e-9));
+        mass
+    };
+    // Strang's scheme has no steps backwards.
+    for strength in [200.0, 1000.0] {
+        let fine = run(strength, "time.scheme=splitting-2 time.step=0.0005");
+        assert_near(&run(strength, ""), fine.as_f64().unwrap(), 2e-4);
+    }
+    let gain = Verdict::of(&sandbox, "model.potential=i time.scheme=splitting-4");
+    assert_near(&gain.is_silent()["mass"], 1f64.exp(), 1e-10);
+}
+
+#[test]
+fn a_sound_wave_that_conserves_no_energy_is_explained() {
+    let sandbox = Sandbox::new(PACKET);
+    let sound = "model.name=zakharov grid.x={from=-16,to=16,points=256} time={end=4,step=0.005,output_every=200} \
+                 initial={E='sech(x)',N='-sech(x)^2',N_t='0.5*exp(-x^2)'}";
+    let verdict = |more: &str| Verdict::of(&sandbox, &format!("{sound} {more}"));
+    for boundary in ["periodic", "neumann"] {
+        verdict(&format!("grid.boundary={boundary}"))
+            .warns(&["drifting-mean"], &["model.subtract_mean"]);
+    }
+    assert_near(&verdict("model.subtract_mean=true").is_silent()["energy"], 0.896667, 1e-6);
+    verdict("grid.boundary=dirichlet").is_silent();
+    verdict("grid.boundary=dirichlet model.subtract_mean=true")
+        .warns(&["unused-input"], &["model.subtract_mean"]);
+    verdict("model.nu=0 initial.N_t=0").warns(&["unconserved-energy"], &["model.nu"]);
+}
+
+#[test]
+fn the_quick_shipped_evolutions_draw_no_warning() {
+    for name in "dirac dirac-conical dirac-layer dirac-long-time dirac-soler dirac-staggered dirac-whole-space \
+                 klein-gordon-limit klein-gordon-schrodinger maxwell-dirac-plane-wave nls nls-far-field nls-layer \
+                 nls-layer-2d nls-quench nls-trap schrodinger-poisson zakharov zakharov-collision"
+        .split_whitespace()
+    {
+        let sandbox = Sandbox::example(name);
+        assert_eq!(sandbox.alone("run job.toml --strict").exits(0).stderr, "", "{name}");
+    }
+}

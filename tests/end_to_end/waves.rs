@@ -211,7 +211,8 @@ fn trouble_is_named() {
         .on(2, "run job.toml --set model.potential=i*exp(90*t)")
         .fails(1, &["stopped being finite", "between t ="]);
     assert_eq!(sandbox.summary("job.run")["status"], "failed");
-    assert!(sandbox.alone("run job.toml --output coarse").exits(0).stderr.contains("too coarse"));
+    let coarse = "run job.toml --output coarse --set grid.physical_ends=['z']";
+    assert!(sandbox.alone(coarse).exits(0).stderr.contains("too coarse"));
     assert_eq!(
         Sandbox::example("nls").alone("run job.toml --set time.end=0.01").exits(0).stderr,
         ""

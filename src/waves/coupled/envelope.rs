@@ -8,11 +8,16 @@ use super::stepper::{Matter, Medium, Moment, overlap};
 use super::system::System;
 use super::wave::Rule;
 use crate::error::Result;
+use crate::formula::Formula;
 use crate::linalg::{C64, ONE, Vector};
+use crate::sampling::scope::LOCAL;
 use crate::spectral::{Array, Basis, Differences, Flow, Grid, Laplacian, Modes, Stage};
+use crate::warning::Warning;
 use crate::waves::implicit::{Implicit, SOLVER_ARRAYS};
+use crate::waves::initial::Initial;
 use crate::waves::model::{Model, Stepper};
 use crate::waves::output::Appearance;
+use crate::waves::watch::{Behaviour, Law, Motion, Space};
 use halocline_kernels::WaveKernels;
 use std::sync::Arc;
 
@@ -69,6 +74,38 @@ impl Model for Envelope {
                 .chain(names().map(|name| (name.clone(), name)))
                 .collect(),
         }
+    }
+
+    fn behaviour(&self) -> Behaviour {
+        let (waves, is_split) =
+            (&self.system.waves, self.system.differences() == Differences::Spectral);
+        let (mass, energy) = match (self.damping > 0.0, waves.iter().any(|wave| wave.damping > 0.0))
+        {
+            (true, _) => (Law::Falls, Law::Free),
+            (false, true) => (Law::Conserved, Law::Falls),
+            (false, false) => (Law::Conserved, Law::Conserved),
+        };
+        // Finite differences have no symmetry under small shifts.
+        let momenta =
+            MOMENTA[..self.momenta()].iter().filter(|_| is_split).map(|&name| (name, energy));
+        // A sound wave that keeps up with a density adds a multiple of it.
+        let sound: f64 = waves.iter().map(|wave| wave.coupling * wave.source[1]).sum();
+        let dispersion = self.transverse.abs().max(1.0);
+        Behaviour {
+            space: if is_split { Space::Spectral } else { Space::Centred },
+            laws: [("mass", mass), ("energy", energy)].into_iter().chain(momenta).collect(),
+            nonlinearity: match sound - self.lambda {
+                0.0 => Formula::constant(0.0),
+                factor => Formula::input(LOCAL).scaled(factor),
+            },
+            is_split,
+            has_exact_free_motion: is_split,
+            ..Behaviour::new(Motion::Schrodinger { dispersion, action: 1.0 })
+        }
+    }
+
+    fn warnings(&self, initial: &Initial) -> Vec<Warning> {
+        self.system.unused(initial)
     }
 
     fn arrays(&self) -> f64 {

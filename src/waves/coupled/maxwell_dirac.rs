@@ -14,11 +14,14 @@ use crate::formula::{Formula, Values};
 use crate::linalg::C64;
 use crate::run::input::Bound;
 use crate::sampling::sampler::Range;
-use crate::sampling::scope::{LOCAL, mean_over_step};
+use crate::sampling::scope::{LOCAL, TIME, mean_over_step};
 use crate::spectral::{Array, Basis, Differences, Grid, Modes, Stage};
+use crate::warning::Warning;
+use crate::waves::initial::Initial;
 use crate::waves::model::{Model, Setting, Stepper};
 use crate::waves::output::Appearance;
 use crate::waves::spinor::{self, FreePart, LocalPart, Potentials, expectation};
+use crate::waves::watch::{Behaviour, Law, Motion};
 use halocline_kernels::SpinorFunction::{Exponential, Linear};
 use std::sync::Arc;
 
@@ -138,6 +141,25 @@ impl Model for MaxwellDirac {
             observables: shares.chain(totals.map(|(name, text)| (name.to_owned(), text))).collect(),
             pictures: pictures.map(|(name, text)| (name.to_owned(), text)).into(),
         }
+    }
+
+    fn behaviour(&self) -> Behaviour {
+        let (coefficients, speed) = (self.external.named(), self.epsilon.recip());
+        let is_driven = coefficients.iter().any(|named| named.1.uses(TIME));
+        let energy = if is_driven { Law::Free } else { Law::Conserved };
+        Behaviour {
+            laws: vec![("mass", Law::Conserved), ("energy", energy)],
+            coefficients,
+            ..Behaviour::new(Motion::Dirac {
+                speed,
+                slope: self.delta * speed,
+                rest: speed * speed,
+            })
+        }
+    }
+
+    fn warnings(&self, initial: &Initial) -> Vec<Warning> {
+        self.system.unused(initial)
     }
 
     fn arrays(&self) -> f64 {

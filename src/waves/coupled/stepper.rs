@@ -11,8 +11,9 @@ use crate::error::Result;
 use crate::linalg::{C64, ONE, Vector};
 use crate::sampling::sampler::Range;
 use crate::spectral::{Array, Grid, Modes};
+use crate::warning::Warning;
 use crate::waves::initial::{Initial, Unknown};
-use crate::waves::model::Stepper;
+use crate::waves::model::{Review, Stepper};
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -266,7 +267,54 @@ impl Moment<'_> {
     }
 }
 
+/// The quantities of a sound wave that need its flux, which only a wave of constant mean has.
+const OF_THE_FLUX: [&str; 4] = ["energy", "momentum_x", "momentum_y", "momentum_z"];
+/// The part of its mean modulus above which the mean of a wave's derivative is not zero.
+const NET_RATE: f64 = 1e-4;
+
+impl Moment<'_> {
+    /// Why a sound wave keeps the system from conserving its energy, if it does.
+    fn breaks_energy(&self, number: usize) -> Option<Warning> {
+        let (system, wave) = (&self.coupled.system, &self.medium().waves[number]);
+        if wave.mass2 != 0.0 || wave.source[0] != 0.0 || wave.is_slaved() {
+            return None;
+        }
+        let [values, rates] =
+            [false, true].map(|is_rate| self.medium().real(self.modes(number, is_rate), |_| 1.0));
+        let integral = |of: &Array<f64>, part: fn(f64) -> f64| {
+            of.grid.integral(|row| of.row(row).iter().map(move |&value| part(value)))
+        };
+        let (net, gross) = (integral(&rates, |rate| rate), integral(&rates, f64::abs));
+        // Rounding leaves a wave at rest about this derivative.
+        let rounding = 1e-12 * integral(&values, f64::abs) / self.coupled.step;
+        let name = &wave.name;
+        if system.has_uniform_mode() && net.abs() > NET_RATE * gross + rounding {
+            let message = format!(
+                "initial.{name}_t: its integral is {net:.3e} and not zero, so that of {name} grows with time and the energy is not conserved; set model.subtract_mean = true"
+            );
+            return Some(Warning::new("drifting-mean", message).about(name));
+        }
+        let acts = wave.coupling != 0.0 && gross + integral(&values, f64::abs) > 0.0;
+        (wave.source[1] == 0.0 && acts).then(|| {
+            let message = format!(
+                "model.nu: with 0, {name} is a given potential that changes with time, so the column energy is not conserved and cannot vouch for the step; give model.nu another value, or define observe.energy yourself"
+            );
+            Warning::new("unconserved-energy", message).about(name)
+        })
+    }
+}
+
 impl Stepper for Coupled {
+    fn review(&self, state: &[Array], time: f64) -> Review {
+        let moment = Moment { coupled: self, state, time };
+        let warnings: Vec<Warning> =
+            (0..self.system.waves.len()).filter_map(|wave| moment.breaks_energy(wave)).collect();
+        Review {
+            lawless: if warnings.is_empty() { Vec::new() } else { OF_THE_FLUX.into() },
+            warnings,
+        }
+    }
+
     fn start(&self, initial: &Initial) -> Result<Vec<Array>> {
         let (System { components, start, .. }, mut state) =
             (&self.system, self.sampled(initial, 0.0)?);

@@ -5,8 +5,9 @@ use crate::error::Result;
 use crate::run::input::{Bound, Section};
 use crate::sampling::sampler::Range;
 use crate::spectral::{Axis, Basis, Differences};
-use crate::waves::initial::Unknown;
-use crate::waves::model::Setting;
+use crate::warning::Warning;
+use crate::waves::initial::{Initial, Unknown};
+use crate::waves::model::{Setting, unused};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Start {
@@ -97,6 +98,70 @@ impl System {
             _ => "the waves are unstable beyond it; a weight of 0.25 or more takes any step",
         };
         setting.limit_step(limit, reason).map(|()| system)
+    }
+
+    /// Warns of the initial data and the keys that this system does not read.
+    pub fn unused(&self, initial: &Initial) -> Vec<Warning> {
+        let mut warnings = Vec::new();
+        for wave in &self.waves {
+            let (cause, suffixes): (_, &[&str]) = match self.start {
+                _ if wave.is_slaved() => (
+                    "with model.epsilon = 0 the wave follows its source at once; remove it",
+                    &["", "_t"],
+                ),
+                Start::Given => continue,
+                Start::TwoLevel => (
+                    "a two-level start takes the derivative from the formula a step later; remove it, or set time.start = \"given\"",
+                    &["_t"],
+                ),
+                Start::Balanced => (
+                    "this start balances the wave with its source; remove it, or set time.start = \"given\"",
+                    &[""],
+                ),
+                Start::Prepared => (
+                    "this start balances the wave and its derivative with their source; remove it, or set time.start = \"given\"",
+                    &["", "_t"],
+                ),
+            };
+            let names = suffixes.iter().map(|suffix| wave.name.clone() + suffix);
+            let given = names.filter(|name| !initial.is_zero(name));
+            warnings.extend(given.map(|name| {
+                unused(&format!("initial.{name}"), format_args!("it is not read, since {cause}"))
+            }));
+        }
+        let mut names = self.components.iter().map(|component| &component.name);
+        let frozen = names.find(|name| !initial.is_zero(name) && !initial.depends_on_time(name));
+        if let Some(name) = frozen.filter(|_| self.start == Start::TwoLevel) {
+            let message = format!(
+                "time.start: a two-level start takes the first step from the formulas, but initial.{name} does not depend on t, so that step is lost; set time.start = \"given\""
+            );
+            warnings.push(Warning::new("frozen-start", message));
+        }
+        let is_static = self.waves.iter().all(Wave::is_slaved);
+        if self.subtracts_mean && (is_static || !self.has_uniform_mode()) {
+            let cause =
+                if is_static { "with model.epsilon = 0" } else { "between Dirichlet walls" };
+            warnings.push(unused(
+                "model.subtract_mean",
+                format_args!("it does nothing {cause}; remove it"),
+            ));
+        }
+        let cause = "a wave with model.epsilon = 0 has no motion of its own to";
+        if self.waves.iter().any(|wave| wave.is_slaved() && wave.damping > 0.0) {
+            warnings.push(unused("model.gamma", format_args!("{cause} damp; remove it")));
+        }
+        if is_static && matches!(self.rule, Rule::LeapFrog(_)) {
+            warnings.push(unused(
+                "time.scheme",
+                format_args!("{cause} take steps of; remove it, and time.weight"),
+            ));
+        }
+        warnings
+    }
+
+    /// Whether a wave can have a mean that no wall pulls back.
+    pub fn has_uniform_mode(&self) -> bool {
+        self.axes.iter().all(|axis| axis.basis != Basis::Sine)
     }
 
     pub fn differences(&self) -> Differences {

@@ -5,9 +5,10 @@ use crate::formula::{Formula, Values};
 use crate::linalg::{C64, ONE};
 use crate::run::input::Bound;
 use crate::sampling::sampler::{Range, Sampler, sampled};
-use crate::sampling::scope::{LOCAL, TIME};
+use crate::sampling::scope::{LOCAL, TIME, mean_of_both_sides};
 use crate::spectral::{Axis, Grid, Line};
 use crate::waves::model::Setting;
+use crate::waves::quadrature::mean_from_zero;
 use crate::waves::spinor::{LocalPart, Potentials};
 use halocline_kernels::SpinorFunction;
 use std::sync::Arc;
@@ -137,12 +138,37 @@ impl Equation {
             && !self.potentials.vector.iter().all(is_zero)
     }
 
+    /// All its formulas, each with its key.
+    pub fn coefficients(&self) -> Vec<(&'static str, Formula)> {
+        let [f, g] = self.nonlinearities.clone();
+        let own = [
+            ("model.mass", self.rest.clone()),
+            ("model.nonlinearity", f),
+            ("model.mass_nonlinearity", g),
+        ];
+        self.potentials.named().into_iter().chain(own).collect()
+    }
+
     pub fn is_driven(&self) -> bool {
-        self.potentials
-            .vector
-            .iter()
-            .chain([&self.potentials.scalar, &self.rest])
-            .any(|formula| formula.uses(TIME))
+        self.coefficients().iter().any(|named| named.1.uses(TIME))
+    }
+
+    /// For a scheme that is centred on the ends of its steps, where the potentials may jump.
+    pub fn take_both_sides(&mut self, step: f64) {
+        let Potentials { scalar, vector } = &mut self.potentials;
+        for formula in vector.iter_mut().chain([scalar, &mut self.rest]) {
+            *formula = mean_of_both_sides(formula, step);
+        }
+    }
+
+    /// The equation whose Hamiltonian has the energy of this nonlinear one as its expectation value.
+    /// There is none unless `f` depends on `ψ†ψ` alone, and `g` on `ψ†βψ`.
+    pub fn of_energy(&self) -> Option<Self> {
+        let [f, g] = &self.nonlinearities;
+        (!self.is_linear() && !f.uses(SCALAR) && !g.uses(LOCAL)).then(|| Self {
+            nonlinearities: [mean_from_zero(f, LOCAL), mean_from_zero(g, SCALAR)],
+            ..self.clone()
+        })
     }
 
     /// The `mc²` that can go with the derivatives: all of it if it is constant.

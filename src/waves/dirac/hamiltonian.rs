@@ -136,16 +136,16 @@ impl Hamiltonian {
         }))
     }
 
+    pub fn expectation(&self, psi: &[Array], time: f64) -> f64 {
+        let images = psi.iter().zip(self.local_applied(psi, time));
+        let local: f64 = images.map(|(part, image)| part.dot(&image).re).sum();
+        expectation(psi, &self.free.stages(Linear)) + local
+    }
+
     /// The mass, and the energy of a linear equation.
     pub fn columns(&self, state: &[Array], time: f64) -> Vec<f64> {
         let psi = &state[..self.components];
-        let local = || {
-            psi.iter()
-                .zip(self.local_applied(psi, time))
-                .map(|(part, image)| part.dot(&image).re)
-                .sum::<f64>()
-        };
-        let energy = self.is_linear.then(|| expectation(psi, &self.free.stages(Linear)) + local());
+        let energy = self.is_linear.then(|| self.expectation(psi, time));
         [psi.iter().map(Array::norm2).sum()].into_iter().chain(energy).collect()
     }
 }

@@ -3,7 +3,7 @@
 use super::absorber::{Absorber, Kind};
 use super::characteristics::{Characteristics, shifts};
 use super::equation::{Equation, is_zero};
-use super::hamiltonian::Derivative;
+use super::hamiltonian::{Derivative, Hamiltonian};
 use super::ket_bra::{self, KetBra};
 use super::levels::{Levels, Rule};
 use super::runge_kutta::RungeKutta;
@@ -12,14 +12,17 @@ use super::split::SplitStep;
 use super::staggered::{self, Links, Sheets, Staggered};
 use crate::error::{Error, Result};
 use crate::linalg::{C64, Vector};
-use crate::parallel::{Machine, widest_level};
 use crate::run::input::Bound;
 use crate::sampling::sampler::{Range, Sampler};
-use crate::spectral::{Array, Axis, Grid};
+use crate::sampling::scope::TIME;
+use crate::spectral::{Array, Axis, Basis, Grid};
+use crate::warning::Warning;
 use crate::waves::initial::{Initial, Unknown};
 use crate::waves::model::{Model, Setting, Stepper, step_beyond};
 use crate::waves::output::Appearance;
 use crate::waves::spinor;
+use crate::waves::survey::coarse_grid;
+use crate::waves::watch::{Behaviour, Law, Motion, Space, halved_below};
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -40,6 +43,10 @@ struct Dirac {
     allows_unstable: bool,
     /// The weights of the members of a mixed state.
     mixture: Vec<f64>,
+    /// The largest `mc²` at time zero.
+    rest: f64,
+    /// About the keys that the scheme does not read.
+    unused: Vec<Warning>,
 }
 
 pub(crate) fn read(setting: &Setting) -> Result<Box<dyn Model>> {
@@ -63,7 +70,7 @@ pub(crate) fn read(setting: &Setting) -> Result<Box<dyn Model>> {
         shifts(&region.axes, order, equation.speed * step)
             .map_err(|unit| time.error("step", unit.explained(equation.speed)))?;
     }
-    let dirac = Dirac {
+    let mut dirac = Dirac {
         equation,
         scheme,
         absorber,
@@ -71,24 +78,13 @@ pub(crate) fn read(setting: &Setting) -> Result<Box<dyn Model>> {
         step: *step,
         allows_unstable: time.flag("allow_unstable", false)?,
         mixture,
+        rest: 0.0,
+        unused: scheme.unused(time),
     };
-    let most = SAMPLED_NODES.powf(1.0 / region.axes.len() as f64) as usize;
-    let sample: Vec<Axis> = region
-        .axes
-        .iter()
-        .map(|&axis| Axis {
-            points: if region.nodes() > SAMPLED_NODES {
-                axis.points.min(most)
-            } else {
-                axis.points
-            },
-            ..axis
-        })
-        .collect();
     // A formula that is out of range is left to the run, which has the true nodes.
-    let limit = dirac
-        .largest_step(&Grid::new(&Machine::serial(widest_level()), &sample, [1; 3]), 0.0)
-        .map_or(f64::INFINITY, |found| found.0);
+    let found = dirac.largest_step(&coarse_grid(&region.axes, SAMPLED_NODES), 0.0);
+    let limit;
+    (limit, dirac.rest) = found.unwrap_or((f64::INFINITY, 0.0));
     setting.limit_step(limit, UNSTABLE)?;
     Ok(Box::new(dirac))
 }
@@ -112,6 +108,28 @@ impl Dirac {
             self.absorber.as_ref().filter(|absorber| absorber.kind == Kind::FrequencyDependent);
         let damping = layer.map_or(0.0, |absorber| self.equation.speed * absorber.layer.highest());
         Ok((self.scheme.largest_step((&self.equation, &self.axes), bounds, damping), bounds.rest))
+    }
+
+    /// The laws that hold for a real potential.
+    fn laws(&self) -> Vec<(&'static str, Law)> {
+        let has_walls = self.axes.iter().any(|axis| axis.basis == Basis::Sine);
+        let leaks = has_walls && matches!(self.scheme, Scheme::Characteristics(_));
+        let norm = match self.kind() {
+            // It has its own limit, layer.growth_limit.
+            Some(Kind::Stretch) => Law::Free,
+            None if !leaks => Law::Conserved,
+            _ => Law::Falls,
+        };
+        let closed = |holds: bool| if holds && norm == Law::Conserved { norm } else { Law::Free };
+        let links_vary = self.equation.potentials.vector.iter().any(|formula| formula.uses(TIME));
+        match self.scheme {
+            Scheme::Staggered(Links::Schwinger) => vec![("functional", Law::Free)],
+            Scheme::Staggered(_) | Scheme::KetBra if links_vary => vec![("functional", Law::Free)],
+            Scheme::Staggered(_) | Scheme::KetBra => {
+                vec![("functional", norm), ("purity", closed(true))]
+            }
+            _ => vec![("mass", norm), ("energy", closed(!self.equation.is_driven()))],
+        }
     }
 
     fn sheets(&self) -> f64 {
@@ -138,6 +156,51 @@ impl Model for Dirac {
             pictures: pictures.map(|(name, text)| (name.to_owned(), text)).into(),
             ..Appearance::default()
         }
+    }
+
+    fn behaviour(&self) -> Behaviour {
+        let speed = self.equation.speed;
+        Behaviour {
+            space: match self.scheme {
+                Scheme::Levels(_, Derivative::Centred) => Space::Centred,
+                Scheme::Staggered(_) | Scheme::KetBra => Space::Staggered,
+                Scheme::Characteristics(_) => Space::Characteristics,
+                _ => Space::Spectral,
+            },
+            laws: self.laws(),
+            has_exact_free_motion: !matches!(self.scheme, Scheme::Levels(..)),
+            coefficients: self.equation.coefficients(),
+            potential: self.equation.potentials.scalar.clone(),
+            layers: self.absorber.as_ref().map_or([false; 3], |absorber| absorber.layer.axes()),
+            members: self.mixture.len().max(1),
+            ..Behaviour::new(Motion::Dirac { speed, slope: speed, rest: self.rest })
+        }
+    }
+
+    fn expect_jumps(&mut self) {
+        if self.scheme.is_centred_on_ends() {
+            self.equation.take_both_sides(self.step);
+        }
+    }
+
+    fn warnings(&self, _: &Initial) -> Vec<Warning> {
+        let (equation, turn) = (&self.equation, self.rest * self.step);
+        let is_exact = matches!(self.scheme, Scheme::Split(_))
+            && self.kind().is_none()
+            && equation.terms(equation.free_rest()).iter().all(is_zero);
+        let aliasing = (turn > ALIASING && !is_exact).then(|| {
+            let finer = match self.scheme {
+                Scheme::Characteristics(_) => ", with as many times the points in [grid]",
+                _ => "",
+            };
+            let message = format!(
+                "mass · light_speed² · time.step is {turn:.2}, so the step aliases the mass; keep it below {ALIASING}, as time.step = {:?} does{finer}",
+                halved_below(self.step, ALIASING / self.rest)
+            );
+            Warning::new("long-step", message).about("mass")
+        });
+        let layer = self.absorber.as_ref().and_then(|absorber| absorber.layer.unused());
+        self.unused.iter().cloned().chain(aliasing).chain(layer).collect()
     }
 
     fn given(&self) -> (Vec<Unknown>, bool) {
@@ -210,33 +273,64 @@ impl Model for Dirac {
             }
             Scheme::KetBra => Box::new(KetBra::new(grid, equation, &self.mixture, step)?),
         };
-        Ok(Box::new(Guarded { scheme, model: self.clone(), grid: grid.clone(), step }))
+        let has_energy =
+            !self.scheme.is_stencil() && self.laws().contains(&("energy", Law::Conserved));
+        let energy = equation.of_energy().filter(|_| has_energy).map(|equation| {
+            Hamiltonian::new(grid, &equation, Derivative::Pseudospectral, equation.free_rest())
+        });
+        Ok(Box::new(Guarded { scheme, energy, model: self.clone(), grid: grid.clone(), step }))
     }
 
     fn is_multistep(&self) -> bool {
-        self.scheme.is_stencil()
-            || matches!(self.scheme, Scheme::Levels(rule, _) if rule != Rule::CrankNicolson)
+        self.scheme.is_stencil() || self.scheme.is_centred_on_ends()
     }
 }
 
 /// A scheme under watch. With a stretch, the last array of a state has the first mass in each row.
 struct Guarded {
     scheme: Box<dyn Stepper>,
+    /// Its expectation value is the energy of a nonlinear equation that conserves one.
+    energy: Option<Hamiltonian>,
     model: Dirac,
     grid: Arc<Grid>,
     step: f64,
 }
 
 impl Guarded {
-    /// Gives the largest `mc²`.
-    fn check_step(&self, time: f64) -> Result<f64> {
-        let (limit, rest) = self.model.largest_step(&self.grid, time)?;
+    fn check_step(&self, time: f64) -> Result<()> {
+        let (limit, _) = self.model.largest_step(&self.grid, time)?;
         match step_beyond(self.step, limit, UNSTABLE).filter(|_| !self.model.allows_unstable) {
             Some(cause) => {
                 Err(Error::Input(format!("time.step: with the potentials at t = {time}, {cause}")))
             }
-            None => Ok(rest),
+            None => Ok(()),
         }
+    }
+
+    /// Lets `advance` take the state to a time, and checks the step before and the state after.
+    fn guard(
+        &self,
+        state: &mut Vec<Array>,
+        end: f64,
+        advance: impl FnOnce(&mut Vec<Array>) -> Result<()>,
+    ) -> Result<()> {
+        let first = state.pop_if(|_| self.model.kind() == Some(Kind::Stretch));
+        if self.model.equation.is_driven() {
+            self.check_step(end)?;
+        }
+        advance(state)?;
+        let Some((first, absorber)) = first.zip(self.model.absorber.as_ref()) else {
+            return self.check_trace(state, end);
+        };
+        let growth = self.mass(state) / self.grid.maximum(|row| [first.row(row)[0].re]);
+        state.push(first);
+        if growth > absorber.growth_limit {
+            return Err(Error::Failed(format!(
+                "by t = {} the mass has grown {growth:.3} times, past layer.growth_limit: a stretch amplifies waves of negative energy; remove layer.kind for a layer that does not",
+                end as f32
+            )));
+        }
+        Ok(())
     }
 
     fn mass(&self, state: &[Array]) -> f64 {
@@ -267,14 +361,7 @@ impl Guarded {
 
 impl Stepper for Guarded {
     fn start(&self, initial: &Initial) -> Result<Vec<Array>> {
-        let (Dirac { equation, scheme, step, .. }, turn) =
-            (&self.model, self.check_step(0.0)? * self.step);
-        let is_exact = matches!(scheme, Scheme::Split(_))
-            && self.model.kind().is_none()
-            && equation.terms(equation.free_rest()).iter().all(is_zero);
-        if turn > ALIASING && !is_exact && self.step == *step {
-            self.grid.machine.comm.warn(format_args!("mass · light_speed² · time.step is {turn:.2}, so the step aliases the mass; keep it below {ALIASING}"));
-        }
+        self.check_step(0.0)?;
         let mut state = self.scheme.start(initial)?;
         if self.model.kind() == Some(Kind::Stretch) {
             let mass = self.mass(&state);
@@ -284,26 +371,17 @@ impl Stepper for Guarded {
     }
 
     fn advance(&self, state: &mut Vec<Array>, time: f64, steps: u64) -> Result<()> {
-        let (end, first) = (
-            time + steps as f64 * self.step,
-            state.pop_if(|_| self.model.kind() == Some(Kind::Stretch)),
-        );
-        if self.model.equation.is_driven() {
-            self.check_step(end)?;
-        }
-        self.scheme.advance(state, time, steps)?;
-        let Some((first, absorber)) = first.zip(self.model.absorber.as_ref()) else {
-            return self.check_trace(state, end);
-        };
-        let growth = self.mass(state) / self.grid.maximum(|row| [first.row(row)[0].re]);
-        state.push(first);
-        if growth > absorber.growth_limit {
-            return Err(Error::Failed(format!(
-                "by t = {} the mass has grown {growth:.3} times, past layer.growth_limit: a stretch amplifies waves of negative energy; remove layer.kind for a layer that does not",
-                end as f32
-            )));
-        }
-        Ok(())
+        let end = time + steps as f64 * self.step;
+        self.guard(state, end, |state| self.scheme.advance(state, time, steps))
+    }
+
+    fn step_beside_break(&self, state: &mut Vec<Array>, time: f64) -> Result<()> {
+        self.guard(state, time + self.step, |state| self.scheme.step_beside_break(state, time))
+    }
+
+    fn unlisted(&self, state: &[Array], time: f64) -> Vec<(&'static str, f64)> {
+        let psi = &state[..self.model.equation.components.min(state.len())];
+        self.energy.iter().map(|energy| ("energy", energy.expectation(psi, time))).collect()
     }
 
     fn field<'a>(&self, state: &'a [Array], number: usize, time: f64) -> Cow<'a, Array> {

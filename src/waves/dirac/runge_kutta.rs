@@ -9,6 +9,7 @@ use super::equation::{Equation, alpha, spanned};
 use super::hamiltonian::{Derivative, Hamiltonian};
 use crate::error::Result;
 use crate::linalg::{C64, Vector};
+use crate::sampling::scope::within_step;
 use crate::spectral::{Array, Grid, Stage};
 use crate::waves::initial::Initial;
 use crate::waves::model::Stepper;
@@ -99,6 +100,19 @@ impl RungeKutta {
         }
         rate
     }
+
+    /// `time` gives the time at a part of the step.
+    fn take_step(&self, state: &mut Vec<Array>, time: impl Fn(f64) -> f64) {
+        let (old, mut trial) = (state.clone(), None::<Vec<Array>>);
+        for (k, (part, weight)) in RULE.into_iter().enumerate() {
+            let mut rate = self.rate(trial.as_ref().unwrap_or(&old), time(part));
+            state.add(weight * self.step, &rate);
+            trial = RULE.get(k + 1).map(|(next, _)| {
+                rate.combine((next * self.step).into(), &[(1.0.into(), &old)]);
+                rate
+            });
+        }
+    }
 }
 
 impl Stepper for RungeKutta {
@@ -111,19 +125,13 @@ impl Stepper for RungeKutta {
 
     fn advance(&self, state: &mut Vec<Array>, start: f64, steps: u64) -> Result<()> {
         for number in 0..steps {
-            let (old, mut trial) = (state.clone(), None::<Vec<Array>>);
-            for (k, (part, weight)) in RULE.into_iter().enumerate() {
-                let mut rate = self.rate(
-                    trial.as_ref().unwrap_or(&old),
-                    start + (number as f64 + part) * self.step,
-                );
-                state.add(weight * self.step, &rate);
-                trial = RULE.get(k + 1).map(|(next, _)| {
-                    rate.combine((next * self.step).into(), &[(1.0.into(), &old)]);
-                    rate
-                });
-            }
+            self.take_step(state, |part| start + (number as f64 + part) * self.step);
         }
+        Ok(())
+    }
+
+    fn step_beside_break(&self, state: &mut Vec<Array>, start: f64) -> Result<()> {
+        self.take_step(state, |part| within_step(start, self.step, part));
         Ok(())
     }
 

@@ -6,9 +6,11 @@ use super::hamiltonian::Derivative;
 use super::levels::Rule;
 use super::staggered::Links;
 use crate::error::Result;
+use crate::run::input::Section;
 use crate::sampling::scope::TIME;
 use crate::spectral::{Axis, Basis};
-use crate::waves::model::Setting;
+use crate::warning::Warning;
+use crate::waves::model::{Setting, unused};
 use crate::waves::splitting::{LIE_LOCAL_FIRST, STRANG, Splitting, YOSHIDA};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,7 +55,7 @@ const LINKS: [(&str, Links); 6] = [
 ];
 
 impl Scheme {
-    /// A scheme ignores the keys of the others, so that one can be put in place of another.
+    /// A scheme only warns of the keys of the others, so that one can be put in place of another.
     pub const KEYS: [&str; 3] = ["derivative", "links", "allow_unstable"];
 
     pub fn read(Setting { root, time, .. }: &Setting) -> Result<Self> {
@@ -76,6 +78,32 @@ impl Scheme {
                 scheme => scheme,
             },
         )
+    }
+
+    /// Warns of the keys of other schemes.
+    pub fn unused(self, time: &Section) -> Vec<Warning> {
+        let keys = [
+            (
+                "derivative",
+                matches!(self, Self::Levels(..)),
+                "\"crank-nicolson\", \"leap-frog\" and the semi-implicit ones",
+            ),
+            ("links", matches!(self, Self::Staggered(_)), "\"staggered\""),
+        ];
+        let idle = keys.into_iter().filter(|&(key, is_read, _)| time.has(key) && !is_read);
+        idle.map(|(key, _, schemes)| {
+            unused(
+                &format!("time.{key}"),
+                format_args!("this scheme does not read it, only {schemes}; remove it"),
+            )
+        })
+        .collect()
+    }
+
+    /// Whether it takes the coefficients at the ends of its steps, for the times on both sides.
+    pub fn is_centred_on_ends(self) -> bool {
+        matches!(self, Self::Staggered(_) | Self::KetBra)
+            || matches!(self, Self::Levels(rule, _) if rule != Rule::CrankNicolson)
     }
 
     pub fn is_stencil(self) -> bool {

@@ -6,10 +6,11 @@ use super::absorber::{Absorber, Kind};
 use super::equation::{Equation, pairs, spanned};
 use super::hamiltonian::{Derivative, Hamiltonian};
 use crate::error::Result;
+use crate::sampling::scope::within_step;
 use crate::spectral::{Array, Grid, Stage, Stretch, apply_series};
 use crate::waves::initial::Initial;
 use crate::waves::model::Stepper;
-use crate::waves::splitting::{Part, Splitting};
+use crate::waves::splitting::{Move, Part, Splitting};
 use halocline_kernels::SpinorFunction::Exponential;
 use halocline_kernels::WaveKernels;
 use std::borrow::Cow;
@@ -93,6 +94,22 @@ impl SplitStep {
             })
             .collect()
     }
+
+    /// Makes some moves. `time` gives the time after so many steps.
+    fn make(
+        &self,
+        state: &mut [Array],
+        moves: impl Iterator<Item = Move>,
+        time: impl Fn(f64) -> f64,
+    ) {
+        let stages = moves.flat_map(|next| match (next.part, next.weight * self.step) {
+            (Part::Free, duration) => self.free(duration),
+            (Part::Local, duration) => {
+                vec![self.hamiltonian.local_stage(Exponential(duration), time(next.time))]
+            }
+        });
+        self.hamiltonian.grid.sweep(state, &stages.collect::<Vec<_>>());
+    }
 }
 
 impl Stepper for SplitStep {
@@ -101,15 +118,13 @@ impl Stepper for SplitStep {
     }
 
     fn advance(&self, state: &mut Vec<Array>, start: f64, steps: u64) -> Result<()> {
-        let stages =
-            self.splitting.moves(steps).flat_map(|next| match next.part {
-                Part::Free => self.free(next.weight * self.step),
-                Part::Local => vec![self.hamiltonian.local_stage(
-                    Exponential(next.weight * self.step),
-                    start + next.time * self.step,
-                )],
-            });
-        self.hamiltonian.grid.sweep(state, &stages.collect::<Vec<_>>());
+        self.make(state, self.splitting.moves(steps), |part| start + part * self.step);
+        Ok(())
+    }
+
+    fn step_beside_break(&self, state: &mut Vec<Array>, start: f64) -> Result<()> {
+        let moves = self.splitting.within_step().moves(1);
+        self.make(state, moves, |part| within_step(start, self.step, part));
         Ok(())
     }
 

@@ -40,6 +40,7 @@ struct Spectra {
     fields: Vec<f64>,
     wilson: f64,
     records_states: bool,
+    warnings: Vec<Warning>,
 }
 
 /// `{ from, to, points }`, with both ends.
@@ -187,6 +188,7 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
         },
         wilson: spectrum.number("wilson", Some(0.0), Bound::Any)?,
         records_states: spectrum.flag("states", false)?,
+        warnings: scope.unused(root),
     }))
 }
 
@@ -208,6 +210,10 @@ impl Task for Spectra {
 
     fn check_files(&self, _: Comm) -> Result<()> {
         Ok(())
+    }
+
+    fn warnings(&self) -> Vec<Warning> {
+        self.warnings.clone()
     }
 
     fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>> {

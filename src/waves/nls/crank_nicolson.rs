@@ -45,7 +45,8 @@ impl CrankNicolson {
                 }
                 Locals { psi, other: &next, phi: phi.as_ref() }.array(&self.local, time)
             };
-            let mean = hamiltonian.solve(
+            let mean = hamiltonian.solve_at(
+                time,
                 C64::I * self.step / (2.0 * hamiltonian.equation.epsilon),
                 psi,
                 psi.clone(),

@@ -6,19 +6,18 @@ use crate::run::input::{Bound, Section};
 use crate::sampling::sampler::Range;
 use crate::sampling::scope::{LOCAL, Scope, TIME};
 use crate::spectral::Basis;
+use crate::warning::Warning;
 use crate::waves::initial::Unknown;
 use crate::waves::layer::Layer;
+use crate::waves::model::unused;
 use crate::waves::output::Appearance;
+use crate::waves::quadrature::{mean_between, mean_from_zero};
 use crate::waves::region::Region;
-use nalgebra::DMatrix;
 
 /// The inputs of the local formulas: `|ψ|²`, the same at another time, and `φ`.
 pub(super) const RHO: usize = LOCAL;
 pub(super) const OTHER_RHO: usize = LOCAL + 1;
 pub(super) const PHI: usize = LOCAL + 2;
-
-/// Of the quadrature of a nonlinearity that is no polynomial.
-const MOST_NODES: usize = 16;
 
 #[derive(Clone)]
 pub(super) struct Charges {
@@ -31,25 +30,16 @@ pub(super) struct Equation {
     pub epsilon: f64,
     pub potential: Formula,
     pub nonlinearity: Formula,
+    /// `Ω` at time zero.
     pub rotation: f64,
+    /// `Ω` as a formula of time, unless it is constant.
+    pub varying_rotation: Option<Formula>,
     pub charges: Option<Charges>,
     pub layer: Option<Layer>,
     /// On a radius without its angle.
     pub winding: f64,
     /// On a radius.
     pub rim: Formula,
-}
-
-/// Gauss-Legendre nodes and weights on `[0, 1]`, by the method of Golub and Welsch.
-fn quadrature(count: usize) -> Vec<(f64, f64)> {
-    let coupling = |k: f64| k / (4.0 * k * k - 1.0).sqrt();
-    let eigen = DMatrix::from_fn(count, count, |i, j| {
-        if i.abs_diff(j) == 1 { coupling(i.max(j) as f64) } else { 0.0 }
-    })
-    .symmetric_eigen();
-    (0..count)
-        .map(|k| ((1.0 + eigen.eigenvalues[k]) / 2.0, eigen.eigenvectors[(0, k)].powi(2)))
-        .collect()
 }
 
 impl Equation {
@@ -76,6 +66,7 @@ impl Equation {
             potential: Formula::constant(0.0),
             nonlinearity: Formula::constant(0.0),
             rotation: 0.0,
+            varying_rotation: None,
             charges: None,
             layer,
             winding: 0.0,
@@ -120,14 +111,64 @@ impl Equation {
             self.nonlinearity = scope.formula(table, ("nonlinearity", Some("0")), &["rho"])?;
         }
         if all || table.has("rotation") {
-            self.rotation = table.number("rotation", Some(0.0), Bound::Any)?;
+            self.read_rotation(table, scope)?;
         }
         let is_plane = region.axes.len() > 1
             && region.axes[..2].iter().all(|axis| axis.basis == Basis::Fourier);
-        if self.rotation != 0.0 && !is_plane {
+        if self.rotates() && !is_plane {
             return Err(table.error("rotation", "a rotating frame needs periodic axes x and y"));
         }
         Ok(())
+    }
+
+    fn read_rotation(&mut self, table: &Section, scope: &Scope) -> Result<()> {
+        let text = table.raw("rotation").and_then(toml::Value::as_str);
+        if !text.is_some_and(|text| scope.depends_on_time(text)) {
+            self.varying_rotation = None;
+            self.rotation = table.number("rotation", Some(0.0), Bound::Any)?;
+            return Ok(());
+        }
+        let formula = scope.formula(table, ("rotation", None), &[])?;
+        if formula.inputs().any(|input| input != TIME) {
+            return Err(table.error("rotation", "it may depend on time, but not on space"));
+        }
+        self.varying_rotation = Some(formula);
+        self.rotation = self.rotation_at(0.0);
+        match self.rotation.is_finite() {
+            true => Ok(()),
+            false => Err(table.error("rotation", "it must be finite and real at t = 0")),
+        }
+    }
+
+    /// Warns of the formulas that depend on time, for a task that has none.
+    pub fn unused_time(&self) -> Vec<Warning> {
+        let formulas = [
+            ("model.potential", Some(&self.potential)),
+            ("model.nonlinearity", Some(&self.nonlinearity)),
+            ("model.rotation", self.varying_rotation.as_ref()),
+            ("model.background", self.charges.as_ref().map(|charges| &charges.background)),
+        ];
+        let driven = formulas.into_iter().filter(|named| named.1.is_some_and(|f| f.uses(TIME)));
+        let cause = "this task has no time, and takes it at t = 0; put a number in place of t";
+        driven.map(|(key, _)| unused(key, cause)).collect()
+    }
+
+    pub fn rotates(&self) -> bool {
+        self.rotation != 0.0 || self.varying_rotation.is_some()
+    }
+
+    /// `Ω`, or NaN where its formula is not real.
+    pub fn rotation_at(&self, time: f64) -> f64 {
+        let Some(formula) = &self.varying_rotation else { return self.rotation };
+        let value = formula.with(TIME, &Formula::constant(time)).value();
+        value.filter(|z| z.im.abs() <= 1e-14 * z.re.abs()).map_or(f64::NAN, |z| z.re)
+    }
+
+    /// The angle by which the frame turns in some time, by Gauss's rule of fourth order.
+    pub fn angle(&self, start: f64, duration: f64) -> f64 {
+        let [early, late] = [-1.0, 1.0]
+            .map(|side| self.rotation_at(start + duration * (0.5 + side / 12f64.sqrt())));
+        (early + late) / 2.0 * duration
     }
 
     fn with_charges(&self, formula: Formula, weight: &Formula) -> Formula {
@@ -141,36 +182,16 @@ impl Equation {
         self.with_charges(self.potential.plus(&self.nonlinearity), &Formula::constant(1.0))
     }
 
-    /// The mean of `f` from one density to another: exactly for a polynomial, and otherwise on nodes
-    /// that crowd towards the first by this power.
-    fn mean_nonlinearity(&self, [from, to]: [Formula; 2], crowding: i32) -> Formula {
-        let degree = self.nonlinearity.degree(RHO).filter(|&degree| degree < 2 * MOST_NODES);
-        let (count, power) = degree.map_or((MOST_NODES, crowding), |degree| (degree / 2 + 1, 1));
-        quadrature(count).into_iter().fold(Formula::constant(0.0), |sum, (node, weight)| {
-            let density = from.scaled(1.0 - node.powi(power)).plus(&to.scaled(node.powi(power)));
-            sum.plus(
-                &self
-                    .nonlinearity
-                    .with(RHO, &density)
-                    .scaled(weight * f64::from(power) * node.powi(power - 1)),
-            )
-        })
-    }
-
     /// [`Self::local`] with `f` averaged between two densities, which makes (11.22) conservative.
     pub fn local_between(&self) -> Formula {
-        let mean = self.mean_nonlinearity([RHO, OTHER_RHO].map(Formula::input), 1);
+        let mean = mean_between(&self.nonlinearity, RHO, [RHO, OTHER_RHO].map(Formula::input), 1);
         self.with_charges(self.potential.plus(&mean), &Formula::constant(1.0))
     }
 
-    /// The energy density (4.4) without its gradients. The power 6 makes square and cube roots of
-    /// the density polynomials.
+    /// The energy density (4.4) without its gradients.
     pub fn local_energy(&self) -> Formula {
         let rho = Formula::input(RHO);
-        let own = self
-            .potential
-            .plus(&self.mean_nonlinearity([Formula::constant(0.0), rho.clone()], 6))
-            .times(&rho);
+        let own = self.potential.plus(&mean_from_zero(&self.nonlinearity, RHO)).times(&rho);
         self.charges.iter().fold(own, |own, charges| {
             self.with_charges(own, &rho.plus(&charges.background.scaled(-1.0)).scaled(0.5))
         })

@@ -9,14 +9,19 @@ use crate::error::{Error, Result};
 use crate::formula::Formula;
 use crate::linalg::{C64, Vector};
 use crate::run::input::Bound;
+use crate::sampling::sampler::sampled;
 use crate::sampling::sampler::{Range, Sampler};
-use crate::spectral::{Array, Basis, Differences, Grid};
+use crate::sampling::scope::TIME;
+use crate::spectral::{Array, Axis, Basis, Differences, Grid};
+use crate::warning::{Warning, Warnings};
 use crate::waves::clock::whole_steps;
 use crate::waves::implicit::SOLVER_ARRAYS;
 use crate::waves::initial::Initial;
-use crate::waves::model::{Model, Setting, Stepper};
+use crate::waves::model::{Model, Review, Setting, Stepper};
 use crate::waves::output::Appearance;
-use crate::waves::splitting::{LIE, STRANG, STRANG_FREE_OUTSIDE, Splitting, YOSHIDA};
+use crate::waves::splitting::{BLANES_MOAN, LIE, STRANG, STRANG_FREE_OUTSIDE, Splitting, YOSHIDA};
+use crate::waves::survey::{Exchange, FEW_NODES, coarse_grid, exchange};
+use crate::waves::watch::{Behaviour, Law, Motion, Space};
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -31,6 +36,8 @@ const SCHEMES: [(&str, Option<Splitting>); 5] = [
 
 /// How far a Chebyshev face may be from constant, relative to the field.
 const LEVEL: f64 = 1e-6;
+/// The angle by which the frame may turn in a step.
+const LARGEST_TURN: f64 = 0.5;
 
 #[derive(Clone)]
 struct Nls {
@@ -40,7 +47,8 @@ struct Nls {
     kicks: Option<(Formula, f64)>,
     /// The equation whose ground state the run starts from.
     ground: Option<(Equation, Relaxation)>,
-    dimension: usize,
+    ground_mass: Option<f64>,
+    axes: Vec<Axis>,
 }
 
 pub(crate) fn read_nls(setting: &Setting) -> Result<Box<dyn Model>> {
@@ -51,6 +59,22 @@ pub(crate) fn read_poisson(setting: &Setting) -> Result<Box<dyn Model>> {
     read(setting, true)
 }
 
+/// What is wrong with a step in a frame that rotates so fast, if anything is.
+fn turns_too_far(rotation: f64, step: f64) -> Option<String> {
+    let most = LARGEST_TURN / rotation.abs();
+    (step > most).then(|| {
+        format!("the frame may turn by at most {LARGEST_TURN} in a step; take at most {most:?}")
+    })
+}
+
+/// Whether the local part is ever complex, as far as a few times and densities show. Yoshida's long
+/// steps backwards would make an absorber amplify.
+fn is_absorbing(equation: &Equation, axes: &[Axis], step: f64) -> bool {
+    let times: Vec<f64> = (0..24).map(|power| 0.77 * step * 2f64.powi(power)).collect();
+    let local = equation.potential.plus(&equation.nonlinearity);
+    exchange(&coarse_grid(axes, FEW_NODES), &local, &times, &[1.0, 1e-6]) != Exchange::Keeps
+}
+
 fn read(setting: &Setting, has_charges: bool) -> Result<Box<dyn Model>> {
     let Setting { root, model, time, scope, region, step } = setting;
     setting.allow(
@@ -58,7 +82,7 @@ fn read(setting: &Setting, has_charges: bool) -> Result<Box<dyn Model>> {
         &[],
         &["layer", "ground_state"],
     )?;
-    let (equation, splitting) = (
+    let (equation, mut splitting) = (
         Equation::read(root, (scope, region), has_charges)?,
         time.choice("scheme", Some("splitting-2"), &SCHEMES)?,
     );
@@ -71,14 +95,11 @@ fn read(setting: &Setting, has_charges: bool) -> Result<Box<dyn Model>> {
         return Err(
             time.error("scheme", "finite differences need evenly spaced nodes, not Chebyshev's")
         );
-    } else if (equation.rotation * step).abs() > 0.5 {
-        return Err(time.error(
-            "step",
-            format_args!(
-                "the frame may turn by at most 0.5 in a step; take at most {:?}",
-                0.5 / equation.rotation.abs()
-            ),
-        ));
+    } else if let Some(cause) = turns_too_far(equation.rotation, *step) {
+        return Err(time.error("step", cause));
+    }
+    if splitting == Some(YOSHIDA) && is_absorbing(&equation, &region.axes, *step) {
+        splitting = Some(BLANES_MOAN);
     }
     let read_kicks = || {
         let table = model.table("kick", &["potential", "period"])?;
@@ -101,18 +122,75 @@ fn read(setting: &Setting, has_charges: bool) -> Result<Box<dyn Model>> {
         before.read_forces(&table, (scope, region), false)?;
         Relaxation::read(root, region, &before).map(|relaxation| (before, relaxation))
     };
+    let read_mass = || root.open_table("ground_state")?.number("mass", Some(1.0), Bound::Positive);
     Ok(Box::new(Nls {
         kicks: model.has("kick").then(read_kicks).transpose()?,
         ground: root.has("ground_state").then(read_ground).transpose()?,
+        ground_mass: root.has("ground_state").then(read_mass).transpose()?,
         equation,
         splitting,
-        dimension: region.axes.len(),
+        axes: region.axes.clone(),
     }))
 }
 
 impl Model for Nls {
     fn appearance(&self) -> Appearance {
         self.equation.appearance(&["mass", "energy"])
+    }
+
+    fn behaviour(&self) -> Behaviour {
+        let Equation { epsilon, potential, nonlinearity, charges, layer, rim, .. } = &self.equation;
+        let rotation = self.equation.varying_rotation.clone();
+        let lever = Formula::input(0).times(&Formula::input(1));
+        let coefficients: Vec<_> = [
+            Some(("model.potential", potential.clone())),
+            Some(("model.nonlinearity", nonlinearity.clone())),
+            charges.as_ref().map(|charges| ("model.background", charges.background.clone())),
+            rotation.map(|rotation| ("model.rotation", rotation)),
+            // A rotating frame fits no period.
+            self.equation.rotates().then_some(("model.rotation", lever)),
+        ]
+        .into_iter()
+        .flatten()
+        .collect();
+        let layers = layer.as_ref().map_or([false; 3], |layer| layer.axes());
+        let is_fed = rim.value() != Some(C64::ZERO);
+        let is_driven = coefficients.iter().any(|named| named.1.uses(TIME)) || self.kicks.is_some();
+        let is_open = is_fed || self.axes.iter().any(|axis| axis.basis == Basis::Chebyshev);
+        let has_layer = layers.contains(&true);
+        let mass = match (is_open || self.kicks.is_some(), has_layer) {
+            (true, _) => Law::Free,
+            (false, true) => Law::Falls,
+            (false, false) => Law::Conserved,
+        };
+        let energy = if is_driven || has_layer { Law::Free } else { Law::Conserved };
+        Behaviour {
+            space: if self.splitting.is_some() { Space::Spectral } else { Space::Centred },
+            laws: vec![("mass", mass), ("energy", energy)],
+            energy_has_offset: true,
+            coefficients,
+            potential: potential.clone(),
+            nonlinearity: nonlinearity.scaled(epsilon.recip()),
+            is_split: self.splitting.is_some(),
+            has_exact_free_motion: self.splitting.is_some(),
+            steps_backwards: self.order() > 2,
+            layers,
+            members: usize::from(self.ground.is_none()),
+            is_fed,
+            ..Behaviour::new(Motion::Schrodinger { dispersion: epsilon / 2.0, action: *epsilon })
+        }
+    }
+
+    fn warnings(&self, _: &Initial) -> Vec<Warning> {
+        self.equation.layer.iter().filter_map(|layer| layer.unused()).collect()
+    }
+
+    /// Of a ground state only the mass is known, which is spread evenly.
+    fn first_density(&self, initial: &Initial, grid: &Arc<Grid>) -> Option<Array> {
+        let Some(mass) = self.ground_mass else { return initial.density(grid) };
+        let mut density = Array::from_rows(grid, |_, out: &mut [C64]| out.fill(C64::ONE));
+        density.combine((mass / density.norm2()).into(), &[]);
+        Some(density)
     }
 
     fn arrays(&self) -> f64 {
@@ -122,7 +200,8 @@ impl Model for Nls {
             f64::from(self.equation.charges.is_some())
         };
         let relaxing = self.ground.as_ref().map_or(0.0, |(_, relaxation)| relaxation.arrays());
-        1.0 + Sampler::tabulated_arrays(&self.equation.local(), self.dimension) + work.max(relaxing)
+        1.0 + Sampler::tabulated_arrays(&self.equation.local(), self.axes.len())
+            + work.max(relaxing)
     }
 
     fn order(&self) -> i32 {
@@ -143,7 +222,14 @@ impl Model for Nls {
             .kicks
             .as_ref()
             .map(|(potential, period)| (Sampler::tabulated(grid, potential), *period));
-        Ok(Box::new(NlsStepper { hamiltonian, scheme, step, kicks, ground: self.ground.clone() }))
+        Ok(Box::new(NlsStepper {
+            hamiltonian,
+            scheme,
+            step,
+            kicks,
+            ground: self.ground.clone(),
+            ground_warnings: Warnings::default(),
+        }))
     }
 }
 
@@ -157,6 +243,8 @@ struct NlsStepper {
     scheme: Scheme,
     step: f64,
     kicks: Option<(Sampler, f64)>,
+    /// Those of the search for the ground state, until they are reviewed.
+    ground_warnings: Warnings,
     ground: Option<(Equation, Relaxation)>,
 }
 
@@ -186,15 +274,52 @@ fn check_faces(psi: &Array) -> Result<()> {
     Ok(())
 }
 
+impl NlsStepper {
+    fn kick_at(&self, time: f64) -> Option<&Sampler> {
+        let (kick, period) = self.kicks.as_ref()?;
+        let nearest = period * (time / period).round();
+        (nearest > 0.0 && (time - nearest).abs() < 1e-3 * self.step).then_some(kick)
+    }
+
+    fn kick(&self, psi: &mut Array, time: f64) {
+        if let Some(kick) = self.kick_at(time) {
+            let scale = -self.hamiltonian.equation.epsilon.recip();
+            psi.sweep(&[phase_stage(&self.hamiltonian, kick, (scale, time), None)]);
+        }
+    }
+
+    /// Refuses a rotation or a background that leaves its range in some steps from a time on.
+    fn check_drive(&self, start: f64, steps: u64) -> Result<()> {
+        let equation = &self.hamiltonian.equation;
+        let middle = |number: u64| start + (number as f64 + 0.5) * self.step;
+        for time in (0..steps).filter(|_| equation.varying_rotation.is_some()).map(middle) {
+            let rotation = equation.rotation_at(time);
+            let fault = match turns_too_far(rotation, self.step) {
+                _ if !rotation.is_finite() => {
+                    "model.rotation: it must be finite and real".to_owned()
+                }
+                Some(cause) => format!("time.step: {cause}"),
+                None => continue,
+            };
+            return Err(Error::Input(format!("at t = {}, {fault}", time as f32)));
+        }
+        let driven = equation.charges.iter().filter(|charges| charges.background.uses(TIME));
+        driven.into_iter().try_for_each(|charges| {
+            let named = ("model.background", &charges.background);
+            sampled(&self.hamiltonian.grid, named, Range::Real, middle(steps - 1)).map(drop)
+        })
+    }
+}
+
 impl Stepper for NlsStepper {
     fn start(&self, initial: &Initial) -> Result<Vec<Array>> {
         let grid = &self.hamiltonian.grid;
         let mut psi = initial.field(grid, "psi", 0.0)?;
         if let Some((equation, relaxation)) = &self.ground {
-            psi = relaxation
-                .on(grid, equation)?
-                .relaxed(psi)
-                .map_err(|error| error.within("ground_state"))?;
+            let found = relaxation.on(grid, equation)?.relaxed(psi);
+            let warnings;
+            (psi, warnings) = found.map_err(|error| error.within("ground_state"))?;
+            self.ground_warnings.extend(warnings);
         }
         check_faces(&psi)?;
         self.hamiltonian.check(&psi, Range::Complex).map(|()| vec![psi])
@@ -203,29 +328,30 @@ impl Stepper for NlsStepper {
     fn advance(&self, state: &mut Vec<Array>, start: f64, steps: u64) -> Result<()> {
         let (hamiltonian, psi, mut done) = (&self.hamiltonian, &mut state[0], 0);
         let time = |number: u64| start + number as f64 * self.step;
-        let kick_at = |number: u64| {
-            self.kicks.as_ref().filter(|(_, period)| {
-                (time(number) - period * (time(number) / period).round()).abs() < 1e-3 * self.step
-            })
-        };
-        for end in (1..=steps).filter(|&end| end == steps || kick_at(end).is_some()) {
+        self.check_drive(start, steps)?;
+        for end in (1..=steps).filter(|&end| end == steps || self.kick_at(time(end)).is_some()) {
             match &self.scheme {
                 Scheme::Split(scheme) => scheme.advance(hamiltonian, psi, time(done), end - done),
                 Scheme::Implicit(scheme) => {
                     scheme.advance(hamiltonian, psi, time(done), end - done)?
                 }
             }
-            if let Some((kick, _)) = kick_at(end) {
-                psi.sweep(&[phase_stage(
-                    hamiltonian,
-                    kick,
-                    (-hamiltonian.equation.epsilon.recip(), time(end)),
-                    None,
-                )]);
-            }
+            self.kick(psi, time(end));
             done = end;
         }
         Ok(())
+    }
+
+    fn step_beside_break(&self, state: &mut Vec<Array>, start: f64) -> Result<()> {
+        let Scheme::Split(scheme) = &self.scheme else { return self.advance(state, start, 1) };
+        self.check_drive(start, 1)?;
+        scheme.step_beside_break(&self.hamiltonian, &mut state[0], start);
+        self.kick(&mut state[0], start + self.step);
+        Ok(())
+    }
+
+    fn review(&self, _: &[Array], _: f64) -> Review {
+        Review { warnings: self.ground_warnings.take(), ..Review::default() }
     }
 
     fn field<'a>(&self, state: &'a [Array], number: usize, time: f64) -> Cow<'a, Array> {

@@ -114,9 +114,9 @@ impl Hamiltonian {
     }
 
     /// The two terms of `-Ω L_z x = iεΩ (x ∂_y - y ∂_x) x`.
-    fn turning<'a>(&'a self, x: &'a Array) -> impl Iterator<Item = Array> {
-        let factor = C64::I * self.equation.epsilon * self.equation.rotation;
-        (0..2).filter(move |_| self.equation.rotation != 0.0).map(move |axis| {
+    fn turning<'a>(&'a self, x: &'a Array, rotation: f64) -> impl Iterator<Item = Array> {
+        let factor = C64::I * self.equation.epsilon * rotation;
+        (0..2).filter(move |_| rotation != 0.0).map(move |axis| {
             x.swept(&[Stage::on_each(axis, |line, values| {
                 let lever = self.grid.nodes[1 - axis][line.index[1 - axis]] * [-1.0, 1.0][axis];
                 self.laplacian.differentiators[axis].apply(1, values);
@@ -125,11 +125,15 @@ impl Hamiltonian {
         })
     }
 
-    /// `K x`; without the rim for a difference of two fields.
+    /// `K x` at time zero; without the rim for a difference of two fields.
     pub fn kinetic(&self, with_rim: bool, x: &Array) -> Array {
+        self.kinetic_at(self.equation.rotation, with_rim, x)
+    }
+
+    fn kinetic_at(&self, rotation: f64, with_rim: bool, x: &Array) -> Array {
         let mut image = self.laplacian.applied(with_rim, x);
         image.combine((-self.stiffness()).into(), &[]);
-        self.turning(x).for_each(|term| image.add(1.0, &term));
+        self.turning(x, rotation).for_each(|term| image.add(1.0, &term));
         image
     }
 
@@ -155,7 +159,10 @@ impl Hamiltonian {
         drop(phi);
         local
             + self.stiffness() * self.laplacian.gradient_norm2(psi)
-            + self.turning(psi).map(|term| psi.dot(&term).re).sum::<f64>()
+            + self
+                .turning(psi, self.equation.rotation_at(time))
+                .map(|term| psi.dot(&term).re)
+                .sum::<f64>()
     }
 
     /// See [`Implicit::solve`].
@@ -166,7 +173,20 @@ impl Hamiltonian {
         x: Array,
         local: impl Fn(&Array) -> Array,
     ) -> Result<Array> {
-        let kinetic = |with_rim: bool, x: &Array| self.kinetic(with_rim, x);
+        self.solve_at(0.0, a, b, x, local)
+    }
+
+    /// The same with the rotation of some time.
+    pub fn solve_at(
+        &self,
+        time: f64,
+        a: C64,
+        b: &Array,
+        x: Array,
+        local: impl Fn(&Array) -> Array,
+    ) -> Result<Array> {
+        let rotation = self.equation.rotation_at(time);
+        let kinetic = |with_rim: bool, x: &Array| self.kinetic_at(rotation, with_rim, x);
         Implicit { laplacian: &self.laplacian, stiffness: self.stiffness(), kinetic: &kinetic }
             .solve(a, b, x, local)
     }

@@ -7,16 +7,31 @@ use super::hamiltonian::Hamiltonian;
 use crate::formula::Values;
 use crate::linalg::C64;
 use crate::sampling::sampler::Sampler;
-use crate::sampling::scope::mean_over_step;
+use crate::sampling::scope::{mean_over_step, within_step};
 use crate::spectral::{Array, Basis, Flow, Line, Stage};
-use crate::waves::splitting::{Part, Splitting};
+use crate::waves::splitting::{Move, Part, Splitting};
 use halocline_kernels::WaveKernels;
+use std::cell::OnceCell;
+
+/// The exponent by which a move backwards through an absorber may amplify. It matters only where the moves
+/// forwards leave nothing of the field, and keeps rounding errors from growing there.
+const MOST_BACKWARD_GROWTH: f64 = 1.0;
+
+/// The free motion by its weight.
+type Flows = Vec<(f64, Flow)>;
+
+fn flows(hamiltonian: &Hamiltonian, splitting: Splitting, step: f64) -> Flows {
+    let factor = C64::I * hamiltonian.equation.epsilon;
+    splitting.free_weights(|weight| hamiltonian.laplacian.flow(factor * weight * step / 2.0))
+}
 
 pub(super) struct SplitStep {
     splitting: Splitting,
     step: f64,
     local: Sampler,
-    flows: Vec<(f64, Flow)>,
+    flows: Flows,
+    /// Those of [`Splitting::within_step`], where that is another scheme.
+    flows_within_step: OnceCell<Flows>,
     /// Along `x` and `y`, in a rotating frame.
     wavenumbers: Vec<Vec<f64>>,
 }
@@ -51,6 +66,8 @@ pub(super) fn phase_stage<'a>(
             };
             sampler.on_row(row, time, load, |values| out.set(values));
         };
+        let most = if scale > 0.0 { MOST_BACKWARD_GROWTH } else { f64::INFINITY };
+        let growth = |im: f64| if -scale * im > most { most } else { -scale * im };
         let (ends, last) = ([line[0], line[line.len() - 1]], line.len() - 1);
         LOCAL_PART.with_borrow_mut(|w| {
             evaluate(line, &[], w);
@@ -58,12 +75,12 @@ pub(super) fn phase_stage<'a>(
                 // An imaginary part changes the density on the way; this is the classical Runge-Kutta rule.
                 let mut mean: Vec<C64> = (0..=last).map(|j| w.get(j) / 6.0).collect();
                 for (part, weight) in [(0.5, 3.0), (0.5, 3.0), (1.0, 6.0)] {
-                    let gain: Vec<f64> = w.im.iter().map(|im| -part * scale * im).collect();
+                    let gain: Vec<f64> = w.im.iter().map(|&im| part * growth(im)).collect();
                     evaluate(line, &gain, w);
                     mean.iter_mut().enumerate().for_each(|(j, mean)| *mean += w.get(j) / weight);
                 }
                 w.set_complex(&mean);
-                line.iter_mut().zip(&w.im).for_each(|(z, im)| *z *= (-scale * im).exp());
+                line.iter_mut().zip(&w.im).for_each(|(z, &im)| *z *= growth(im).exp());
             }
             f64::rotate(level, scale, &w.re, line);
         });
@@ -85,18 +102,17 @@ impl SplitStep {
             // Simpson's rule, Remark 1.11.1.
             local = mean_over_step(&local, step, 1.0 / 6.0);
         }
-        let turned = hamiltonian
-            .laplacian
-            .differentiators
-            .iter()
-            .take(if equation.rotation == 0.0 { 0 } else { 2 });
+        let turned = hamiltonian.laplacian.differentiators.iter().take(if equation.rotates() {
+            2
+        } else {
+            0
+        });
         Self {
             splitting,
             step,
             local: Sampler::tabulated(&hamiltonian.grid, &local),
-            flows: splitting.free_weights(|weight| {
-                hamiltonian.laplacian.flow(C64::I * equation.epsilon * weight * step / 2.0)
-            }),
+            flows: flows(hamiltonian, splitting, step),
+            flows_within_step: OnceCell::new(),
             wavenumbers: turned
                 .map(|differentiator| differentiator.transform.odd_wavenumbers())
                 .collect(),
@@ -109,38 +125,59 @@ impl SplitStep {
         hamiltonian: &'a Hamiltonian,
         angle: f64,
     ) -> impl Iterator<Item = Stage<'a>> {
+        let wavenumbers = &self.wavenumbers;
         let (grid, slant) = (&*hamiltonian.grid, -(angle / 2.0).tan());
-        [(0, slant), (1, angle.sin()), (0, slant)]
-            .into_iter()
-            .filter(|_| !self.wavenumbers.is_empty())
-            .map(move |(axis, shear)| {
+        [(0, slant), (1, angle.sin()), (0, slant)].into_iter().filter(move |_| angle != 0.0).map(
+            move |(axis, shear)| {
                 let transform = &hamiltonian.laplacian.differentiators[axis].transform;
                 Stage::on_each(axis, move |line, values| {
                     transform.filter(values, |modes| {
                         f64::rotate(
                             grid.machine.level,
                             shear * grid.nodes[1 - axis][line.index[1 - axis]],
-                            &self.wavenumbers[axis],
+                            &wavenumbers[axis],
                             modes,
                         );
                         modes.iter_mut().for_each(|z| *z /= transform.period as f64);
                     })
                 })
-            })
+            },
+        )
     }
 
     pub fn advance(&self, hamiltonian: &Hamiltonian, psi: &mut Array, start: f64, steps: u64) {
+        let moves = self.splitting.moves(steps).map(|next| (next, start + next.time * self.step));
+        self.make(hamiltonian, psi, moves, &self.flows);
+    }
+
+    /// One step that looks at the coefficients only within it.
+    pub fn step_beside_break(&self, hamiltonian: &Hamiltonian, psi: &mut Array, start: f64) {
+        let splitting = self.splitting.within_step();
+        let flows = match splitting == self.splitting {
+            true => &self.flows,
+            false => {
+                self.flows_within_step.get_or_init(|| flows(hamiltonian, splitting, self.step))
+            }
+        };
+        let moves = splitting.moves(1).map(|next| (next, within_step(start, self.step, next.time)));
+        self.make(hamiltonian, psi, moves, flows);
+    }
+
+    /// Makes some moves, each from its time.
+    fn make(
+        &self,
+        hamiltonian: &Hamiltonian,
+        psi: &mut Array,
+        moves: impl Iterator<Item = (Move, f64)>,
+        flows: &Flows,
+    ) {
         let (equation, mut stages) = (&hamiltonian.equation, Vec::new());
-        for next in self.splitting.moves(steps) {
-            let (duration, time) = (next.weight * self.step, start + next.time * self.step);
+        for (next, time) in moves {
+            let duration = next.weight * self.step;
             if next.part == Part::Free {
-                stages.extend(
-                    self.flows
-                        .iter()
-                        .filter(|flow| flow.0 == next.weight)
-                        .flat_map(|flow| hamiltonian.laplacian.stages(&flow.1)),
-                );
-                stages.extend(self.rotation(hamiltonian, equation.rotation * duration));
+                let flows = flows.iter().filter(|flow| flow.0 == next.weight);
+                stages.extend(flows.flat_map(|flow| hamiltonian.laplacian.stages(&flow.1)));
+                stages.extend(self.rotation(hamiltonian, equation.angle(time, duration)));
             } else if equation.charges.is_none() {
                 stages.push(phase_stage(
                     hamiltonian,

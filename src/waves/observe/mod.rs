@@ -2,7 +2,7 @@
 
 mod observer;
 
-pub(super) use observer::{Moment, Observed, Observer};
+pub(super) use observer::{Moment, Observed, Observer, is_complex};
 
 use crate::formula::{Formula, Names};
 use crate::linalg::C64;
@@ -10,6 +10,11 @@ use crate::sampling::scope::{LOCAL, Scope, TIME};
 use crate::spectral::Axis;
 
 const HIGHEST_ORDER: usize = 8;
+/// The part of a cell over which a formula of the fields is differenced. The rule is of fourth order,
+/// which leaves about 1e-10 for the shortest waves of a grid, and rounding for a density or a current.
+const DIFFERENCE: f64 = 1.0 / 512.0;
+/// The derivatives of formulas that one formula may have within each other.
+const MOST_NESTED: usize = 3;
 
 type Parsed<T> = Result<T, String>;
 
@@ -23,6 +28,13 @@ enum Symbol {
     Integral(Formula),
     Maximum(Formula),
     At(Formula, Vec<f64>),
+    /// A value that the model works out itself, by its number.
+    Column(usize),
+    /// A derivative of a formula, which stands for this one while a text is parsed.
+    Slope {
+        formula: Formula,
+        nested: usize,
+    },
 }
 
 /// The symbols of all formulas that were parsed with it.
@@ -30,12 +42,23 @@ pub(super) struct Vocabulary {
     scope: Scope,
     axes: Vec<Axis>,
     fields: Vec<String>,
+    /// Of the model's own fields.
+    is_real: Vec<bool>,
+    /// The names of the model's values that the present text may use.
+    columns: Vec<(usize, &'static str)>,
     symbols: Vec<Symbol>,
 }
 
 impl Vocabulary {
-    pub fn new(scope: Scope, axes: &[Axis], fields: Vec<String>) -> Self {
-        Self { scope, axes: axes.to_vec(), fields, symbols: Vec::new() }
+    pub fn new(scope: Scope, axes: &[Axis], fields: Vec<String>, is_real: Vec<bool>) -> Self {
+        Self {
+            scope,
+            axes: axes.to_vec(),
+            fields,
+            is_real,
+            columns: Vec::new(),
+            symbols: Vec::new(),
+        }
     }
 
     fn input(&mut self, symbol: Symbol) -> usize {
@@ -64,7 +87,7 @@ impl Vocabulary {
     /// The most arrays that one formula needs beside the fields.
     pub fn arrays(&self, formulas: impl Iterator<Item = Formula>) -> usize {
         let inner = self.symbols.iter().filter_map(|symbol| match symbol {
-            Symbol::Field(..) => None,
+            Symbol::Field(..) | Symbol::Column(_) | Symbol::Slope { .. } => None,
             Symbol::Cumulative(formula)
             | Symbol::Integral(formula)
             | Symbol::Maximum(formula)
@@ -83,12 +106,24 @@ impl Vocabulary {
 
     /// A formula that may vary in space.
     pub fn field(&mut self, text: &str) -> Parsed<Formula> {
-        self.scope.clone().parse(text, self)
+        self.scope.clone().parse(text, self).map(|formula| self.expanded(&formula))
     }
 
-    /// One that may not.
-    pub fn number(&mut self, text: &str) -> Parsed<Formula> {
-        let formula = self.field(text)?;
+    /// With the formulas that its derivatives stand for.
+    fn expanded(&self, formula: &Formula) -> Formula {
+        formula.substituted(|input| match self.symbol(input) {
+            Some(Symbol::Slope { formula, .. }) => Some(formula.clone()),
+            _ => None,
+        })
+    }
+
+    /// One that may not, and that may use the model's columns.
+    pub fn number(&mut self, text: &str, columns: &[&'static str]) -> Parsed<Formula> {
+        let columns = columns.iter().copied().enumerate();
+        self.columns = columns.filter(|column| !self.scope.defines(column.1)).collect();
+        let formula = self.field(text);
+        self.columns.clear();
+        let formula = formula?;
         if formula.inputs().any(|input| self.varies(input)) {
             return Err("it varies in space, but must be a number; put fields and coordinates within integral, maximum or at".to_owned());
         }
@@ -116,33 +151,79 @@ impl Vocabulary {
         coordinates.iter().zip(&self.axes).map(coordinate).collect()
     }
 
-    fn derivative(&self, axis: usize, argument: &Formula) -> Parsed<Symbol> {
-        let input = argument.inputs().next().filter(|&input| *argument == Formula::input(input));
-        match input.and_then(|input| self.symbol(input)) {
+    /// The input for the derivative of a field, or of a derivative of one.
+    fn field_derivative(&mut self, axis: usize, input: usize) -> Parsed<Option<usize>> {
+        match self.symbol(input) {
             Some(&Symbol::Field(field, mut orders)) if orders[axis] < HIGHEST_ORDER => {
                 orders[axis] += 1;
-                Ok(Symbol::Field(field, orders))
+                Ok(Some(self.input(Symbol::Field(field, orders))))
             }
-            _ => Err(format!(
-                "a derivative takes a field, or a derivative of one of an order below {HIGHEST_ORDER}"
-            )),
+            Some(Symbol::Field(..)) => {
+                Err(format!("a derivative has an order of at most {HIGHEST_ORDER}"))
+            }
+            Some(Symbol::Cumulative(_)) => Err("a derivative takes no running integral".to_owned()),
+            _ => Ok(None),
         }
+    }
+
+    /// The chain rule: a formula is differenced while the coordinate moves and the fields follow their
+    /// own derivatives. That holds in any basis, and for formulas that are not periodic.
+    fn derivative(&mut self, axis: usize, argument: &Formula) -> Parsed<usize> {
+        let depth = |input: usize| match self.symbol(input) {
+            Some(Symbol::Slope { nested, .. }) => *nested,
+            _ => 0,
+        };
+        let nested = 1 + argument.inputs().map(depth).max().unwrap_or(0);
+        if nested > MOST_NESTED {
+            return Err(format!(
+                "a formula of the fields has derivatives up to the order {MOST_NESTED}"
+            ));
+        }
+        let (argument, mut slopes) =
+            (self.expanded(argument), vec![(axis, Formula::constant(1.0))]);
+        for input in argument.inputs() {
+            match self.field_derivative(axis, input)? {
+                Some(slope) if argument == Formula::input(input) => return Ok(slope),
+                slope => slopes.extend(slope.map(|slope| (input, Formula::input(slope)))),
+            }
+        }
+        let distance = DIFFERENCE * self.axes[axis].spacing();
+        let moved = |cells: f64| {
+            argument.substituted(|input| {
+                let (_, slope) = slopes.iter().find(|slope| slope.0 == input)?;
+                Some(Formula::input(input).plus(&slope.scaled(cells * distance)))
+            })
+        };
+        let across = |cells: f64| moved(cells).plus(&moved(-cells).scaled(-1.0));
+        let formula = across(1.0)
+            .scaled(8.0)
+            .plus(&across(2.0).scaled(-1.0))
+            .scaled((12.0 * distance).recip());
+        Ok(self.input(Symbol::Slope { formula, nested }))
     }
 }
 
 impl Names for Vocabulary {
     fn variable(&mut self, name: &str) -> Option<usize> {
         let field = self.fields.iter().position(|field| field == name);
+        let column = self.columns.iter().find(|column| column.1 == name);
+        let symbol = field
+            .map(|field| Symbol::Field(field, [0; 3]))
+            .or(column.map(|column| Symbol::Column(column.0)));
         self.scope
             .coordinates()
             .iter()
             .position(|&known| known == name)
-            .or_else(|| Some(self.input(Symbol::Field(field?, [0; 3]))))
+            .or_else(|| Some(self.input(symbol?)))
     }
 
     fn call(&mut self, name: &str, mut arguments: Vec<Formula>) -> Option<Parsed<usize>> {
+        if arguments.is_empty() {
+            return None;
+        }
+        let argument = arguments.remove(0);
         let (first, axis) = (
-            arguments.remove(0),
+            self.expanded(&argument),
             self.axes.iter().position(|axis| name.strip_prefix('d') == Some(axis.name)),
         );
         let symbol = match (name, axis) {
@@ -160,7 +241,7 @@ impl Names for Vocabulary {
             ("integral", _) => Ok(Symbol::Integral(first)),
             ("maximum", _) => Ok(Symbol::Maximum(first)),
             ("cumulative", _) => Ok(Symbol::Cumulative(first)),
-            (_, axis) => self.derivative(axis?, &first),
+            (_, axis) => return Some(self.derivative(axis?, &argument)),
         };
         Some(symbol.map(|symbol| self.input(symbol)))
     }
@@ -172,6 +253,7 @@ impl Names for Vocabulary {
             .filter(|name| !name.is_empty())
             .map(|&name| name.to_owned())
             .chain(self.fields.clone())
+            .chain(self.columns.iter().map(|column| column.1.to_owned()))
             .collect()
     }
 }

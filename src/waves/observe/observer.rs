@@ -10,6 +10,17 @@ use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+/// A part of a complex number below this part of the terms that it was made of is rounding.
+const ROUNDING: f64 = 1e-8;
+
+/// Whether some values have an imaginary part beyond rounding. Collective.
+pub(in crate::waves) fn is_complex(values: &Array) -> bool {
+    let largest = |part: fn(&C64) -> f64| {
+        values.grid.maximum(|row| values.row(row).iter().map(part).filter(|x| x.is_finite()))
+    };
+    largest(|z| z.im.abs()) > ROUNDING * largest(|z| z.re.abs()).max(0.0)
+}
+
 /// A [`Vocabulary`] on a grid.
 pub(in crate::waves) struct Observer {
     pub grid: Arc<Grid>,
@@ -22,8 +33,12 @@ pub(in crate::waves) struct Moment<'a> {
     pub observer: &'a Observer,
     pub time: f64,
     fetch: &'a dyn Fn(usize) -> Cow<'a, Array>,
+    /// The values that the model works out itself.
+    columns: &'a [f64],
     fields: Vec<OnceCell<Cow<'a, Array>>>,
     numbers: RefCell<BTreeMap<usize, C64>>,
+    /// The inputs that are maxima of complex values.
+    complex_maxima: RefCell<Vec<usize>>,
 }
 
 /// A formula with the arrays that it reads.
@@ -44,13 +59,20 @@ impl Observer {
     }
 
     /// `fetch` gives a field by its number, and is asked once at most.
-    pub fn at<'a>(&'a self, time: f64, fetch: &'a dyn Fn(usize) -> Cow<'a, Array>) -> Moment<'a> {
+    pub fn at<'a>(
+        &'a self,
+        time: f64,
+        fetch: &'a dyn Fn(usize) -> Cow<'a, Array>,
+        columns: &'a [f64],
+    ) -> Moment<'a> {
         Moment {
             observer: self,
             time,
             fetch,
+            columns,
             fields: vec![OnceCell::new(); self.vocabulary.fields.len()],
             numbers: RefCell::default(),
+            complex_maxima: RefCell::default(),
         }
     }
 }
@@ -86,10 +108,15 @@ impl Moment<'_> {
                     .iter()
                     .enumerate()
                     .filter(|&(axis, _)| orders[axis] > 0);
-                Cow::Owned(self.field(*number).swept(
-                    &axes.map(|(axis, along)| along.stage(axis, orders[axis])).collect::<Vec<_>>(),
-                ))
+                let stages: Vec<_> =
+                    axes.map(|(axis, along)| along.stage(axis, orders[axis])).collect();
+                let mut slope = self.field(*number).swept(&stages);
+                if self.observer.vocabulary.is_real.get(*number) == Some(&true) {
+                    slope.update(|_, values| values.iter_mut().for_each(|z| z.im = 0.0));
+                }
+                Cow::Owned(slope)
             }
+            Symbol::Column(_) | Symbol::Slope { .. } => unreachable!("neither is an array"),
             Symbol::Cumulative(formula)
             | Symbol::Integral(formula)
             | Symbol::Maximum(formula)
@@ -153,14 +180,50 @@ impl Moment<'_> {
                 C64::new(re, im)
             }
             Some(Symbol::Maximum(formula)) => {
-                let observed = self.observed(formula);
-                grid.maximum(|row| observed.on_row(row, |values| values.re.clone())).into()
+                let values = self.observed(formula).array();
+                if is_complex(&values) {
+                    self.complex_maxima.borrow_mut().push(input);
+                }
+                grid.maximum(|row| values.row(row).iter().map(|z| z.re)).into()
             }
             Some(Symbol::At(formula, point)) => self.at(formula, point),
+            Some(&Symbol::Column(number)) => self.columns[number].into(),
             _ => self.time.into(),
         };
         self.numbers.borrow_mut().insert(input, value);
         value
+    }
+
+    /// An integral or a value at a point, without the parts that are rounding.
+    fn cleaned(&self, input: usize) -> C64 {
+        let (value, grid) = (self.input(input), &*self.observer.grid);
+        let moduli = |formula: &Formula| self.observed(formula).array().map(C64::norm);
+        let terms = match self.observer.vocabulary.symbol(input) {
+            Some(Symbol::Integral(formula)) => {
+                let moduli = moduli(formula);
+                grid.integral(|row| moduli.row(row).iter().copied())
+            }
+            Some(Symbol::At(formula, _)) => {
+                let moduli = moduli(formula);
+                grid.maximum(|row| moduli.row(row).iter().copied().filter(|x| x.is_finite()))
+            }
+            _ => 0.0,
+        };
+        let clean = |part: f64| if part.abs() <= ROUNDING * terms { 0.0 } else { part };
+        C64::new(clean(value.re), clean(value.im))
+    }
+
+    /// Whether a number has an imaginary part beyond rounding, in whatever units.
+    pub fn is_complex(&self, formula: &Formula) -> bool {
+        let is_complex = |z: C64| z.im.abs() > ROUNDING * z.re.abs();
+        let cleaned = || formula.substituted(|input| Some(Formula::constant(self.cleaned(input))));
+        is_complex(self.number(formula))
+            && cleaned().value().is_none_or(|z| is_complex(z) || !z.is_finite())
+    }
+
+    /// Whether a number has a maximum in it that compares only the real parts of complex values.
+    pub fn has_complex_maximum(&self, formula: &Formula) -> bool {
+        formula.inputs().any(|input| self.complex_maxima.borrow().contains(&input))
     }
 
     /// Of a formula that does not vary in space.

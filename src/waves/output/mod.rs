@@ -2,16 +2,19 @@
 
 mod recorder;
 
-pub(super) use recorder::Recorder;
+pub(super) use recorder::{Fields, Recorder};
 
 use super::initial::{Initial, Stored, Unknown};
+use super::model::unused;
 use super::observe::Vocabulary;
 use super::pictures::Pictures;
 use super::region::Region;
 use crate::error::Result;
-use crate::formula::Formula;
+use crate::formula::{Formula, is_name};
 use crate::run::input::Section;
+use crate::sampling::sampler::Range;
 use crate::sampling::scope::Scope;
+use crate::warning::Warning;
 
 /// The tables of an input that all wave tasks have.
 pub(super) const TABLES: [&str; 11] = [
@@ -48,6 +51,8 @@ pub(super) struct Output {
     unknowns: Vec<Unknown>,
     stored: Vec<(String, Stored)>,
     vocabulary: Option<Vocabulary>,
+    /// The names of the values that the model works out itself.
+    pub quantities: Vec<&'static str>,
     /// The model's own columns, but for those whose names the input has taken.
     columns: Vec<(usize, &'static str)>,
     observables: Vec<(String, Formula)>,
@@ -56,6 +61,34 @@ pub(super) struct Output {
     pub pictures: Pictures,
     /// The region in which vortices are looked for.
     vortices: Option<Formula>,
+    physical_ends: [bool; 3],
+    /// The entries of `[fields]` that no formula uses.
+    unread: Vec<String>,
+}
+
+/// What formulas of the fields may use by name, beside the model's definitions: the potential, the
+/// nonlinearity and each other. A name of a field or a coordinate keeps that meaning.
+fn named_formulas(
+    root: &Section,
+    is_variable: impl Fn(&str) -> bool,
+) -> Result<Vec<(String, String)>> {
+    let (model, mut named) = (root.open_table("model")?, Vec::new());
+    for table in ["observe", "derived"].map(|key| root.open_table(key)) {
+        let table = table?;
+        for name in table.keys().take(MOST_FORMULAS).filter(|name| is_name(name)) {
+            named.push((name.to_owned(), table.formula(name, None)?));
+        }
+    }
+    for key in ["potential", "nonlinearity"] {
+        let text = if model.has(key) { model.formula(key, None)? } else { "0".to_owned() };
+        // An entry that takes the name of such a key is likely to be made of it.
+        match named.iter().position(|entry| entry.0 == key) {
+            Some(k) => named[k].1 = text,
+            None => named.push((key.to_owned(), text)),
+        }
+    }
+    named.retain(|entry| !is_variable(&entry.0));
+    Ok(named)
 }
 
 /// The formulas of a table by name.
@@ -103,16 +136,23 @@ impl Output {
             .map(|unknown| unknown.name.clone())
             .chain(initial.stored.iter().map(|named| named.0.clone()))
             .collect();
-        let scope = scope.clone().defining(
-            &definitions.iter().map(|(name, text)| (*name, text.as_str())).collect::<Vec<_>>(),
-        );
-        let mut vocabulary = Vocabulary::new(scope, &region.axes, names);
+        let is_variable = |name: &str| {
+            names.iter().any(|field| field == name) || scope.coordinates().contains(&name)
+        };
+        let named = named_formulas(root, is_variable)?;
+        let texts = definitions
+            .iter()
+            .map(|(name, text)| (*name, text.as_str()))
+            .chain(named.iter().chain(&own).map(|(name, text)| (name.as_str(), text.as_str())));
+        let scope = scope.clone().defining(&texts.collect::<Vec<_>>());
+        let is_real = unknowns.iter().map(|unknown| unknown.range == Range::Real).collect();
+        let mut vocabulary = Vocabulary::new(scope, &region.axes, names, is_real);
         let tracks = root.has("vortices");
         let observed = read_formulas(
             root,
             "observe",
             &[taken, &[TAIL, if tracks { "vortices" } else { TAIL }]].concat(),
-            |text| vocabulary.number(text),
+            |text| vocabulary.number(text, &columns),
         )?;
         let saved: Vec<String> = unknowns
             .iter()
@@ -148,8 +188,15 @@ impl Output {
                 .field(&table.formula("region", Some("1"))?)
                 .map_err(|cause| table.error("region", cause))
         };
+        let vortices = tracks.then(read_region).transpose()?;
+        let unread = initial.stored.iter().enumerate().filter(|&(k, _)| {
+            !initial.uses_stored(k) && !vocabulary.uses_field(unknowns.len() + k)
+        });
         Ok(Self {
-            vortices: tracks.then(read_region).transpose()?,
+            vortices,
+            unread: unread.map(|(_, named)| named.0.clone()).collect(),
+            physical_ends: region.physical_ends,
+            quantities: columns.clone(),
             columns: columns
                 .into_iter()
                 .enumerate()
@@ -163,6 +210,18 @@ impl Output {
             drawn,
             pictures: Pictures::read(root, region)?,
         })
+    }
+
+    /// Warns of the entries of `[fields]` that no formula uses.
+    pub fn unused(&self) -> Vec<Warning> {
+        let cause =
+            "no formula uses it; name it in [initial], [observe] or [derived], or remove it";
+        self.unread.iter().map(|name| unused(&format!("fields.{name}"), cause)).collect()
+    }
+
+    /// Whether the history has the model's own value under this name.
+    pub fn shows(&self, name: &str) -> bool {
+        self.columns.iter().any(|column| column.1 == name)
     }
 
     /// The complex arrays that recording needs at most.

@@ -1,23 +1,23 @@
-//! An [`Output`] on a grid: the rows, pictures and snapshots of a run, and the warning that its grid is
-//! too coarse.
+//! An [`Output`] on a grid: the rows, pictures and snapshots of a run.
 
 use super::{Output, TAIL};
 use crate::error::{Error, Result};
+use crate::formula::Formula;
 use crate::run::{Journal, Record};
 use crate::sampling::sampler::Range;
 use crate::sampling::snapshot::{Snapshots, datasets};
-use crate::spectral::{Array, Differences, Grid, Modes};
+use crate::spectral::{Array, Grid};
+use crate::warning::{Warning, Warnings};
 use crate::waves::initial::Stored;
-use crate::waves::observe::{Moment, Observer};
+use crate::waves::observe::{Moment, Observer, is_complex};
 use crate::waves::vortices;
+use crate::waves::watch::Inspector;
 use serde_json::{Value, json};
 use std::borrow::Cow;
 use std::path::Path;
 use std::sync::Arc;
 
-/// The part of a field's norm in the last tenth of its modes above which a run warns.
-const COARSE: f64 = 1e-4;
-/// An imaginary part below this, or below this part of the real one, is rounding.
+/// An observable whose imaginary part is above this, and above this part of its real one, is refused.
 const IMAGINARY: f64 = 1e-8;
 
 /// An [`Output`] on a grid. All methods that take fields are collective.
@@ -25,11 +25,9 @@ pub(in crate::waves) struct Recorder {
     pub output: Output,
     observer: Observer,
     stored: Vec<Option<Array>>,
-    modes: Modes,
+    pub inspector: Inspector,
     snapshots: Snapshots,
-    /// At the last look.
-    tail: f64,
-    has_warned: bool,
+    warnings: Warnings,
 }
 
 /// A model's field by its number.
@@ -45,11 +43,10 @@ impl Output {
         Ok(Recorder {
             stored: self.stored.iter().enumerate().map(load).collect::<Result<_>>()?,
             observer: Observer::new(grid, vocabulary),
-            modes: Modes::new(grid, &grid.axes, Differences::Spectral),
+            inspector: Inspector::new(grid, &self.unknowns, self.physical_ends),
             output: self,
             snapshots: Snapshots::default(),
-            tail: f64::NAN,
-            has_warned: false,
+            warnings: Warnings::default(),
         })
     }
 }
@@ -62,14 +59,19 @@ impl Recorder {
             .collect()
     }
 
-    fn with_moment<R>(&self, (time, fields): (f64, Fields), look: impl FnOnce(&Moment) -> R) -> R {
+    fn with_moment<R>(
+        &self,
+        (time, fields): (f64, Fields),
+        own: &[f64],
+        look: impl FnOnce(&Moment) -> R,
+    ) -> R {
         let fetch = |number: usize| match number.checked_sub(self.output.unknowns.len()) {
             None => fields(number),
             Some(k) => Cow::Borrowed(
                 self.stored[k].as_ref().expect("the fields that formulas use are loaded"),
             ),
         };
-        look(&self.observer.at(time, &fetch))
+        look(&self.observer.at(time, &fetch, own))
     }
 
     /// The row of [`Self::columns`], given the model's own values, and perhaps with pictures.
@@ -81,14 +83,11 @@ impl Recorder {
     ) -> Result<Record> {
         let (output, grid, draw) =
             (&self.output, &*self.observer.grid, draw && self.output.pictures.frames > 0);
-        let record = self.with_moment((time, fields), |moment| {
-            let (mut history, mut found): (Vec<f64>, _) = (output.columns.iter().map(|column| own[column.0]).collect(), json!({ "time": time }));
+        self.with_moment((time, fields), own, |moment| {
+            let mut history: Vec<f64> = output.columns.iter().map(|column| own[column.0]).collect();
+            let mut found = json!({ "time": time });
             for (name, formula) in &output.observables {
-                let value = moment.number(formula);
-                if value.im.abs() > IMAGINARY * value.re.abs().max(1.0) {
-                    return Err(Error::Input(format!("observe.{name}: it is {value:.3e}, but must be real; take re, im or abs of it")));
-                }
-                history.push(value.re);
+                history.push(self.observable(moment, name, formula)?);
             }
             if let Some(region) = &output.vortices {
                 let (count, vortices) = vortices::find(moment.field(0), &moment.observed(region))?;
@@ -97,42 +96,64 @@ impl Recorder {
             }
             if draw {
                 found["sides"] = output.pictures.sides(grid);
-                found["pictures"] = output.drawn.iter().map(|(name, formula)| (name, output.pictures.draw(grid, &moment.observed(formula)))).collect();
+                found["pictures"] = output
+                    .drawn
+                    .iter()
+                    .map(|(name, formula)| {
+                        (name, output.pictures.draw(grid, &moment.observed(formula)))
+                    })
+                    .collect();
             }
-            Ok(Record { history, timing: Vec::new(), measurement: (draw || output.vortices.is_some()).then_some(found) })
-        })?;
-        if draw && !self.has_warned {
-            self.check_resolution((time, fields));
-        }
-        Ok(record)
+            Ok(Record {
+                history,
+                timing: Vec::new(),
+                measurement: (draw || output.vortices.is_some()).then_some(found),
+            })
+        })
     }
 
-    /// Looks at the tail of the spectrum of the complex fields, and warns once.
-    pub fn check_resolution(&mut self, (time, fields): (f64, Fields)) {
-        let complex = self
-            .output
-            .unknowns
-            .iter()
-            .enumerate()
-            .filter(|(_, unknown)| unknown.is_initial && unknown.range == Range::Complex);
-        let (tails, grid) =
-            (self.modes.tails(complex.map(|(number, _)| fields(number))), &self.observer.grid);
-        let axis = (0..3).max_by(|&a, &b| tails[a].total_cmp(&tails[b])).unwrap_or(0);
-        self.tail = tails[axis];
-        if self.tail > COARSE && !std::mem::replace(&mut self.has_warned, true) {
-            grid.machine.comm.warn(format_args!(
-                "at t = {}, {:.1e} of the field lies in the last tenth of its spectrum, so the grid is too coarse or \
-                 the field does not fit the boundary; raise grid.{}.points",
-                time as f32, self.tail, grid.axes[axis].name
-            ));
+    fn observable(&self, moment: &Moment, name: &str, formula: &Formula) -> Result<f64> {
+        let (value, key) = (moment.number(formula), format!("observe.{name}"));
+        let is_complex = moment.is_complex(formula);
+        if is_complex && value.im.abs() > IMAGINARY * value.re.abs().max(1.0) {
+            return Err(Error::Input(format!(
+                "{key}: it is {value:.3e}, but must be real; take re, im or abs of it"
+            )));
+        } else if is_complex {
+            self.warn_of_imaginary_part(&key, "it");
+        } else if moment.has_complex_maximum(formula) {
+            self.warn_of_imaginary_part(&key, "the argument of `maximum`");
         }
+        Ok(value.re)
+    }
+
+    fn warn_of_imaginary_part(&self, key: &str, what: &str) {
+        let message = format!(
+            "{key}: {what} is complex, and only its real part is kept; take re, im or abs of it"
+        );
+        self.warnings.raise(Warning::new("imaginary-part", message).about(key));
+    }
+
+    /// Hands over the warnings of the rows and snapshots since the last call.
+    pub fn take_warnings(&self) -> Vec<Warning> {
+        self.warnings.take()
+    }
+
+    /// What is wrong with the grid or the box of a stationary state in this potential.
+    pub fn check_stationary(&mut self, fields: Fields, potential: &Formula) -> Vec<Warning> {
+        self.inspector.check_stationary(fields, potential)
     }
 
     pub fn save(&mut self, (time, fields): (f64, Fields), folder: &Path, step: u64) -> Result<()> {
         let mut snapshots = std::mem::take(&mut self.snapshots);
-        let written = self.with_moment((time, fields), |moment| {
+        let written = self.with_moment((time, fields), &[], |moment| {
             let derived: Vec<Array> =
                 self.output.derived.iter().map(|named| moment.observed(&named.1).array()).collect();
+            for (named, _) in
+                self.output.derived.iter().zip(&derived).filter(|pair| is_complex(pair.1))
+            {
+                self.warn_of_imaginary_part(&format!("derived.{}", named.0), "it");
+            }
             let own = self.output.unknowns.iter().enumerate().flat_map(|(k, unknown)| {
                 datasets(&unknown.name, moment.field(k), unknown.range == Range::Real)
             });
@@ -156,7 +177,7 @@ impl Recorder {
             .columns
             .iter()
             .map(|(name, values)| (name.as_str(), values.last().map(|&value| json!(value))));
-        let mut results: Value = last.chain([(TAIL, Some(json!(self.tail)))]).collect();
+        let mut results: Value = last.chain([(TAIL, Some(json!(self.inspector.tail)))]).collect();
         if let Some((unit, [.., steps])) =
             history.columns.first().map(|(name, values)| (name, &values[..]))
         {

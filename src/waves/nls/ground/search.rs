@@ -362,18 +362,11 @@ impl Minimiser {
     }
 
     /// The whole search at once.
-    pub fn relaxed_with_warnings(&self, phi: Array) -> Result<(Array, Vec<Warning>)> {
+    pub fn relaxed(&self, phi: Array) -> Result<(Array, Vec<Warning>)> {
         let mut state = self.start(phi)?;
         while self.goes_on(&state) {
             self.iterate(&mut state)?;
         }
         self.verdict(&state).map(|warnings| (state.phi, warnings))
-    }
-
-    /// The same, with its warnings printed.
-    pub fn relaxed(&self, phi: Array) -> Result<Array> {
-        let (phi, warnings) = self.relaxed_with_warnings(phi)?;
-        warnings.iter().for_each(|warning| phi.grid.machine.comm.warn(warning));
-        Ok(phi)
     }
 }

@@ -10,7 +10,7 @@ use crate::sampling::scope::Scope;
 use crate::sampling::snapshot;
 use crate::spectral::Array;
 use crate::storage::{Container, Contents};
-use crate::warning::Warnings;
+use crate::warning::{Warning, Warnings};
 use crate::waves::initial::Initial;
 use crate::waves::nls::equation::Equation;
 use crate::waves::output::{Output, Recorder, TABLES};
@@ -31,6 +31,7 @@ struct GroundState {
     output: Output,
     /// The iterations between rows, and between checkpoints.
     every: [u64; 2],
+    warnings: Vec<Warning>,
 }
 
 pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
@@ -60,7 +61,9 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     let appearance = equation.appearance(&COLUMNS);
     let initial = Initial::read(root, &scope, (&appearance.unknowns, false))?;
     let output = Output::read(root, (&scope, &region), (appearance, &initial), &["iteration"])?;
-    Ok(Box::new(GroundState { region, equation, relaxation, initial, output, every }))
+    let warnings =
+        [scope.unused(root), region.unused(), output.unused(), equation.unused_time()].concat();
+    Ok(Box::new(GroundState { region, equation, relaxation, initial, output, every, warnings }))
 }
 
 impl Task for GroundState {
@@ -70,6 +73,10 @@ impl Task for GroundState {
 
     fn check_files(&self, comm: Comm) -> Result<()> {
         self.initial.check_files(comm)
+    }
+
+    fn warnings(&self) -> Vec<Warning> {
+        self.warnings.clone()
     }
 
     fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>> {
@@ -192,8 +199,11 @@ impl Job for Search {
     fn finish(&mut self, last: &Step) -> Result<()> {
         last.warnings.extend(self.minimiser.verdict(&self.state)?);
         let fields = |number: usize| self.minimiser.hamiltonian.field(&self.state.phi, number, 0.0);
-        self.recorder.check_resolution((0.0, &fields));
-        self.recorder.save((0.0, &fields), last.fields, last.number)
+        let potential = &self.minimiser.hamiltonian.equation.potential;
+        last.warnings.extend(self.recorder.check_stationary(&fields, potential));
+        self.recorder.save((0.0, &fields), last.fields, last.number)?;
+        last.warnings.extend(self.recorder.take_warnings());
+        Ok(())
     }
 
     fn results(&self, journal: &Journal) -> Value {

@@ -1,0 +1,323 @@
+//! The job of `task = "evolve"`: a model's fields in time, under watch.
+
+use super::clock::{Clock, Piece};
+use super::evolve::{ERROR, Evolve};
+use super::initial::Initial;
+use super::model::{Model, Stepper};
+use super::output::Recorder;
+use super::watch::{Look, Watch};
+use crate::error::{Error, Result};
+use crate::linalg::{ONE, Vector};
+use crate::parallel::Machine;
+use crate::run::{Job, Journal, Plan, Record, Step};
+use crate::sampling::snapshot;
+use crate::spectral::{Array, Grid};
+use crate::storage::{Container, Contents};
+use crate::warning::Warnings;
+use serde_json::Value;
+use std::cell::OnceCell;
+use std::sync::Arc;
+
+/// The counter of a checkpoint that says how many arrays a state has.
+const ARRAYS: &str = "arrays";
+/// The text of a checkpoint that holds the memory of the watch.
+const WATCH: &str = "watch.json";
+/// A trial step needs two more states, and is left out on a grid of more nodes than this.
+const MOST_TRIAL_NODES: f64 = 1.1e6;
+
+/// The run itself, or its twin that estimates the error.
+struct Run {
+    stepper: Box<dyn Stepper>,
+    /// Its steps in one step of the run.
+    parts: u64,
+    state: Vec<Array>,
+}
+
+pub(super) struct Evolution {
+    grid: Arc<Grid>,
+    clock: Clock,
+    model: Box<dyn Model>,
+    initial: Initial,
+    runs: Vec<Run>,
+    recorder: Recorder,
+    watch: Watch,
+    /// What [`Watch::saved`] gives at this step.
+    saved_watch: OnceCell<String>,
+    /// For trial steps, where the grid and the scheme allow them.
+    half_stepper: Option<OnceCell<Option<Box<dyn Stepper>>>>,
+    /// The step of the state; none after a failure has spoilt it.
+    done: Option<u64>,
+}
+
+/// What a look at the run is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Occasion {
+    /// The watch has no memory yet.
+    Beginning,
+    Course,
+}
+
+fn array_name(run: usize, number: usize) -> String {
+    format!("{}_{number}", ["state", "twin"][run])
+}
+
+impl Run {
+    fn take(&mut self, piece: Piece, own: Option<&dyn Stepper>, step: f64) -> Result<()> {
+        let stepper = own.unwrap_or(&*self.stepper);
+        if !piece.is_beside_break {
+            return stepper.advance(&mut self.state, piece.start, piece.steps * self.parts);
+        }
+        let length = piece.length.unwrap_or(step) / self.parts as f64;
+        (0..self.parts).try_for_each(|part| {
+            stepper.step_beside_break(&mut self.state, piece.start + part as f64 * length)
+        })
+    }
+}
+
+impl Evolution {
+    /// Collective.
+    pub fn new(task: Evolve, machine: &Arc<Machine>) -> Result<Self> {
+        let Evolve { region, clock, model, initial, output, .. } = task;
+        let grid = region.grid(machine)?;
+        let run = |parts: u64| {
+            let stepper = model.stepper(&grid, clock.step / parts as f64)?;
+            Ok(Run { stepper, parts, state: Vec::new() })
+        };
+        let runs = (1..=1 + u64::from(clock.estimates_error)).map(run).collect::<Result<_>>()?;
+        let recorder = output.on(&grid)?;
+        let allows_trials = !model.is_multistep() && region.nodes() <= MOST_TRIAL_NODES;
+        Ok(Self {
+            watch: Watch::new(&recorder.inspector, model.behaviour(), clock.step, model.order()),
+            saved_watch: OnceCell::new(),
+            half_stepper: allows_trials.then(OnceCell::new),
+            recorder,
+            grid,
+            clock,
+            model,
+            initial,
+            runs,
+            done: Some(0),
+        })
+    }
+
+    fn advance(&mut self, from: u64, to: u64) -> Result<()> {
+        let clock = &self.clock;
+        for run in &mut self.runs {
+            for piece in clock.pieces(from, to) {
+                let shorter = |length| self.model.stepper(&self.grid, length / run.parts as f64);
+                let own = piece.length.map(shorter).transpose()?;
+                run.take(piece, own.as_deref(), clock.step)?;
+            }
+            let is_wild = |array: &Array| {
+                !array.grid.sums(|row| [array.row(row).iter().map(|z| z.norm_sqr()).sum()])[0]
+                    .is_finite()
+            };
+            if run.state.iter().any(is_wild) {
+                let advice = match self.model.behaviour().steps_backwards {
+                    true => {
+                        "; this scheme steps backwards in part, which makes an absorber amplify, so try time.scheme = \"splitting-2\""
+                    }
+                    false => "",
+                };
+                return Err(Error::Failed(format!(
+                    "the fields stopped being finite between t = {} and {}: the solution blows up, a formula of \
+                     [model] has no finite value there, or time.step is too large{advice}",
+                    clock.time(from),
+                    clock.time(to)
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// The l² error of the run's fields, from their distance to the twin's.
+    fn error(&self, twin: &Run, time: f64) -> f64 {
+        let (run, unknowns) = (&self.runs[0], self.model.appearance().unknowns);
+        let distance2 = |number: usize| {
+            let mut difference = run.stepper.field(&run.state, number, time).into_owned();
+            difference.combine_norm2(ONE, &[(-ONE, &twin.stepper.field(&twin.state, number, time))])
+        };
+        (0..unknowns.len())
+            .filter(|&k| unknowns[k].is_initial || !unknowns[0].is_initial)
+            .map(distance2)
+            .sum::<f64>()
+            .sqrt()
+            / (1.0 - 0.5f64.powi(self.model.order()))
+    }
+
+    /// Shows the state after a step to the watch, with the model's columns if the step has a row.
+    fn look(
+        &mut self,
+        occasion: Occasion,
+        number: u64,
+        columns: &[f64],
+        warnings: &Warnings,
+    ) -> Result<()> {
+        let Self { grid, clock, model, initial, runs, recorder, watch, half_stepper, .. } = self;
+        let (Run { stepper, state, .. }, time) = (&runs[0], clock.time(number));
+        let mut quantities: Vec<_> =
+            recorder.output.quantities.iter().copied().zip(columns.iter().copied()).collect();
+        if !columns.is_empty() {
+            quantities.extend(stepper.unlisted(state, time));
+        }
+        // The distance, but for a common phase, between one step and two of half the length.
+        let trial = |mass: f64| {
+            let half = half_stepper.as_ref().filter(|_| clock.is_smooth_after(number + 1))?;
+            let half = half.get_or_init(|| model.stepper(grid, clock.step / 2.0).ok()).as_ref()?;
+            let [mut once, mut twice] = [state.clone(), state.clone()];
+            stepper.advance(&mut once, time, 1).and(half.advance(&mut twice, time, 2)).ok()?;
+            once.truncate(initial.complex_names().len());
+            twice.truncate(once.len());
+            let (norm, overlap) = (once.norm2(), once.dot(&twice).norm());
+            Some(((norm + twice.norm2() - 2.0 * overlap).abs() / mass.max(norm)).sqrt())
+        };
+        let look = Look {
+            step: number,
+            time,
+            end: clock.end(),
+            fields: &|field: usize| stepper.field(state, field, time),
+            quantities: &quantities,
+            is_last: number == clock.steps,
+            initial,
+            trial: &trial,
+            warnings,
+        };
+        self.saved_watch.take();
+        if occasion == Occasion::Course {
+            return watch.look(&mut recorder.inspector, &look);
+        }
+        let review = stepper.review(state, time);
+        watch.begin(&mut recorder.inspector, &look, &review.lawless);
+        warnings.extend(review.warnings.into_iter().filter(|warning| {
+            // A column that the input has defined for itself is not the model's to explain.
+            warning.kind != "unconserved-energy" || recorder.output.shows("energy")
+        }));
+        Ok(())
+    }
+
+    /// Watches the state after a step, and gives its row and writes its snapshot if it has them.
+    fn conclude(&mut self, step: &Step, occasion: Occasion) -> Result<Record> {
+        let (number, time) = (step.number, self.clock.time(step.number));
+        let columns = match self.clock.has_row(number) {
+            true => self.runs[0].stepper.columns(&self.runs[0].state, time),
+            false => Vec::new(),
+        };
+        self.look(occasion, number, &columns, step.warnings)?;
+        let (clock, Run { stepper, state, .. }) = (&self.clock, &self.runs[0]);
+        let fields = |number: usize| stepper.field(state, number, time);
+        let mut record = Record::default();
+        if clock.has_row(number) {
+            let (rows, frames) =
+                (clock.steps.div_ceil(clock.output_every), self.recorder.output.pictures.frames);
+            let stride = rows.div_ceil(frames.max(2) - 1).max(1) * clock.output_every;
+            let draws = clock.is_every(number, stride) || number == clock.steps;
+            record = self.recorder.record((time, &fields), &columns, draws)?;
+            record.history.insert(0, time);
+            record.history.extend(self.runs.get(1).map(|twin| self.error(twin, time)));
+        }
+        if clock.has_snapshot(number) {
+            self.recorder.save((time, &fields), step.fields, number)?;
+        }
+        step.warnings.extend(self.recorder.take_warnings());
+        Ok(record)
+    }
+}
+
+impl Job for Evolution {
+    fn plan(&self) -> Plan {
+        let error = self.runs.get(1).map(|_| ERROR.to_owned());
+        Plan {
+            unit: "step",
+            steps: self.clock.steps,
+            checkpoint_every: self.clock.checkpoint_every,
+            history: ["time".to_owned()]
+                .into_iter()
+                .chain(self.recorder.columns())
+                .chain(error)
+                .collect(),
+            timing: Vec::new(),
+        }
+    }
+
+    fn start(&mut self, warnings: &Warnings) -> Result<()> {
+        for run in &mut self.runs {
+            run.state = run.stepper.start(&self.initial)?;
+        }
+        self.watch.check_data(&self.recorder.inspector, &self.initial, warnings);
+        Ok(())
+    }
+
+    fn first_record(&mut self, start: &Step) -> Result<Option<Record>> {
+        self.conclude(start, Occasion::Beginning).map(Some)
+    }
+
+    fn next(&self, done: u64) -> Option<u64> {
+        Some(self.clock.next(done, self.watch.longest_stretch()))
+    }
+
+    fn can_save(&self, step: u64) -> bool {
+        self.done.is_some() && self.clock.is_regular(step)
+    }
+
+    fn step(&mut self, step: &Step) -> Result<Record> {
+        let from = self.done.take().expect("a run ends at its first failure");
+        self.advance(from, step.number)?;
+        let record = self.conclude(step, Occasion::Course)?;
+        self.done = Some(step.number);
+        Ok(record)
+    }
+
+    fn state(&self) -> Contents<'_> {
+        let arrays = self.runs.iter().enumerate().flat_map(|(k, run)| {
+            run.state.iter().enumerate().flat_map(move |(number, array)| {
+                snapshot::datasets(&array_name(k, number), array, false)
+            })
+        });
+        Contents {
+            arrays: arrays.collect(),
+            counters: vec![(ARRAYS, self.runs[0].state.len() as u64)],
+            texts: vec![(WATCH, self.saved_watch.get_or_init(|| self.watch.saved()))],
+        }
+    }
+
+    fn continues(&self, step: u64, _: &[Value]) -> Result<()> {
+        if step < self.clock.steps || step == self.clock.steps && self.clock.is_regular(step) {
+            return Ok(());
+        }
+        Err(Error::Input(format!(
+            "time.end: the run has reached t = {} already; raise it, or start a new run with --output",
+            self.clock.time(step).max(self.clock.end())
+        )))
+    }
+
+    fn restore(&mut self, checkpoint: &Container) -> Result<()> {
+        for (k, run) in self.runs.iter_mut().enumerate() {
+            let grid = run.stepper.own_grid().unwrap_or(&self.grid);
+            run.state = (0..checkpoint.counter(ARRAYS)? as usize)
+                .map(|number| snapshot::restore(grid, checkpoint, &array_name(k, number)))
+                .collect::<Result<_>>()?;
+        }
+        let step = checkpoint.counter("step")?;
+        let memory = self.grid.machine.comm.on_root(|| Ok(checkpoint.texts()?.remove(WATCH)))?;
+        if !memory.is_some_and(|text| self.watch.restore(&text)) {
+            let columns = self.runs[0].stepper.columns(&self.runs[0].state, self.clock.time(step));
+            self.look(Occasion::Beginning, step, &columns, &Warnings::default())?;
+        }
+        self.done = Some(step);
+        Ok(())
+    }
+
+    fn finish(&mut self, last: &Step) -> Result<()> {
+        let (Run { stepper, state, .. }, time) = (&self.runs[0], self.clock.time(last.number));
+        let fields = |number: usize| stepper.field(state, number, time);
+        self.recorder.inspector.measure_tail(&fields);
+        self.recorder.save((time, &fields), last.fields, last.number)?;
+        last.warnings
+            .extend([self.recorder.take_warnings(), self.clock.unreached.clone()].concat());
+        Ok(())
+    }
+
+    fn results(&self, journal: &Journal) -> Value {
+        self.recorder.results(journal)
+    }
+}

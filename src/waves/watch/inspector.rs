@@ -1,0 +1,160 @@
+//! Whether a grid resolves the fields of one time, and whether its box holds them.
+
+use super::coefficients::hidden_structure;
+use super::edges::{Ends, Extent, REACHED, small_box};
+use crate::formula::Formula;
+use crate::sampling::sampler::Range;
+use crate::spectral::{Array, Axis, Basis, Differences, Grid, Modes, Spectrum};
+use crate::warning::Warning;
+use crate::waves::initial::Unknown;
+use crate::waves::output::Fields;
+use std::borrow::Borrow;
+use std::sync::Arc;
+
+/// The part of a field's norm in the last tenth of its modes above which a grid is too coarse.
+pub(super) const COARSE: f64 = 1e-4;
+/// A field with more than this part of its peak density at the ends fills its box.
+pub(super) const FILLS: f64 = 0.1;
+
+/// All methods that take fields are collective.
+pub(in crate::waves) struct Inspector {
+    pub(super) grid: Arc<Grid>,
+    modes: Modes,
+    pub(super) unknowns: Vec<Unknown>,
+    /// By axis, whether `grid.physical_ends` lists it.
+    pub(super) physical: [bool; 3],
+    /// The largest tail of the spectrum at the last look.
+    pub tail: f64,
+}
+
+impl Inspector {
+    pub fn new(grid: &Arc<Grid>, unknowns: &[Unknown], physical: [bool; 3]) -> Self {
+        Self {
+            grid: grid.clone(),
+            modes: Modes::new(grid, &grid.axes, Differences::Spectral),
+            unknowns: unknowns.to_vec(),
+            physical,
+            tail: f64::NAN,
+        }
+    }
+
+    pub(super) fn axes(&self) -> &[Axis] {
+        &self.grid.axes[..self.grid.dimension]
+    }
+
+    /// The numbers of the components of the complex field. A density matrix has none.
+    pub(super) fn components(&self) -> impl Iterator<Item = usize> {
+        let is_one = |unknown: &Unknown| unknown.is_initial && unknown.range == Range::Complex;
+        (0..self.unknowns.len()).filter(move |&k| is_one(&self.unknowns[k]))
+    }
+
+    pub(super) fn spectrum_of<A: Borrow<Array>>(
+        &self,
+        arrays: impl IntoIterator<Item = A>,
+        resonant_square: f64,
+    ) -> Spectrum {
+        self.modes.spectrum(arrays, 0.8 * resonant_square)
+    }
+
+    pub(super) fn spectrum(&mut self, fields: Fields, resonant_square: f64) -> Spectrum {
+        let spectrum = self.spectrum_of(self.components().map(fields), resonant_square);
+        self.tail = spectrum.tails.into_iter().fold(0.0, f64::max);
+        spectrum
+    }
+
+    /// Sets [`Self::tail`], unless there has been a look already.
+    pub fn measure_tail(&mut self, fields: Fields) {
+        if self.tail.is_nan() {
+            self.spectrum(fields, f64::INFINITY);
+        }
+    }
+
+    /// Of the complex field, or of the diagonal of a density matrix.
+    pub(super) fn extent(&self, fields: Fields) -> Extent {
+        if self.components().next().is_some() {
+            return Extent::of(self.components().map(fields));
+        }
+        let diagonal = (0..self.unknowns.len()).filter(|&k| self.unknowns[k].range == Range::Real);
+        Extent::of(diagonal.map(fields)).root()
+    }
+
+    pub(super) fn ends(
+        &self,
+        axis: usize,
+        trap: &Formula,
+        coefficients: &[Formula],
+        has_layer: bool,
+    ) -> Ends {
+        match self.physical[axis] {
+            true => Ends::Physical,
+            false => Ends::of(self.axes(), axis, trap, coefficients, has_layer),
+        }
+    }
+
+    /// What is wrong with the grid or the box of a stationary state in this potential.
+    pub fn check_stationary(&mut self, fields: Fields, potential: &Formula) -> Vec<Warning> {
+        let (spectrum, extent) = (self.spectrum(fields, f64::INFINITY), self.extent(fields));
+        let along = |(k, axis): (usize, &Axis)| {
+            let share = match self.ends(k, potential, std::slice::from_ref(potential), false) {
+                Ends::Cutting { ends, .. } => extent.share(k, ends),
+                Ends::Joined { repeats: false } => {
+                    Some(extent.share(k, [true; 2])).filter(|&share| share < FILLS).unwrap_or(0.0)
+                }
+                Ends::Joined { repeats: true } | Ends::Physical | Ends::Absorbing(_) => 0.0,
+            };
+            // A field that the box cuts has a tail on any grid.
+            if share > REACHED {
+                return Some(small_box(axis, "", share));
+            }
+            let tail = if potential.has_noise() { 0.1 } else { COARSE };
+            let cause = unresolved(axis, k, &spectrum, Limits { tail, ..Limits::SPECTRAL })?;
+            Some(coarse_grid(axis, &cause, ""))
+        };
+        let hidden = hidden_structure(&[("model.potential", potential.clone())], self.axes());
+        self.axes().iter().enumerate().filter_map(along).chain(hidden).collect()
+    }
+}
+
+/// What a scheme can resolve.
+#[derive(Clone, Copy)]
+pub(super) struct Limits {
+    /// Of [`Spectrum::tails`].
+    pub tail: f64,
+    /// Of the angle by which a typical wave of the field turns from one node to the next.
+    pub turn: f64,
+}
+
+impl Limits {
+    pub const SPECTRAL: Self = Self { tail: COARSE, turn: f64::INFINITY };
+    /// At this turn, centred differences get a velocity wrong by 4 %.
+    pub const CENTRED: Self = Self { tail: 1e-2, turn: 0.5 };
+}
+
+/// Why an axis is too coarse for a spectrum, if it is. A radius always has centred differences.
+pub(super) fn unresolved(
+    axis: &Axis,
+    number: usize,
+    spectrum: &Spectrum,
+    limits: Limits,
+) -> Option<String> {
+    let limits = if axis.basis == Basis::Radial { Limits::CENTRED } else { limits };
+    let (tail, turn) =
+        (spectrum.tails[number], spectrum.mean_squares[number].sqrt() * axis.spacing());
+    if tail > limits.tail {
+        Some(format!("{tail:.1e} of the field lies in the last tenth of its spectrum"))
+    } else {
+        (turn > limits.turn && axis.name != "theta").then(|| {
+            format!("the field turns by {turn:.2} from node to node, which is much for finite differences")
+        })
+    }
+}
+
+/// `more` ends the advice.
+pub(super) fn coarse_grid(axis: &Axis, cause: &str, more: &str) -> Warning {
+    let message = format!(
+        "{cause}, so the grid is too coarse along {0}; raise grid.{0}.points to {1} or more{more}",
+        axis.name,
+        2 * axis.points
+    );
+    Warning::new("coarse-grid", message).about(axis.name)
+}

@@ -1,0 +1,328 @@
+//! The watch on an evolution: whether it keeps its conservation laws, stays resolved and stays in its
+//! box, and if not, what the cause is and which key cures it.
+//!
+//! It costs little, since the conserved quantities are those of the history, the edges need one pass
+//! for each stretch of steps, and the spectrum is taken rarely, unless there is a symptom. All that it
+//! decides by comes from exact sums and from maxima, and so is the same on any ranks.
+
+mod behaviour;
+mod boundary;
+mod coefficients;
+mod diagnosis;
+mod edges;
+mod inspector;
+mod laws;
+mod resonance;
+mod start;
+
+pub(super) use behaviour::{Behaviour, Law, Motion, Space};
+pub(super) use coefficients::hidden_structure;
+pub(super) use edges::number;
+pub(super) use inspector::Inspector;
+pub(super) use resonance::{foresee_resonance, halved_below};
+
+use super::clock::LONGEST_STRETCH;
+use super::initial::Initial;
+use super::output::Fields;
+use super::survey::exchange;
+use crate::error::{Error, Result};
+use crate::formula::Formula;
+use crate::spectral::{Axis, Spectrum};
+use crate::warning::{Warning, Warnings};
+use boundary::WaveAway;
+use diagnosis::{Drift, mean_square};
+use edges::Ends;
+use laws::{TOLERANCE, Tracked};
+use serde::{Deserialize, Serialize};
+use start::Data;
+
+/// The steps between spectra grow with the run from the first of these to the second.
+const SPECTRUM_EVERY: [u64; 2] = [10, 200];
+/// Above this many nodes, they start as the second.
+const LARGE_GRID: f64 = 1e5;
+/// A trial step with a larger error than the first of these is too long, if the steps so far may have
+/// added up to the second.
+const TRIAL_ERRORS: [f64; 2] = [5e-4, 0.05];
+/// At this turn in a step, a rule of second order gets the speed of a wave wrong by about 6 %.
+const LARGEST_TURN: f64 = 0.5;
+
+/// What a checkpoint holds of the watch.
+#[derive(Default, Serialize, Deserialize)]
+struct Memory {
+    tracked: Vec<Tracked>,
+    first_peak: f64,
+    highest_peak: f64,
+    /// The largest energy of the free motion, which is the scale of the energy's drift.
+    kinetic_energy: f64,
+    /// The largest mean `k²`.
+    mean_square: f64,
+    /// The part of the mass that started near the resonance of a split step.
+    first_resonant: f64,
+    /// By axis, the tails of initial data that have noise, or that are cut off within an absorber.
+    excused_tails: [f64; 3],
+    /// By axis, whether the field started away from its ends and has not been seen there.
+    is_away: [bool; 3],
+    /// The real waves that started so too.
+    waves_away: Vec<WaveAway>,
+    /// The most steps in a stretch, so that no packet crosses the ends unseen.
+    longest_stretch: u64,
+    next_spectrum: u64,
+    next_trial: u64,
+    /// The last time at which the spectrum showed nothing wrong.
+    sound_until: f64,
+    /// The kinds and subjects of the warnings so far.
+    reported: Vec<[String; 2]>,
+}
+
+/// The run at the end of a stretch.
+pub(super) struct Look<'a> {
+    pub step: u64,
+    pub time: f64,
+    /// The time at which the run ends.
+    pub end: f64,
+    pub fields: Fields<'a>,
+    /// The model's quantities by name. It is empty at a step without a row.
+    pub quantities: &'a [(&'static str, f64)],
+    pub is_last: bool,
+    pub initial: &'a Initial,
+    /// The relative error of one step from here, if the scheme can estimate it.
+    pub trial: &'a dyn Fn(f64) -> Option<f64>,
+    pub warnings: &'a Warnings,
+}
+
+/// All methods that take a [`Look`] are collective.
+pub(super) struct Watch {
+    behaviour: Behaviour,
+    step: f64,
+    order: i32,
+    /// By axis.
+    ends: Vec<Ends>,
+    memory: Memory,
+}
+
+impl Watch {
+    pub fn new(inspector: &Inspector, behaviour: Behaviour, step: f64, order: i32) -> Self {
+        let coefficients: Vec<Formula> =
+            behaviour.coefficients.iter().map(|named| named.1.clone()).collect();
+        let ends = (0..inspector.axes().len())
+            .map(|axis| {
+                inspector.ends(axis, &behaviour.potential, &coefficients, behaviour.layers[axis])
+            })
+            .collect();
+        let memory = Memory { longest_stretch: LONGEST_STRETCH, ..Memory::default() };
+        Self { behaviour, step, order, ends, memory }
+    }
+
+    pub fn longest_stretch(&self) -> u64 {
+        self.memory.longest_stretch
+    }
+
+    /// Its memory, for a checkpoint.
+    pub fn saved(&self) -> String {
+        serde_json::to_string(&self.memory).unwrap_or_default()
+    }
+
+    /// Tells whether the text was such a memory.
+    pub fn restore(&mut self, text: &str) -> bool {
+        serde_json::from_str(text).map(|memory| self.memory = memory).is_ok()
+    }
+
+    /// Of this kind, and about this subject or any.
+    fn has_reported(&self, kind: &str, subject: Option<&str>) -> bool {
+        let mut reported = self.memory.reported.iter();
+        reported
+            .any(|[known, about]| known == kind && subject.is_none_or(|subject| subject == about))
+    }
+
+    fn report(&mut self, raised: &Warnings, warnings: Vec<Warning>) {
+        for warning in &warnings {
+            if !self.has_reported(&warning.kind, Some(&warning.subject)) {
+                self.memory.reported.push([warning.kind.clone(), warning.subject.clone()]);
+            }
+        }
+        raised.extend(warnings);
+    }
+
+    /// Looks at the formulas of the initial data. Collective.
+    pub fn check_data(&mut self, inspector: &Inspector, initial: &Initial, raised: &Warnings) {
+        let data = Data::all(inspector, initial, self.behaviour.members);
+        self.report(raised, data.flat_map(|data| data.check(self.behaviour.layers)).collect());
+    }
+
+    /// Takes the state as the one to compare with, at time zero or after a checkpoint that has no
+    /// memory. `lawless` are the quantities whose laws do not hold for this state.
+    pub fn begin(&mut self, inspector: &mut Inspector, look: &Look, lawless: &[&str]) {
+        let track = |&(name, law): &(&str, Law)| {
+            let &(_, first) = look.quantities.iter().find(|quantity| quantity.0 == name)?;
+            let law = if lawless.contains(&name) { Law::Free } else { law };
+            first.is_finite().then(|| Tracked { name: name.to_owned(), law, first, lowest: first })
+        };
+        let extent = inspector.extent(look.fields);
+        let spectrum = inspector.spectrum(look.fields, self.behaviour.resonant_square(self.step));
+        let excused_tail = |k: usize| match self.ends.get(k) {
+            _ if look.initial.has_noise() => spectrum.tails[k],
+            Some(&Ends::Absorbing(ends)) => {
+                spectrum.tails[k].min(0.1 * extent.share(k, ends).sqrt())
+            }
+            _ => 0.0,
+        };
+        self.memory = Memory {
+            tracked: self.behaviour.laws.iter().filter_map(track).collect(),
+            first_peak: extent.peak,
+            highest_peak: extent.peak,
+            first_resonant: spectrum.above,
+            excused_tails: [0, 1, 2].map(excused_tail),
+            longest_stretch: LONGEST_STRETCH,
+            sound_until: look.time,
+            reported: std::mem::take(&mut self.memory.reported),
+            ..Memory::default()
+        };
+        self.note_away(inspector, look, extent);
+        if look.step > 0 {
+            return self.update_scales(inspector.axes(), &spectrum);
+        }
+        self.pace(inspector, look, &spectrum);
+        if extent.peak == 0.0 && !self.behaviour.is_fed {
+            let message = format!(
+                "the field starts as zero on all nodes, and so stays zero; give initial.{} values within the box",
+                look.initial.complex_names().join(" or initial.")
+            );
+            self.report(look.warnings, vec![Warning::new("zero-field", message)]);
+        }
+        self.report_arrivals(inspector, look, &self.arrivals(inspector, extent), &spectrum);
+        let drift = self.fast_turn(inspector.axes(), &spectrum);
+        self.inspect(inspector, look, &spectrum, drift);
+    }
+
+    /// What the drift of a quantity is measured by.
+    fn scale(&self, tracked: &Tracked) -> f64 {
+        let (memory, size) = (&self.memory, tracked.first.abs());
+        match tracked.name.as_str() {
+            "energy" if self.behaviour.energy_has_offset => memory.kinetic_energy + 1e-6 * size,
+            "energy" => memory.kinetic_energy + size,
+            name if name.starts_with("momentum") => {
+                size + memory.tracked[0].first * memory.mean_square.sqrt()
+            }
+            _ => size,
+        }
+    }
+
+    /// The first quantity that breaks its law, by its number, and how.
+    fn drift(&self, look: &Look) -> Option<(usize, Drift)> {
+        self.memory.tracked.iter().enumerate().find_map(|(k, tracked)| {
+            let &(_, value) = look.quantities.iter().find(|quantity| quantity.0 == tracked.name)?;
+            let excess = tracked.excess(value) / (TOLERANCE * self.scale(tracked));
+            (excess > 1.0).then(|| (k, Drift { symptom: tracked.breach(value), excess }))
+        })
+    }
+
+    /// Finds out whether the potential has had an imaginary part, which changes the laws.
+    fn review_laws(&mut self, inspector: &Inspector, time: f64) {
+        let times =
+            [1.0, 0.0, 0.999, 0.97, 0.89, 0.77, 0.62, 0.47, 0.31, 0.13].map(|part| part * time);
+        let densities = [1.0, 0.1, 1e-6].map(|part| part * self.memory.highest_peak);
+        let potential = self.behaviour.potential.plus(&self.behaviour.nonlinearity);
+        let exchange = exchange(&inspector.grid, &potential, &times, &densities);
+        for (k, tracked) in self.memory.tracked.iter_mut().enumerate() {
+            tracked.allow_for(exchange, k == 0);
+        }
+    }
+
+    fn update_scales(&mut self, axes: &[Axis], spectrum: &Spectrum) {
+        // A field that is nearly uniform has the scale of the longest waves.
+        let lengths = axes.iter().filter(|axis| axis.name != "theta");
+        let longest = lengths.map(Axis::length).fold(0.0, f64::max);
+        let (memory, square) = (&mut self.memory, mean_square(axes, spectrum) + longest.powi(-2));
+        let mass = memory.tracked.first().map_or(0.0, |norm| norm.first);
+        memory.mean_square = memory.mean_square.max(square);
+        memory.kinetic_energy = mass * self.behaviour.motion.energy(memory.mean_square);
+    }
+
+    /// A scheme that approximates the free motion can keep all laws while its waves go at the wrong speed.
+    fn fast_turn(&self, axes: &[Axis], spectrum: &Spectrum) -> Option<Drift> {
+        let turn = self.step * self.behaviour.motion.frequency(mean_square(axes, spectrum));
+        (turn > LARGEST_TURN && !self.behaviour.has_exact_free_motion).then(|| Drift {
+            symptom: format!("a typical wave of the field turns by {turn:.2} in a step"),
+            excess: (turn / LARGEST_TURN).powi(self.order),
+        })
+    }
+
+    /// Where no conserved energy vouches for the step, a step is compared with two of half the length.
+    fn trial(&mut self, look: &Look) -> Option<Drift> {
+        let memory = &mut self.memory;
+        let has_energy =
+            memory.tracked.iter().any(|one| one.name == "energy" && one.law == Law::Conserved);
+        let is_vouched_for = has_energy && self.behaviour.has_exact_free_motion;
+        if is_vouched_for || look.step == 0 || look.step < memory.next_trial && !look.is_last {
+            return None;
+        }
+        memory.next_trial = look.step + (look.step / 2).max(SPECTRUM_EVERY[1] / 2);
+        let error = (look.trial)(memory.tracked.first()?.first)?;
+        let excess = (error / TRIAL_ERRORS[0]).min(error * look.step as f64 / TRIAL_ERRORS[1]);
+        let symptom = format!("one step makes a relative error of {error:.1e}");
+        (excess > 1.0).then_some(Drift { symptom, excess })
+    }
+
+    fn inspect(
+        &mut self,
+        inspector: &Inspector,
+        look: &Look,
+        spectrum: &Spectrum,
+        drift: Option<Drift>,
+    ) {
+        self.update_scales(inspector.axes(), spectrum);
+        let nodes: f64 = inspector.axes().iter().map(|axis| axis.len() as f64).product();
+        let least = SPECTRUM_EVERY[usize::from(nodes > LARGE_GRID)];
+        self.memory.next_spectrum = look.step + (look.step / 8).clamp(least, SPECTRUM_EVERY[1]);
+        let warnings = self.diagnose(inspector, spectrum, drift, look.time);
+        self.report(look.warnings, warnings);
+        if self.memory.reported.is_empty() {
+            self.memory.sound_until = look.time;
+        }
+    }
+
+    /// Fails where the steps backwards of a scheme have turned an absorber into a source.
+    pub fn look(&mut self, inspector: &mut Inspector, look: &Look) -> Result<()> {
+        if self.drift(look).is_some() {
+            self.review_laws(inspector, look.time);
+        }
+        let suspect = self.drift(look);
+        if let Some((0, drift)) = suspect.as_ref().filter(|_| self.behaviour.steps_backwards) {
+            return Err(Error::Failed(format!(
+                "by t = {} {}: the scheme steps backwards in part, which makes an absorber amplify; take time.scheme = \"splitting-2\"",
+                number(look.time),
+                drift.symptom
+            )));
+        }
+        let is_due = suspect.is_some() || look.step >= self.memory.next_spectrum || look.is_last;
+        // The fields of a density matrix take as long as many steps.
+        let mut arrivals = Vec::new();
+        if is_due || inspector.components().next().is_some() {
+            let extent = inspector.extent(look.fields);
+            self.memory.highest_peak = self.memory.highest_peak.max(extent.peak);
+            arrivals = self.arrivals(inspector, extent);
+        }
+        if is_due || !arrivals.is_empty() {
+            let spectrum =
+                inspector.spectrum(look.fields, self.behaviour.resonant_square(self.step));
+            self.report_arrivals(inspector, look, &arrivals, &spectrum);
+            self.update_scales(inspector.axes(), &spectrum);
+            let drift = match self.drift(look) {
+                Some((broken, drift)) => {
+                    // One report is enough, and each look at a broken law would cost a spectrum.
+                    self.memory.tracked[broken].law = Law::Free;
+                    Some(drift)
+                }
+                None if self.has_reported("long-step", None) => None,
+                None => self.fast_turn(inspector.axes(), &spectrum).or_else(|| self.trial(look)),
+            };
+            self.inspect(inspector, look, &spectrum, drift);
+            self.check_waves(inspector, look);
+        }
+        for tracked in &mut self.memory.tracked {
+            let value = look.quantities.iter().find(|quantity| quantity.0 == tracked.name);
+            tracked.lowest = value.iter().fold(tracked.lowest, |lowest, found| lowest.min(found.1));
+        }
+        Ok(())
+    }
+}
