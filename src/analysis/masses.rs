@@ -76,7 +76,7 @@ impl Fitter<'_> {
         let effective =
             (1..).zip(points).map(|(t, point)| EffectivePoint { t, estimate: point.estimate() });
         // A constant that misses its points is no result.
-        let plateau = plateau.filter(|plateau| plateau.flaw != Some(Flaw::PoorFit));
+        let plateau = plateau.filter(|plateau| plateau.flaw != Some(Flaw::Misses));
         Ok(Mass {
             fit: plateau.as_ref().map(|plateau| plateau.fit),
             range: plateau.map(|plateau| {
@@ -98,7 +98,10 @@ impl Fitter<'_> {
             );
         };
         match plateau.flaw {
-            Some(Flaw::PoorFit) => warn(
+            Some(Flaw::PoorFit) => {
+                warn("poor-fit", "has a poor fit; leave out --fit, or start it later")
+            }
+            Some(Flaw::Misses) => warn(
                 "poor-fit",
                 "is not given, since a constant misses its points; leave out --fit, or change its range",
             ),

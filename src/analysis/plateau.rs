@@ -16,6 +16,8 @@ use std::ops::RangeInclusive;
 
 /// A fit is good if a larger `χ²` has at least this probability.
 const GOOD: f64 = 0.05;
+/// It is poor below this.
+const POOR: f64 = 0.001;
 /// The energy gaps that the excited state may have.
 const GAPS: [f64; 2] = [0.15, 4.0];
 /// The fewest points of a fit with an excited state, and of a plateau.
@@ -44,7 +46,10 @@ pub(crate) struct Fit {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Flaw {
     ExcitedStates,
+    /// The points are not constant, although the fit is within their errors.
     PoorFit,
+    /// The fit is poor, and more than three errors from one of its points.
+    Misses,
 }
 
 pub(super) struct Plateau {
@@ -213,7 +218,9 @@ impl<'a> Points<'a> {
             correlated: false,
             excited_state: plain.dot(&(&self.values - values)),
         };
-        let flaw = (fit.probability < 0.02 * GOOD).then_some(Flaw::PoorFit);
+        let deviations = values.add_scalar(-fit.estimate.value).component_mul(&self.scales(&range));
+        let flaw = if deviations.amax() > 3.0 { Flaw::Misses } else { Flaw::PoorFit };
+        let flaw = (fit.probability < POOR).then_some(flaw);
         Some(Plateau { fit, range, flaw, series })
     }
 

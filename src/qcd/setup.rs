@@ -72,9 +72,15 @@ pub(super) fn read_block(
         let changed = (0..4).filter(|&axis| point[axis] != block[axis]).count();
         (changed, (0..4).map(|axis| point[axis].abs_diff(block[axis])).sum::<usize>())
     };
-    let advice = match legal.into_iter().min_by_key(distance) {
-        Some(nearest) => format!("the nearest that will do is {}", describe(nearest)),
-        None => "this lattice has no such block, so change lattice.size".to_owned(),
+    let along = |axis: usize| {
+        let is_beside = |point: &&Point| (0..4).all(|k| k == axis || point[k] == block[k]);
+        legal.iter().filter(is_beside).map(|point| point[axis].to_string()).collect::<Vec<_>>()
+    };
+    let others = untiled.map(along).filter(|extents| !extents.is_empty());
+    let advice = match (others, legal.iter().copied().min_by_key(distance)) {
+        (Some(extents), _) => format!("take one of {}", extents.join(", ")),
+        (_, Some(nearest)) => format!("the nearest that will do is {}", describe(nearest)),
+        _ => "this lattice has no such block, so change lattice.size".to_owned(),
     };
     let key = untiled.map_or("block".to_owned(), |axis| format!("block.{}", AXES[axis]));
     Err(table.error(&key, format_args!(

@@ -4,25 +4,35 @@ use crate::support::Sandbox;
 use serde_json::Value;
 use std::f64::consts::{PI, TAU};
 
-/// With the unit field of this size as `unit.nersc`, and a job that measures it.
-pub fn with_unit_field(time: usize, space: usize, rest: &str) -> Sandbox {
-    let sandbox = Sandbox::new(&format!("task = 'measure'\ngauge.files = ['unit.nersc']\n{rest}"));
-    let link = [1.0f64, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0].repeat(3);
-    let link: Vec<u8> = link[..18].iter().flat_map(|x| x.to_be_bytes()).collect();
-    let links = time * space.pow(3) * 4;
+/// With a free field of this size as `free.nersc`, and a job that measures it. Its links in space are
+/// the phase `twist`, which is 0 or 2π/3.
+fn with_free_field([time, space]: [usize; 2], twist: f64, rest: &str) -> Sandbox {
+    let sandbox = Sandbox::new(&format!("task = 'measure'\ngauge.files = ['free.nersc']\n{rest}"));
+    let link = |angle: f64| {
+        [angle.cos(), angle.sin(), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0].repeat(3)[..18].to_vec()
+    };
+    let site: Vec<u8> = [twist, twist, twist, 0.0]
+        .map(link)
+        .concat()
+        .iter()
+        .flat_map(|x| x.to_be_bytes())
+        .collect();
+    let links = site.repeat(time * space.pow(3));
+    let checksum =
+        links.as_chunks().0.iter().map(|&word| u32::from_be_bytes(word)).fold(0, u32::wrapping_add);
     let header = format!(
         "BEGIN_HEADER\nDATATYPE = 4D_SU3_GAUGE_3x3\nDIMENSION_1 = {space}\nDIMENSION_2 = {space}\nDIMENSION_3 = {space}\n\
-         DIMENSION_4 = {time}\nCHECKSUM = {:x}\nFLOATING_POINT = IEEE64BIG\nEND_HEADER\n",
-        0x3ff0_0000u32.wrapping_mul(3 * links as u32)
+         DIMENSION_4 = {time}\nCHECKSUM = {checksum:x}\nFLOATING_POINT = IEEE64BIG\nEND_HEADER\n"
     );
-    sandbox.write("unit.nersc", [header.into_bytes(), link.repeat(links)].concat());
+    sandbox.write("free.nersc", [header.into_bytes(), links].concat());
     sandbox
 }
 
 /// `Σ sin² p` and `Σ (1 - cos p)` of each spatial momentum.
-fn momenta(space: usize) -> impl Iterator<Item = [f64; 2]> {
+fn momenta(space: usize, twist: f64) -> impl Iterator<Item = [f64; 2]> {
     (0..space.pow(3)).map(move |n| {
-        let p = [n, n / space, n / space / space].map(|k| TAU * (k % space) as f64 / space as f64);
+        let p = [n, n / space, n / space / space]
+            .map(|k| twist + TAU * (k % space) as f64 / space as f64);
         [p.iter().map(|p| p.sin().powi(2)).sum(), p.iter().map(|p| 1.0 - p.cos()).sum()]
     })
 }
@@ -43,7 +53,7 @@ fn free_wilson(time: usize, space: usize, kappa: f64, t: usize) -> f64 {
             + ((before - after) / 2.0).powi(2)
             + sines * here * here
     };
-    12.0 * momenta(space).map(of_momentum).sum::<f64>() / space.pow(3) as f64
+    12.0 * momenta(space, 0.0).map(of_momentum).sum::<f64>() / space.pow(3) as f64
 }
 
 fn list(values: &Value) -> Vec<f64> {
@@ -66,14 +76,14 @@ fn assert_free(
 
 #[test]
 fn the_tail_of_a_heavy_quark_is_right_with_every_solver_and_on_any_ranks() {
-    let sandbox = with_unit_field(96, 4, "quark.q.kappa = 0.09\n[measure.correlators]");
+    let sandbox = with_free_field([96, 4], 0.0, "quark.q.kappa = 0.09\n[measure.correlators]");
     assert_free(&sandbox.results(""), [96, 4], 0.09, 0..96);
     assert_eq!(sandbox.summary("job.run")["warnings"], serde_json::json!([]));
     sandbox.on(3, "run job.toml --output three --strict").exits(0);
     assert!(
         sandbox.bytes("job.run/measurements.jsonl") == sandbox.bytes("three/measurements.jsonl")
     );
-    let sandbox = with_unit_field(48, 4, "quark.q.kappa = 0.05\n[measure.correlators]");
+    let sandbox = with_free_field([48, 4], 0.0, "quark.q.kappa = 0.05\n[measure.correlators]");
     for method in ["cg", "sap-gcr", "multigrid", "ilucr", "cg-least-norm"] {
         assert_free(
             &sandbox.results(&format!("solver={{method='{method}',modes=8}}")),
@@ -86,7 +96,7 @@ fn the_tail_of_a_heavy_quark_is_right_with_every_solver_and_on_any_ranks() {
 
 #[test]
 fn slices_beyond_double_precision_are_named_and_not_fitted() {
-    let sandbox = with_unit_field(80, 4, "quark.q.kappa = 1e-5\n[measure.correlators]");
+    let sandbox = with_free_field([80, 4], 0.0, "quark.q.kappa = 1e-5\n[measure.correlators]");
     sandbox
         .alone("run job.toml --strict")
         .fails(1, &["--strict", "time slices 29 to 51", "quark.q.kappa"]);
@@ -102,7 +112,7 @@ fn slices_beyond_double_precision_are_named_and_not_fitted() {
 
 #[test]
 fn effective_masses_are_right_with_an_odd_time_extent() {
-    let sandbox = with_unit_field(15, 3, "quark.q.kappa = 0.1\n[measure.correlators]");
+    let sandbox = with_free_field([15, 3], 0.0, "quark.q.kappa = 0.1\n[measure.correlators]");
     assert_free(&sandbox.results(""), [15, 3], 0.1, 0..15);
     let analysis = sandbox.alone("analyze job.run --json").exits(0).json();
     // They tend to 2 ln 2 = 1.3863.
@@ -115,7 +125,7 @@ fn effective_masses_are_right_with_an_odd_time_extent() {
     }
 }
 
-/// The free `f_pp` of the Neuberger operator with `s = 0.4`, in periodic time. Rounding limits it to
+/// The free `f_pp` of the Neuberger operator with `s = 0.4`, in periodic time and with the twist. Rounding limits it to
 /// propagators above about 1e-15.
 fn free_overlap(time: usize, space: usize, mass: f64, t: usize) -> f64 {
     let of_momentum = |[sines, wilson]: [f64; 2]| {
@@ -133,21 +143,24 @@ fn free_overlap(time: usize, space: usize, mass: f64, t: usize) -> f64 {
         }
         parts.iter().map(|part| part * part).sum::<f64>()
     };
-    12.0 * momenta(space).map(of_momentum).sum::<f64>() / space.pow(3) as f64
+    12.0 * momenta(space, TAU / 3.0).map(of_momentum).sum::<f64>() / space.pow(3) as f64
 }
 
 #[test]
 fn overlap_correlators_are_right_or_named_on_every_slice() {
-    let sandbox =
-        with_unit_field(48, 4, "measure.overlap = { mass = 1.5, kernel_modes = 0, low_modes = 0 }");
+    let sandbox = with_free_field(
+        [32, 4],
+        TAU / 3.0,
+        "measure.overlap = { mass = 1.5, kernel_modes = 0, low_modes = 0 }",
+    );
     let mut named = Vec::new();
-    for accuracy in ["1e-11", "1e-13"] {
+    for accuracy in ["1e-8", "1e-11"] {
         sandbox.alone(&format!("run job.toml --set measure.overlap.accuracy={accuracy}")).exits(0);
         let summary = sandbox.summary("job.run");
         let entry = &summary["results"]["configurations"][0]["overlap"]["propagators"][0];
         let unresolved = list(&entry["unresolved"]);
         for (t, found) in list(&entry["f_pp"]).into_iter().enumerate() {
-            let error = (found / free_overlap(48, 4, 1.5, t) - 1.0).abs();
+            let error = (found / free_overlap(32, 4, 1.5, t) - 1.0).abs();
             println!("{accuracy} {t} {error:.1e} {}", unresolved.contains(&(t as f64)));
             assert!(error < 1e-4 || unresolved.contains(&(t as f64)), "{accuracy} {t} {error}");
         }

@@ -81,7 +81,7 @@ fn a_measurement_takes_what_is_not_done_and_can_gain_an_observable() {
     sandbox.alone(&format!("run job.toml --output whole {both} {more}")).exits(0);
     fs::remove_file(sandbox.path("r2/fields/00000010.h5")).unwrap();
     sandbox.on(2, &format!("run job.toml {both} {more} --wall-time 00:00")).exits(75);
-    sandbox.on(3, &format!("run job.toml {both} {more}")).exits(0);
+    sandbox.on(4, &format!("run job.toml {both} {more}")).exits(0);
     assert_eq!(kinds(&sandbox.summary("job.run")), ["missing-files"]);
     let (found, whole) = (configurations(&sandbox, "job.run"), configurations(&sandbox, "whole"));
     assert!(found.len() == 22 && sandbox.rows("job.run") == 22);

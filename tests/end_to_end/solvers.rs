@@ -126,7 +126,7 @@ fn an_automatic_choice_adds_no_constraint_and_advice_is_accepted() {
 
     sandbox.write("job.toml", "task = 'hmc'\nlattice.size = { t = 12, x = 4, y = 4, z = 4 }\ngauge.beta = 5.6\nquark.light.kappa = 0.12\n\
         hmc = { trajectories = 2, schwarz.block = { t = 4, x = 4, y = 4, z = 4 } }");
-    sandbox.alone("check job.toml").fails(2, &["hmc.schwarz.block.t", "t=6 x=4 y=4 z=4"]);
+    sandbox.alone("check job.toml").fails(2, &["hmc.schwarz.block.t", "take one of 6"]);
     sandbox.alone("check job.toml --set hmc.schwarz.block.t=6").exits(0);
     sandbox
         .alone("check job.toml --set lattice.size.t=10")
@@ -151,7 +151,9 @@ fn staggered_quarks_get_a_method_and_a_lattice_that_suit_them() {
         0.678457,
         1e-6,
     );
-    sandbox.alone("check job.toml --set lattice.size.y=5").fails(2, &["lattice.size.y", "odd"]);
+    sandbox
+        .alone("run job.toml --output odd --set lattice.size.y=5 --strict")
+        .fails(1, &["odd lattice.size.y", "seam"]);
     assert!(
         sandbox
             .alone("check job.toml --set lattice.size.t=5")

@@ -16,7 +16,7 @@ pub(crate) const MIXED_ENSEMBLES: &str = "mixed-ensembles";
 /// Plaquettes of one field that were computed with different kernels agree to this.
 pub(super) const SAME_PLAQUETTE: f64 = 1e-12;
 /// A replica whose plaquette is so many standard deviations from the others' is another ensemble.
-const FOREIGN_DEVIATIONS: f64 = 7.0;
+const FOREIGN_DEVIATIONS: f64 = 5.0;
 
 /// What the worklist needs to know of a measurement.
 #[derive(Serialize, Deserialize)]
@@ -166,14 +166,14 @@ impl Comparison<'_> {
                 last_of_new_replicas.insert(&origin.replica, path);
             }
         }
-        // The later half of the run is the more likely to be thermalised.
-        let later: Vec<f64> = done[done.len() / 2..].iter().map(|done| done.plaquette).collect();
+        // The start of the run may not be thermalised.
+        let later: Vec<f64> = done[done.len() / 4..].iter().map(|done| done.plaquette).collect();
         let mean = later.iter().sum::<f64>() / later.len() as f64;
         let variance =
             later.iter().map(|x| (x - mean).powi(2)).sum::<f64>() / (later.len() as f64 - 1.0);
         // A few values can lie close by chance, but no ensemble in use fluctuates much less than this.
         let deviation = variance.sqrt().max(0.07 / (self.sites as f64).sqrt());
-        for path in last_of_new_replicas.into_values().filter(|_| later.len() >= 3) {
+        for path in last_of_new_replicas.into_values().filter(|_| later.len() >= 6) {
             let plaquette = (self.plaquette_of)(path)?;
             if (plaquette - mean).abs() > FOREIGN_DEVIATIONS * deviation {
                 return Err(refusal(format_args!(

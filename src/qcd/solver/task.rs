@@ -10,7 +10,7 @@ use crate::parallel::{Comm, Machine};
 use crate::qcd::chain::Start;
 use crate::qcd::dirac::{Operators, Quark, Schur, System};
 use crate::qcd::formats::site_array;
-use crate::qcd::gauge::GaugeField;
+use crate::qcd::gauge::{Boundary, GaugeField};
 use crate::qcd::ilu::{Descent, Fermion, HoppingMatrix};
 use crate::qcd::setup::{Space, read_gauge_table};
 use crate::run::input::{Bound, Section};
@@ -83,12 +83,6 @@ fn read_quark(root: &Section, space: &Space) -> Result<(String, Quark, Fermion)>
     }
     let mut others = Quark::KEYS.into_iter().chain(["wilson_r"]).filter(|&key| key != "theta");
     others.try_for_each(|key| section.forbid(key, "staggered quarks take only mass and theta"))?;
-    if let Some(axis) = (1..4).find(|&axis| space.boundary.size[axis] % 2 == 1) {
-        return Err(root.error(&format!("lattice.size.{}", AXES[axis]), format_args!(
-            "it is {}, but the phases of staggered quarks do not close round an odd extent in space",
-            space.boundary.size[axis]
-        )));
-    }
     let quark = Quark { theta: section.numbers("theta", Some([0.0; 3]))?, ..Quark::wilson(0.5) };
     Ok((
         name.to_owned(),
@@ -154,12 +148,24 @@ impl Task for Study {
     }
 
     fn warnings(&self) -> Vec<Warning> {
-        let boundary = &self.space.boundary;
+        let Boundary { ends, size } = self.space.boundary;
         let is_staggered = matches!(self.fermion, Fermion::Staggered { .. });
-        let message =
-            "with an odd lattice.size.t, staggered quarks lack their chiral symmetry; make it even";
-        let is_odd = is_staggered && boundary.is_periodic() && boundary.size[0] % 2 == 1;
-        is_odd.then(|| Warning::new("odd-extent", message)).into_iter().collect()
+        let is_odd =
+            |&axis: &usize| is_staggered && size[axis] % 2 == 1 && (axis > 0 || ends.is_none());
+        let warning = |axis: usize| {
+            let flaw = match axis {
+                0 => "staggered quarks lack their chiral symmetry",
+                _ => {
+                    "the staggered phases do not close, so the matrix has a seam and is no Dirac operator"
+                }
+            };
+            Warning::new(
+                "odd-extent",
+                format_args!("with an odd lattice.size.{}, {flaw}; make it even", AXES[axis]),
+            )
+            .about(axis)
+        };
+        (0..4).filter(is_odd).map(warning).collect()
     }
 
     fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>> {
