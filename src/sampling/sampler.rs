@@ -1,6 +1,6 @@
 //! A formula of a [`Scope`](super::scope::Scope) on the rows of a grid.
 
-use super::scope::{LOCAL, TIME};
+use super::scope::{LOCAL, STORED, TIME};
 use crate::error::{Error, Result};
 use crate::formula::{Evaluator, Formula, Values};
 use crate::linalg::C64;
@@ -134,7 +134,16 @@ impl Sampler {
                 0 => values.set_real(&self.grid.nodes[0]),
                 1..TIME => values.set_real(&[self.grid.nodes[input][row.index[input]]]),
                 TIME => values.set_real(&[time]),
-                LOCAL..TABLE => local(input, values),
+                LOCAL..STORED => local(input, values),
+                STORED..TABLE => match self.grid.stored(input - STORED, row) {
+                    Some(stored) if stored.iter().all(|z| z.im == 0.0) => {
+                        values.set_real(&[]);
+                        values.re.extend(stored.iter().map(|z| z.re));
+                    }
+                    Some(stored) => values.set_complex(stored),
+                    // The small grids on which formulas are surveyed see only the rest of them.
+                    None => values.set_real(&[0.0]),
+                },
                 _ => values.set(self.tables[input - TABLE].row(&self.grid, row)),
             }
             changed

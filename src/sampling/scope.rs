@@ -16,6 +16,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 pub(crate) const TIME: usize = 3;
 pub(crate) const LOCAL: usize = 4;
+/// The first input that stands for an entry of `[fields]` in a formula of the equation. Its values are
+/// the grid's [`stored`](crate::spectral::Grid::stored) ones.
+pub(crate) const STORED: usize = 1 << 29;
 
 const MOST_PARAMETERS: usize = 1000;
 
@@ -37,6 +40,8 @@ struct Usage {
     /// In constant formulas that stand for numbers.
     in_numbers: BTreeSet<String>,
     has_noise: bool,
+    /// The numbers of the entries of `[fields]` that the equation uses.
+    fields: BTreeSet<usize>,
 }
 
 /// Adds the definitions that a text names, and those that they name.
@@ -65,6 +70,19 @@ impl Names for Variables<'_> {
 
     fn variables(&self) -> Vec<String> {
         self.0.iter().filter(|name| !name.is_empty()).map(|&name| name.to_owned()).collect()
+    }
+}
+
+/// Variables, and the entries of `[fields]` from [`STORED`] on.
+struct WithFields<'a>(Variables<'a>, Variables<'a>);
+
+impl Names for WithFields<'_> {
+    fn variable(&mut self, name: &str) -> Option<usize> {
+        self.0.variable(name).or_else(|| Some(STORED + self.1.variable(name)?))
+    }
+
+    fn variables(&self) -> Vec<String> {
+        [self.0.variables(), self.1.variables()].concat()
     }
 }
 
@@ -272,6 +290,28 @@ impl Scope {
                 .map_err(|cause| section.error(key, format_args!("entry {}, {cause}", k + 1)))
         };
         section.formulas(key, most)?.iter().enumerate().map(parsed).collect()
+    }
+
+    /// Like [`Self::formula`], but it may also use the entries of `[fields]`, on the nodes alone.
+    pub fn formula_of_fields(
+        &self,
+        section: &Section,
+        (key, default): (&str, Option<&str>),
+        locals: &[&str],
+    ) -> Result<Formula> {
+        let all: Vec<&str> = section.root().open_table("fields")?.keys().collect();
+        let mut names =
+            WithFields(Variables([&self.coordinates(), locals].concat()), Variables(all));
+        let formula = self
+            .parse_key(key, &section.formula(key, default)?, &mut names)
+            .map_err(|cause| section.error(key, cause))?;
+        self.usage().fields.extend(formula.inputs().filter_map(|input| input.checked_sub(STORED)));
+        Ok(formula)
+    }
+
+    /// Whether such a formula uses the entry of this number.
+    pub fn equation_uses_field(&self, number: usize) -> bool {
+        self.usage().fields.contains(&number)
     }
 
     /// A key's formula in space, time and some more variables.

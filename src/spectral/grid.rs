@@ -6,7 +6,7 @@ use crate::linalg::C64;
 use crate::parallel::{Machine, Share};
 use halocline_kernels::ExactSum;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// Terms of a row that are added before they join its total, which keeps rounding errors small.
 const TERMS_IN_A_GROUP: usize = 64;
@@ -34,6 +34,8 @@ pub(crate) struct Grid {
     /// Of any rank.
     pub(super) most_threads: usize,
     pub(super) spares: Spares,
+    /// This rank's rows of the arrays that formulas of the equation use; empty for the others.
+    stored: OnceLock<Vec<Vec<C64>>>,
 }
 
 /// The ways to put ranks on a grid with these numbers of nodes, the best first. Every number of
@@ -66,6 +68,7 @@ impl Grid {
             position: [0, rank % ranks[1], rank / ranks[1]],
             local: Default::default(),
             spares: Spares::default(),
+            stored: OnceLock::new(),
             most_threads: machine.comm.max(machine.team.threads() as f64) as usize,
         };
         if axes[0].basis == Basis::Radial && !grid.is_polar() {
@@ -75,6 +78,16 @@ impl Grid {
             ([0, 1, 2].map(|axis| grid.share_of(axis, grid.position[axis])), weights);
         machine.comm.open_mailboxes();
         Arc::new(grid)
+    }
+
+    /// Keeps the values of some arrays for [`Self::stored`]. Only the first call counts.
+    pub fn store(&self, arrays: Vec<Vec<C64>>) {
+        self.stored.get_or_init(|| arrays);
+    }
+
+    /// A row of the array of this number, if the grid has been given any.
+    pub fn stored(&self, number: usize, row: Line) -> Option<&[C64]> {
+        self.stored.get()?[number].chunks_exact(self.axes[0].len()).nth(row.number)
     }
 
     /// Whether the axes are a radius and its angle.

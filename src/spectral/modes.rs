@@ -190,3 +190,15 @@ pub(crate) struct Spectrum {
     pub above: f64,
     pub below: f64,
 }
+
+impl Spectrum {
+    /// As parts of a field of which this one is what is left, with this part of its squared norm.
+    pub fn of_whole(self, part: f64) -> Self {
+        Self {
+            tails: self.tails.map(|tail| tail * part.sqrt()),
+            mean_squares: self.mean_squares.map(|square| square * part),
+            above: self.above * part,
+            below: self.below * part,
+        }
+    }
+}

@@ -79,6 +79,7 @@ impl Evolution {
     pub fn new(task: Evolve, machine: &Arc<Machine>) -> Result<Self> {
         let Evolve { region, clock, model, initial, output, .. } = task;
         let grid = region.grid(machine)?;
+        initial.load_coefficients(&grid)?;
         let run = |parts: u64| {
             let stepper = model.stepper(&grid, clock.step / parts as f64)?;
             Ok(Run { stepper, parts, state: Vec::new() })

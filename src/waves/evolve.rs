@@ -81,7 +81,10 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
 impl Task for Evolve {
     fn outline(&self, ranks: usize) -> Result<Outline> {
         let runs = if self.clock.estimates_error { 2.0 } else { 1.0 };
-        self.region.outline(ranks, runs * self.model.arrays() + self.output.arrays())
+        self.region.outline(
+            ranks,
+            runs * self.model.arrays() + self.output.arrays() + self.initial.arrays(),
+        )
     }
 
     fn check_files(&self, comm: Comm) -> Result<()> {

@@ -61,6 +61,8 @@ enum Origin {
 pub(super) struct Initial {
     /// The entries of `[fields]`.
     pub stored: Vec<(String, Stored)>,
+    /// Of each, whether the equation uses it.
+    in_equation: Vec<bool>,
     origins: Vec<(Unknown, Origin)>,
 }
 
@@ -99,7 +101,8 @@ impl Initial {
                 Origin::Formula(scope.formula(&table, (name, Some("0")), &locals)?),
             )),
         };
-        Ok(Self { stored, origins: given().map(origin).collect::<Result<_>>()? })
+        let in_equation = (0..stored.len()).map(|k| scope.equation_uses_field(k)).collect();
+        Ok(Self { stored, in_equation, origins: given().map(origin).collect::<Result<_>>()? })
     }
 
     /// The fields of `[initial]`.
@@ -128,10 +131,10 @@ impl Initial {
         self.formula(name).is_some_and(|formula| formula.uses(TIME))
     }
 
-    /// Whether a formula uses the entry of `[fields]` of this number.
+    /// Whether the equation or an initial formula uses the entry of `[fields]` of this number.
     pub fn uses_stored(&self, number: usize) -> bool {
         let mut formulas = self.given().filter_map(|unknown| self.formula(&unknown.name));
-        formulas.any(|formula| formula.uses(LOCAL + number))
+        self.in_equation[number] || formulas.any(|formula| formula.uses(LOCAL + number))
     }
 
     pub fn has_noise(&self) -> bool {
@@ -153,6 +156,23 @@ impl Initial {
             density.add(1.0, &self.field(grid, name, 0.0).ok()?.map(|z| z.norm_sqr().into()));
         }
         Some(density)
+    }
+
+    /// The arrays that [`Self::load_coefficients`] keeps.
+    pub fn arrays(&self) -> f64 {
+        self.in_equation.iter().filter(|&&is_used| is_used).count() as f64
+    }
+
+    /// Gives a new grid the entries of `[fields]` that the equation uses. Collective.
+    pub fn load_coefficients(&self, grid: &Arc<Grid>) -> Result<()> {
+        let load = |((name, stored), &is_used): (&(String, Stored), &bool)| match is_used {
+            true => Ok(checked(&format!("fields.{name}"), Range::Complex, stored.load(grid)?)?
+                .values()
+                .to_vec()),
+            false => Ok(Vec::new()),
+        };
+        grid.store(self.stored.iter().zip(&self.in_equation).map(load).collect::<Result<_>>()?);
+        Ok(())
     }
 
     /// Opens the files. Collective.

@@ -4,7 +4,7 @@ use crate::formula::Formula;
 use crate::linalg::C64;
 use crate::parallel::{Machine, widest_level};
 use crate::sampling::sampler::Sampler;
-use crate::sampling::scope::{LOCAL, TIME};
+use crate::sampling::scope::{LOCAL, STORED, TIME};
 use crate::spectral::{Axis, Grid};
 use std::sync::Arc;
 
@@ -22,7 +22,8 @@ pub(super) fn coarse_grid(axes: &[Axis], nodes: f64) -> Arc<Grid> {
 
 /// A formula in which the field has one density everywhere.
 pub(super) fn at_density(formula: &Formula, density: f64) -> Formula {
-    formula.substituted(|input| (input >= LOCAL).then(|| Formula::constant(density)))
+    formula
+        .substituted(|input| (LOCAL..STORED).contains(&input).then(|| Formula::constant(density)))
 }
 
 /// The largest `part` of a formula in space and time, which is infinite after a NaN. Collective.
@@ -59,7 +60,7 @@ pub(super) fn exchange(
     densities: &[f64],
 ) -> Exchange {
     let times = if potential.uses(TIME) { times } else { &times[..1] };
-    let is_nonlinear = potential.inputs().any(|input| input >= LOCAL);
+    let is_nonlinear = potential.inputs().any(|input| (LOCAL..STORED).contains(&input));
     let densities = if is_nonlinear { densities } else { &densities[..1] };
     let look = |time: f64, density: f64| {
         let formula = at_density(potential, density);

@@ -279,4 +279,6 @@ fn the_quick_shipped_evolutions_draw_no_warning() {
         let sandbox = Sandbox::example(name);
         assert_eq!(sandbox.alone("run job.toml --strict").exits(0).stderr, "", "{name}");
     }
+    // What the layer leaves of the field is rough, and too little to matter.
+    Verdict::of(&Sandbox::example("dirac-layer"), "time.end=40").is_silent();
 }

@@ -316,3 +316,18 @@ fn the_users_own_arrays_start_a_run() {
     let line = "grid.x={from=-8,to=8,points=64} initial.psi={file='mine.h5',field='line'}";
     assert_near(&Verdict::of(&sandbox, line).is_silent()["mass"], 1.0, 1e-12);
 }
+
+#[test]
+fn a_potential_from_an_array_acts_like_its_formula() {
+    let sandbox = Sandbox::new(TRAP);
+    let node = |j: usize, points: usize| 16.0 * j as f64 / points as f64 - 8.0;
+    let trap =
+        (0..48 * 50).map(|k| (node(k % 48, 48).powi(2) + 2.25 * node(k / 48, 50).powi(2)) / 2.0);
+    sandbox
+        .write("trap.npy", npy("<f8", false, "50, 48", trap.flat_map(f64::to_le_bytes).collect()));
+    let stored = "fields.trap={file='trap.npy'} model.potential=trap";
+    assert_near(&Verdict::of(&sandbox, stored).is_silent()["across"], 1f64.cos(), 1e-4);
+    sandbox.assert_repeats(stored, &[3], "parameters.T=0.5");
+    let relaxed = Verdict::of(&sandbox, &format!("{stored} ground_state={{}} parameters.T=0"));
+    assert_near(&relaxed.is_silent()["energy"], 1.25, 1e-9);
+}

@@ -91,7 +91,7 @@ impl Equation {
         } else if has_charges {
             equation.charges = Some(Charges {
                 coupling: model.number("coupling", Some(1.0), Bound::Any)?,
-                background: scope.formula(&model, ("background", Some("1")), &[])?,
+                background: scope.formula_of_fields(&model, ("background", Some("1")), &[])?,
             });
         }
         Ok(equation)
@@ -105,10 +105,11 @@ impl Equation {
         all: bool,
     ) -> Result<()> {
         if all || table.has("potential") {
-            self.potential = scope.formula(table, ("potential", Some("0")), &[])?;
+            self.potential = scope.formula_of_fields(table, ("potential", Some("0")), &[])?;
         }
         if all || table.has("nonlinearity") {
-            self.nonlinearity = scope.formula(table, ("nonlinearity", Some("0")), &["rho"])?;
+            self.nonlinearity =
+                scope.formula_of_fields(table, ("nonlinearity", Some("0")), &["rho"])?;
         }
         if all || table.has("rotation") {
             self.read_rotation(table, scope)?;

@@ -214,8 +214,7 @@ impl Output {
 
     /// Warns of the entries of `[fields]` that no formula uses.
     pub fn unused(&self) -> Vec<Warning> {
-        let cause =
-            "no formula uses it; name it in [initial], [observe] or [derived], or remove it";
+        let cause = "no formula uses it; name it in one, or remove it";
         self.unread.iter().map(|name| unused(&format!("fields.{name}"), cause)).collect()
     }
 

@@ -129,7 +129,8 @@ impl Watch {
             .filter_map(|k| Some((k, unresolved(&axes[k], k, spectrum, self.limits(&axes[k], k))?)))
             .collect();
         let resonates = self.resonates(spectrum) && (drift.is_some() || spectrum.above < 0.1);
-        let shows = spectrum.above > RESONANT_SHARE || inspector.tail > COARSE;
+        let shows =
+            spectrum.above > RESONANT_SHARE || spectrum.tails.iter().any(|&tail| tail > COARSE);
         let drift = drift.or_else(|| {
             let symptom = format!("{:.1e} of the mass is in short waves", spectrum.above);
             (resonates && shows).then_some(Drift { symptom, excess: 1.0 })

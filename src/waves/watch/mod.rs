@@ -194,6 +194,14 @@ impl Watch {
         self.inspect(inspector, look, &spectrum, drift);
     }
 
+    /// The part of the field that absorbers at the ends have left. Its faults count as parts of the whole.
+    fn unabsorbed(&self, look: &Look) -> f64 {
+        let absorbs = self.ends.iter().any(|ends| matches!(ends, Ends::Absorbing(_)));
+        let Some(norm) = self.memory.tracked.first().filter(|_| absorbs) else { return 1.0 };
+        let now = look.quantities.iter().find(|quantity| quantity.0 == norm.name);
+        (now.map_or(norm.lowest, |found| found.1) / norm.first).min(1.0)
+    }
+
     /// What the drift of a quantity is measured by.
     fn scale(&self, tracked: &Tracked) -> f64 {
         let (memory, size) = (&self.memory, tracked.first.abs());
@@ -303,8 +311,9 @@ impl Watch {
             arrivals = self.arrivals(inspector, extent);
         }
         if is_due || !arrivals.is_empty() {
-            let spectrum =
-                inspector.spectrum(look.fields, self.behaviour.resonant_square(self.step));
+            let spectrum = inspector
+                .spectrum(look.fields, self.behaviour.resonant_square(self.step))
+                .of_whole(self.unabsorbed(look));
             self.report_arrivals(inspector, look, &arrivals, &spectrum);
             self.update_scales(inspector.axes(), &spectrum);
             let drift = match self.drift(look) {

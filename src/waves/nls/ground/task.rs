@@ -68,7 +68,10 @@ pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
 
 impl Task for GroundState {
     fn outline(&self, ranks: usize) -> Result<Outline> {
-        self.region.outline(ranks, 1.0 + self.relaxation.arrays().max(4.0 + self.output.arrays()))
+        self.region.outline(
+            ranks,
+            1.0 + self.initial.arrays() + self.relaxation.arrays().max(4.0 + self.output.arrays()),
+        )
     }
 
     fn check_files(&self, comm: Comm) -> Result<()> {
@@ -81,6 +84,7 @@ impl Task for GroundState {
 
     fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>> {
         let grid = self.region.grid(machine)?;
+        self.initial.load_coefficients(&grid)?;
         let (minimiser, recorder) =
             (self.relaxation.on(&grid, &self.equation)?, self.output.on(&grid)?);
         Ok(Box::new(Search {
