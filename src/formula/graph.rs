@@ -205,7 +205,6 @@ impl Formula {
     }
 
     /// Whether it has `rand` or `randn` in it.
-    #[allow(dead_code)]
     pub fn has_noise(&self) -> bool {
         self.nodes.iter().any(|node| matches!(node.operation, Operation::Noise(_)))
     }

@@ -151,6 +151,16 @@ fn a_search_with_starts_and_saddles_resumes_to_the_same_bits_on_any_ranks() {
     assert!(sandbox.summary("other")["results"]["search"]["starts"].as_array().unwrap().len() > 2);
 }
 
+/// The checkpoint is that of version 0.1.0 after 10 iterations.
+#[test]
+fn a_search_of_the_first_release_resumes_with_its_history() {
+    let sandbox = Sandbox::new(LINE);
+    sandbox.fixture("ground-state-0.1.0.h5", "job.run/checkpoints/00000010.h5");
+    sandbox.alone("run job.toml --set grid.x.points=48").exits(0);
+    assert_eq!(sandbox.column("job.run", "iteration")[..2], [10.0, 20.0]);
+    assert_near(&sandbox.summary("job.run")["results"]["energy"], 0.5, 1e-12);
+}
+
 #[test]
 fn a_symmetry_is_checked_and_the_advice_gives_the_odd_state() {
     let sandbox = Sandbox::new(LINE);
@@ -193,7 +203,6 @@ fn a_symmetry_is_checked_and_the_advice_gives_the_odd_state() {
 }
 
 #[test]
-#[ignore]
 fn a_problem_without_a_ground_state_fails_with_its_cause() {
     let sandbox = Sandbox::new(LINE);
     let collapse = ["no ground state", "collapsed to a cell"];
@@ -215,6 +224,16 @@ fn a_problem_without_a_ground_state_fails_with_its_cause() {
         assert_fails(&sandbox, &settings, 1, &["no ground state", "edge", "model.rotation"]);
     }
     assert_fails(&sandbox, "model.potential=-x^2/2", 1, &["no ground state", "model.potential"]);
+    clean(&sandbox, "model.potential=-x^2/20 grid.physical_ends=['x'] grid.x.points=512");
+    let radius = "grid={r={to=12,points=1000}}";
+    assert_fails(
+        &sandbox,
+        &format!("{radius} model.potential=-0.5/r^2"),
+        1,
+        &["no ground state", "singularity"],
+    );
+    assert_fails(&sandbox, "grid.boundary=neumann model.potential=-1/abs(x)", 1, &["singularity"]);
+    assert_near(&clean(&sandbox, &format!("{radius} model.potential=-1/r"))["energy"], -2.0, 1e-3);
     // Below the critical mass there is one, and a soliton that is narrower than a cell only needs more points.
     assert!(
         clean(
@@ -230,7 +249,6 @@ fn a_problem_without_a_ground_state_fails_with_its_cause() {
 }
 
 #[test]
-#[ignore]
 fn a_box_that_is_too_small_is_named_and_a_larger_one_cures_it() {
     let sandbox = Sandbox::new(LINE);
     sandbox.results("model.nonlinearity=1000*rho grid.x.points=256");

@@ -166,6 +166,10 @@ fn a_mesh_that_is_too_coarse_for_a_dot_names_the_points_that_cure_it() {
     let points = warning.as_str().unwrap().split("raise dot.points to ").nth(1).unwrap();
     let levels = energies(&sandbox.results(&format!("{strong} dot.points={points}")));
     assert_eq!(sandbox.summary("job.run")["warnings"], Value::Array(Vec::new()));
+    // A high gap acts as an infinite mass at its edge, where J₀ = J₁.
+    let gap = "dot={potential_a='1e5*(r>0.8)',potential_b='-1e5*(r>0.8)'} spectrum={valleys=[1],energy={from=0,to=5}}";
+    assert!((energies(&sandbox.results(gap))[0] - 1.4346957 / 0.8).abs() < 1e-3);
+    assert_eq!(sandbox.summary("job.run")["warnings"], Value::Array(Vec::new()));
     // The first Landau level, ħv √(2eB/ħ).
     assert!(levels.len() == 1 && (levels[0] / 173.636 - 1.0).abs() < 0.01, "{levels:?}");
 }

@@ -71,8 +71,16 @@ impl Channel<'_> {
     }
 
     /// Whether [`Self::levels`] would have to count, but cannot on this mesh.
-    pub fn is_uncountable(&self) -> bool {
+    fn is_uncountable(&self) -> bool {
         self.dot.method == Method::Sweep && self.growth_per_interval() >= COUNTABLE
+    }
+
+    /// Whether the sweep is too coarse even for a scan. Within a gap that is too high to count in, it has
+    /// a false solution that alternates in sign. That does no harm if it dies out within the gap.
+    pub fn is_unreliable(&self) -> bool {
+        let growths = self.dot.potentials.iter().map(|[a, b]| self.spacing() * (a - b).abs() / 2.0);
+        let decay: f64 = growths.map(|growth| ((growth + 1.0) / (growth - 1.0).abs()).ln()).sum();
+        self.is_uncountable() && (decay < 10.0 || self.spacing() * self.beta.abs() >= COUNTABLE)
     }
 
     /// The mesh size times the largest wavenumber at an energy.

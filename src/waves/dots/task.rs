@@ -248,7 +248,7 @@ impl Spectra {
             self.channel(0, self.fields[0].abs().max(self.fields[self.fields.len() - 1].abs()));
         let phase = |energy: f64| channel.phase_per_interval(energy);
         let extremes = [energies.clone().reduce(f64::min), energies.reduce(f64::max)];
-        let cause = if channel.is_uncountable() {
+        let cause = if channel.is_unreliable() {
             "a state grows too fast in one interval for the levels to be counted, so some may be wrong or missing"
         } else if extremes.into_iter().flatten().any(|energy| phase(energy) > COARSE)
             || channel.spacing() * channel.beta.abs() > COARSE

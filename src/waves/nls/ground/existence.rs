@@ -1,11 +1,11 @@
 //! Problems whose energy has no minimum. On a grid it always has one, which is then an artefact: a
-//! field that has collapsed to a cell, or that has run to the edge of the box.
+//! field that has collapsed to a cell, fallen into a singularity, or run to the edge of the box.
 
 use super::{Minimiser, extended, place_of_largest};
 use crate::formula::{Evaluator, Formula};
 use crate::sampling::sampler::Sampler;
 use crate::sampling::scope::TIME;
-use crate::spectral::{Array, Basis, Line};
+use crate::spectral::{Array, Axis, Basis, Line};
 use crate::waves::nls::equation::{Equation, RHO};
 use std::f64::consts::{PI, TAU};
 
@@ -105,6 +105,53 @@ impl Minimiser {
         })
     }
 
+    /// Whether the field peaks beside a singularity of the potential into which it would fall. That is
+    /// `-c/r²` with `c` beyond Hardy's bound, and on a line without a node there also `-c/|x|`.
+    fn falls_to_a_centre(&self, phi: &Array) -> bool {
+        let (grid, equation) = (&*self.hamiltonian.grid, &self.hamiltonian.equation);
+        let (dimension, spacing) = self.space();
+        let peak = place_of_largest(grid, |row, j| phi.row(row)[j].norm_sqr());
+        // No node lies on a singularity, so it is sought at zero and between the nodes.
+        let mut centres = vec![peak];
+        for (k, axis) in extended(grid) {
+            let near = [0.0, peak[k] - axis.spacing() / 2.0, peak[k] + axis.spacing() / 2.0];
+            let near = near.into_iter().filter(|x| (x - peak[k]).abs() <= 4.0 * axis.spacing());
+            let moved = |(x, mut centre): (f64, [f64; 3])| {
+                centre[k] = x;
+                centre
+            };
+            centres = near
+                .flat_map(|x| centres.iter().map(move |&centre| (x, centre)))
+                .map(moved)
+                .collect();
+        }
+        let hardy = (f64::from(dimension - 2) / 2.0).powi(2) + equation.winding.powi(2);
+        let is_beside_wall =
+            grid.axes[0].basis == Basis::Sine && grid.axes[0].from * grid.axes[0].to == 0.0;
+        let is_free_line = dimension == 1 && self.settings.odd.is_empty() && !is_beside_wall;
+        let attracts = |centre: [f64; 3], axis: usize| {
+            // The potential at a distance, times a power of that distance.
+            let [near, nearer] = [1e-3, 1e-6].map(|part| {
+                let coordinate = |k: usize| {
+                    centre.get(k).map_or(0.0, |x| x + f64::from(k == axis) * part * spacing)
+                };
+                let value = equation
+                    .potential
+                    .substituted(|k| Some(Formula::constant(coordinate(k))))
+                    .value();
+                -value.map_or(f64::NAN, |value| value.re)
+                    * (part * spacing).powi(if is_free_line { 1 } else { 2 })
+            });
+            near > 0.0
+                && nearer > 0.9 * near
+                && (is_free_line || nearer > hardy * self.hamiltonian.stiffness())
+        };
+        dimension > 0
+            && centres
+                .into_iter()
+                .any(|centre| extended(grid).all(|(axis, _)| attracts(centre, axis)))
+    }
+
     /// The periodic axis, if there is one, at whose end the field lies because the potential, less
     /// the centrifugal one, is lowest there and goes on falling beyond it.
     fn escape_axis(&self, phi: &Array) -> Option<&'static str> {
@@ -128,9 +175,10 @@ impl Minimiser {
             })
         };
         let peak = grid.maximum(|row| phi.row(row).iter().map(|z| z.norm_sqr()));
-        let mut open =
-            extended(grid).filter(|(k, axis)| axis.basis == Basis::Fourier && effective.uses(*k));
-        let escapes = |&(k, axis): &(usize, &crate::spectral::Axis)| {
+        let mut open = extended(grid).filter(|(k, axis)| {
+            axis.basis == Basis::Fourier && !self.settings.physical_ends[*k] && effective.uses(*k)
+        });
+        let escapes = |&(k, axis): &(usize, &Axis)| {
             let on_face = |row: Line| {
                 let is_on_face = move |j: &usize| {
                     [0, axis.points - 1].contains(&if k == 0 { *j } else { row.index[k] })
@@ -162,10 +210,12 @@ impl Minimiser {
     pub(super) fn obstacle(&self, phi: &Array) -> Option<String> {
         if self.narrowing(phi) == Some(Narrowing::Collapses) {
             return Some("there is no ground state: the field has collapsed to a cell of the grid, as it would on any finer one, since the attraction outweighs the kinetic energy; weaken model.nonlinearity, or lower ground_state.mass".to_owned());
+        } else if self.falls_to_a_centre(phi) {
+            return Some("there is no ground state: the field falls into a singularity of model.potential, the deeper the finer the grid is; soften it, as 1/sqrt(r^2 + a^2) does 1/r".to_owned());
         }
         let (name, rotation) = (self.escape_axis(phi)?, self.hamiltonian.equation.rotation);
         let cause = if rotation == 0.0 || name == "z" {
-            "model.potential goes on falling beyond it; make the potential confine the field"
+            "model.potential goes on falling beyond it; make the potential confine the field, name the axis in grid.physical_ends if it is a ring"
                 .to_owned()
         } else {
             format!(

@@ -41,6 +41,8 @@ pub(in crate::waves::nls) struct Relaxation {
     pub(super) odd: Vec<usize>,
     /// The most first fields that are tried.
     pub(super) starts: u64,
+    /// By axis, whether its ends belong to the problem, so that the field may lie on them.
+    pub(super) physical_ends: [bool; 3],
 }
 
 impl Relaxation {
@@ -88,6 +90,7 @@ impl Relaxation {
             )? as u64,
             mass: table.number("mass", Some(1.0), Bound::Within(1e-100, 1e100))?,
             odd,
+            physical_ends: region.physical_ends,
             starts: table.count("starts", Some(10), 1..=1000)? as u64,
         })
     }
