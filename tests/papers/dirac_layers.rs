@@ -2,13 +2,17 @@
 
 use crate::runs::{Run, largest, run, with_order};
 use crate::table::Beside::{Known, Paper};
-use crate::table::Hold::{AtMost, Not, Relative};
+use crate::table::Hold::{Absolute, AtMost, Not, Relative};
 use crate::table::{DIGIT, Table};
 use crate::{Entry, quick, slow};
 
 pub const LINEAR: (&str, &[Entry]) = (
     "Antoine and Lorin, the pseudospectral Dirac equation with a layer (2019)",
-    &[quick("The frequency-dependent layer", working), slow("The printed layer", printed)],
+    &[
+        quick("The frequency-dependent layer", working),
+        slow("The printed layer", printed),
+        slow("Test 4: a free packet", free_packet),
+    ],
 );
 
 pub const NONLINEAR: (&str, &[Entry]) = (
@@ -16,6 +20,7 @@ pub const NONLINEAR: (&str, &[Entry]) = (
     &[
         quick("Tables 1 to 4: the Soler model", soler),
         quick("Figure 3: a soliton meets the layer", soliton),
+        quick("Figure 4: two solitons collide", collision),
         quick("Figures 6 and 7: conical diffraction", conical),
     ],
 );
@@ -156,6 +161,32 @@ fn printed() -> Table {
         found.extend(known.contains(' ').then(|| fast.error(&layer, INSIDE, 32000)));
         table.row(format!("`{profile}`"), &found, &[Known(known, &[Relative(0.05)])]);
     }
+    table
+}
+
+fn free_packet() -> Table {
+    let mut table = Table::new(
+        "`dirac-layer-free`, against the free solution in a box four times as wide. Held to 1e-5.",
+        "Time | Mass outside the layer",
+    );
+    table.row(
+        1.8,
+        &run("dirac-layer-free", "").all("inside"),
+        &[Known("0.139305", &[Absolute(1e-5)])],
+    );
+    table
+}
+
+fn collision() -> Table {
+    let mut table = Table::new(
+        "`dirac-soler-collision`, against a separate Runge-Kutta code without a layer. The paper has a figure only.",
+        "Time | Charge | Twice the mean distance from the centre",
+    );
+    table.row(
+        24,
+        &run("dirac-soler-collision", "").all("mass distance"),
+        &[Known("3.524990 16.24373", &[DIGIT])],
+    );
     table
 }
 

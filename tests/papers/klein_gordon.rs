@@ -15,6 +15,7 @@ pub const PAPER: (&str, &[Entry]) = (
         quick("Table 2 with damping", damped),
         quick("Table 3: conserved quantities", conserved),
         quick("Table 4: the Schrödinger-Yukawa limit", limit),
+        quick("Example 3: a plane wave", plane_wave),
     ],
 );
 
@@ -193,5 +194,18 @@ fn limit() -> Table {
         ],
     );
     table.row("prepared, φ", &field(&prepared, 1), &[Known("- - 1.96e-2 4.0e-3 1.2e-3", &[DIGIT])]);
+    table
+}
+
+fn plane_wave() -> Table {
+    let mut table = Table::new(
+        "`klein-gordon-plane-wave`: the errors, which are those of rounding.",
+        "Time | ψ | φ",
+    );
+    table.row(
+        4,
+        &run("klein-gordon-plane-wave", "").all("error_psi error_phi"),
+        &[Known("1e-10 1e-10", &[AtMost])],
+    );
     table
 }

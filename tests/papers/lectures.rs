@@ -19,6 +19,7 @@ pub const PAPER: (&str, &[Entry]) = (
         quick("Table 1.5: errors in time", errors_in_time),
         quick("Orders of the other schemes", orders),
         quick("Example 1.7: a stiffened trap", quench),
+        quick("Example 1.8: a stiffened trap in a plane", quench_in_a_plane),
     ],
 );
 
@@ -348,6 +349,19 @@ fn quench() -> Table {
         "ρ(0) at t = 1, 2",
         &found.at("centre", &[1.0, 2.0]),
         &[Known("0.574834 0.262767", &[DIGIT])],
+    );
+    table
+}
+
+fn quench_in_a_plane() -> Table {
+    let mut table = Table::new(
+        "`nls-quench-2d`, against a separate code of fourth order in time. The lectures have figures only. Held to 2e-5.",
+        "Time | x_rms | y_rms",
+    );
+    table.row(
+        5.4,
+        &run("nls-quench-2d", "").all("width_x width_y"),
+        &[Known("1.329900 0.377787", &[Absolute(2e-5)])],
     );
     table
 }
