@@ -216,7 +216,7 @@ impl<'a> Points<'a> {
             degrees_of_freedom,
             probability: constant.probability,
             correlated: false,
-            excited_state: plain.dot(&(&self.values - values)),
+            excited_state: plain.dot(&(&self.values - &values)),
         };
         let deviations = values.add_scalar(-fit.estimate.value).component_mul(&self.scales(&range));
         let flaw = if deviations.amax() > 3.0 { Flaw::Misses } else { Flaw::PoorFit };
