@@ -134,6 +134,19 @@ fn the_lowest_of_several_starts_is_kept() {
     assert_near(&clean(&sandbox, wells)["place"], 12.0, 1e-6);
 }
 
+/// The grid turns this lattice with a torque of 2e-8, which plain descent follows for over 20000 iterations.
+#[test]
+fn a_lattice_that_creeps_along_a_valley_converges() {
+    let quartic = "model={name='nls',potential='0.0375*(x^2+y^2)^2-0.1*(x^2+y^2)',nonlinearity='100*rho',rotation=0.8} \
+        grid={x={from=-8,to=8,points=80},y={from=-8,to=8,points=80}} ground_state.max_iterations=8000";
+    let results = clean(&Sandbox::new(LINE), quartic);
+    assert_near(
+        &results["residual"],
+        0.0,
+        1e-10 * results["search"]["energy_scale"].as_f64().unwrap(),
+    );
+}
+
 #[test]
 fn a_search_with_starts_and_saddles_resumes_to_the_same_bits_on_any_ranks() {
     let sandbox = Sandbox::new(LINE);

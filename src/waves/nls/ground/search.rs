@@ -6,7 +6,7 @@ use super::descent::Conjugacy;
 use super::existence::Narrowing;
 use super::settings::Method;
 use super::starts::{Start, Trial};
-use super::{Minimiser, Residual, Terms};
+use super::{Minimiser, Residual, Terms, mixed};
 use crate::error::{Error, Result};
 use crate::linalg::{ONE, Vector};
 use crate::sampling::sampler::Range;
@@ -24,6 +24,9 @@ const OBSTACLE_EVERY: u64 = 100;
 const FLOW_RESIDUAL_EVERY: u64 = 10;
 /// A residual at the level of rounding is final if it has not halved in so many iterations.
 const STALL: u64 = 100;
+/// The iterations between leaps along a valley, and the longest leap, relative to the field.
+const LEAP_EVERY: u64 = 200;
+const LONGEST_LEAP: f64 = 0.1;
 /// The even part of the equation that `odd` may drop, relative to the energy scale: for the first
 /// field, which may reach where the state does not, and for the state.
 const ASYMMETRY: [f64; 2] = [0.2, 1e-6];
@@ -74,7 +77,8 @@ pub(super) struct State {
     pub phi: Array,
     /// What the method carries to its next iteration.
     pub carried: Vec<Array>,
-    /// The lowest state that an earlier start has led to.
+    /// While screening, the lowest state that an earlier start has led to. While converging, the
+    /// field before the last leap along a valley.
     pub best: Option<Array>,
     pub progress: Progress,
 }
@@ -192,7 +196,32 @@ impl Minimiser {
         Ok(has_converged)
     }
 
-    /// The same for a flow. The fixed point of the splitting flow is not quite stationary, so the rate
+    /// Speeds up a descent that creeps along a curved valley, as a lattice of vortices does while it
+    /// turns into the orientation that the grid favours. The field leaps on in the direction in which it
+    /// has crept, and the next iterations take it back to the floor. A leap that gains nothing is undone.
+    fn leap_along_valley(&self, State { phi, carried, best: before, progress }: &mut State) {
+        let is_creeping = progress.residual.norm < ROUGH * progress.residual.scale
+            && progress
+                .halving
+                .is_some_and(|last| progress.iterations >= last.iteration + LEAP_EVERY);
+        match before.take() {
+            Some(earlier) if self.energy(&earlier) < self.energy(phi) => {
+                *phi = earlier;
+                carried.clear();
+            }
+            Some(mut earlier) if is_creeping => {
+                let crept =
+                    (earlier.combine_norm2(-ONE, &[(ONE, phi)]) / self.settings.mass).sqrt();
+                let mut ahead = mixed([1.0, (LONGEST_LEAP / crept).min(3.0)], [phi, &earlier]);
+                self.normalise(&mut ahead);
+                *before = Some(std::mem::replace(phi, ahead));
+                carried.clear();
+            }
+            _ => *before = is_creeping.then(|| phi.clone()),
+        }
+    }
+
+    /// A step of a flow, and whether the field has converged. The fixed point of the splitting flow is not quite stationary, so the rate
     /// at which the field changes stands for its residual.
     fn flow_to(&self, tolerance: f64, State { phi, progress, .. }: &mut State) -> Result<bool> {
         let mut before = std::mem::replace(phi, self.flow(phi)?);
@@ -315,7 +344,15 @@ impl Minimiser {
             (Stage::Converging, _) => self.flow_to(tolerance, state)?,
         };
         let is_due = has_ended || iterations.is_multiple_of(OBSTACLE_EVERY);
-        match (is_due.then(|| self.obstacle(&state.phi)).flatten(), start) {
+        let obstacle = is_due.then(|| self.obstacle(&state.phi)).flatten();
+        if stage == Stage::Converging && (has_ended || obstacle.is_some()) {
+            state.best = None;
+        } else if (stage, self.settings.method) == (Stage::Converging, Method::ConjugateGradient)
+            && iterations.is_multiple_of(LEAP_EVERY)
+        {
+            self.leap_along_valley(state);
+        }
+        match (obstacle, start) {
             (Some(obstacle), None) => Err(Error::Failed(obstacle)),
             (Some(obstacle), Some(start)) => self.end_start(start, Some(obstacle), state),
             (None, _) if !has_ended => Ok(()),
@@ -330,7 +367,7 @@ impl Minimiser {
             (self.settings.tolerance, state.progress.residual);
         if !state.progress.is_done() {
             return Err(Error::Failed(format!(
-                "{} iterations reach only a relative residual of {:.1e}, short of the tolerance {tolerance:.1e}; raise ground_state.max_iterations",
+                "{} iterations reach only a relative residual of {:.1e}, short of the tolerance {tolerance:.1e}; raise ground_state.max_iterations, or ground_state.tolerance if that residual will do",
                 state.progress.converging,
                 norm / scale
             )));
