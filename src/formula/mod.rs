@@ -10,6 +10,7 @@ mod graph;
 mod hints;
 mod noise;
 mod parse;
+mod parts;
 mod special;
 #[cfg(test)]
 mod tests;

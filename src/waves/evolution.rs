@@ -163,7 +163,7 @@ impl Evolution {
         }
         // The distance, but for a common phase, between one step and two of half the length.
         let trial = |mass: f64| {
-            let half = half_stepper.as_ref().filter(|_| clock.is_smooth_after(number + 1))?;
+            let half = half_stepper.as_ref().filter(|_| clock.is_smooth_after(number))?;
             let half = half.get_or_init(|| model.stepper(grid, clock.step / 2.0).ok()).as_ref()?;
             let [mut once, mut twice] = [state.clone(), state.clone()];
             stepper.advance(&mut once, time, 1).and(half.advance(&mut twice, time, 2)).ok()?;

@@ -211,7 +211,7 @@ fn nothing_is_unused_or_cut_in_silence() {
     let sound =
         "model.name=zakharov initial={E='exp(-x^2/8)',N='-exp(-x^2/4)',N_t='x*exp(-x^2/4)'}";
     let unused: &[&str] = &["unused-input"];
-    let cases: [(&str, &[&str], &str); 14] = [
+    let cases: [(&str, &[&str], &str); 15] = [
         (&format!("{scan} parameters.G=30"), unused, "did you mean parameters.g?"),
         ("parameters={a='2*b',b=1}", unused, "parameters.b"),
         ("fields.old={file='old.run'}", unused, "fields.old"),
@@ -224,6 +224,7 @@ fn nothing_is_unused_or_cut_in_silence() {
             &["unused-input", "frozen-start"],
             "initial.N_t",
         ),
+        ("model.name=zakharov initial={N='exp(-x^2/8)'}", &["zero-field"], "initial.E"),
         ("seed=5", unused, "seed"),
         ("initial.psi=0", &["zero-field"], "initial.psi"),
         ("model.name=maxwell-dirac initial={}", &["zero-field"], "initial.psi1"),
@@ -330,4 +331,29 @@ fn a_potential_from_an_array_acts_like_its_formula() {
     sandbox.assert_repeats(stored, &[3], "parameters.T=0.5");
     let relaxed = Verdict::of(&sandbox, &format!("{stored} ground_state={{}} parameters.T=0"));
     assert_near(&relaxed.is_silent()["energy"], 1.25, 1e-9);
+}
+
+#[test]
+fn a_pulse_that_is_shorter_than_a_step_is_not_lost() {
+    let sandbox = Sandbox::new(PACKET);
+    let verdict = |force: &str, more: &str| {
+        let settings = format!(
+            "model.potential=x^2/2+x*{force} grid.x.points=256 initial.psi=exp(-x^2/2)/pi^0.25 \
+             time={{end=2,step=0.02,scheme='splitting-4'}} observe.centre=integral(x*rho) {more}"
+        );
+        Verdict::of(&sandbox, &settings)
+    };
+    let square = 50.0 * (0.997f64.cos() - 0.995f64.cos());
+    assert_near(&verdict("(50*(t>1.003)*(t<1.005))", "").is_silent()["centre"], square, 1e-7);
+    let (pulse, area) = ("100*exp(-((t-1.003)/0.0005)^2)", 0.05 * std::f64::consts::PI.sqrt());
+    let advice = verdict(pulse, "").warns(&["long-step"], &["t = 1.003"]).advice();
+    assert_near(&verdict(pulse, &advice).is_silent()["centre"], -area * 0.997f64.sin(), 1e-7);
+    // A root has no real value before the start, where Yoshida's scheme would look.
+    assert_near(&verdict("x*sqrt(t)/9", "").is_silent()["mass"], 1.0, 1e-12);
+    // A square wave switches at the end of the run too.
+    verdict("sign(sin(5*pi*t))", "").is_silent();
+    // A row just before a kick does not bring it on.
+    let kicked =
+        |more: &str| verdict("0", &format!("model.kick={{potential='x',period=1}} {more}"));
+    assert_near(&kicked("time.output_times=[0.99999]").results["centre"], -1f64.sin(), 1e-7);
 }

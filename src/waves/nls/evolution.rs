@@ -107,11 +107,9 @@ fn read(setting: &Setting, has_charges: bool) -> Result<Box<dyn Model>> {
             scope.formula(&table, ("potential", None), &[])?,
             table.number("period", None, Bound::Positive)?,
         );
-        let is_whole = whole_steps(period, *step).is_some_and(|steps| steps > 0);
-        if is_whole {
-            Ok((potential, period))
-        } else {
-            Err(table.error("period", "it must be a multiple of time.step"))
+        match whole_steps(period, *step).filter(|&steps| steps > 0) {
+            Some(steps) => Ok((potential, steps as f64 * step)),
+            None => Err(table.error("period", "it must be a multiple of time.step")),
         }
     };
     let read_ground = || {
@@ -278,7 +276,7 @@ impl NlsStepper {
     fn kick_at(&self, time: f64) -> Option<&Sampler> {
         let (kick, period) = self.kicks.as_ref()?;
         let nearest = period * (time / period).round();
-        (nearest > 0.0 && (time - nearest).abs() < 1e-3 * self.step).then_some(kick)
+        (nearest > 0.0 && (time - nearest).abs() < 5e-10 * self.step + 3e-14 * time).then_some(kick)
     }
 
     fn kick(&self, psi: &mut Array, time: f64) {

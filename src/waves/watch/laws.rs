@@ -1,6 +1,7 @@
 //! The watch on the quantities that an equation conserves or can only lower.
 
 use super::behaviour::Law;
+use super::edges::number;
 use crate::waves::survey::Exchange;
 use serde::{Deserialize, Serialize};
 
@@ -38,13 +39,16 @@ impl Tracked {
 
     /// Says how a value breaks the law.
     pub fn breach(&self, value: f64) -> String {
-        let (name, [first, lowest, value]) =
-            (&self.name, [self.first, self.lowest, value].map(super::edges::number));
+        let (name, excess) = (&self.name, self.excess(value));
         match self.law {
-            Law::Falls => {
-                format!("the {name}, which can only fall, has risen from {lowest} to {value}")
-            }
-            _ => format!("the {name}, which is conserved, has gone from {first} to {value}"),
+            Law::Falls => format!(
+                "the {name}, which can only fall, has risen by {excess:.1e} from {}",
+                number(self.lowest)
+            ),
+            _ => format!(
+                "the {name}, which is conserved, has moved by {excess:.1e} from {}",
+                number(self.first)
+            ),
         }
     }
 }

@@ -209,7 +209,9 @@ impl Watch {
             "energy" if self.behaviour.energy_has_offset => memory.kinetic_energy + 1e-6 * size,
             "energy" => memory.kinetic_energy + size,
             name if name.starts_with("momentum") => {
-                size + memory.tracked[0].first * memory.mean_square.sqrt()
+                let [mass, energy] =
+                    [0, 1].map(|k| memory.tracked.get(k).map_or(0.0, |one| one.first));
+                size + (mass * (memory.kinetic_energy + energy.abs())).sqrt()
             }
             _ => size,
         }
@@ -217,6 +219,9 @@ impl Watch {
 
     /// The first quantity that breaks its law, by its number, and how.
     fn drift(&self, look: &Look) -> Option<(usize, Drift)> {
+        if self.has_reported("zero-field", None) {
+            return None;
+        }
         self.memory.tracked.iter().enumerate().find_map(|(k, tracked)| {
             let &(_, value) = look.quantities.iter().find(|quantity| quantity.0 == tracked.name)?;
             let excess = tracked.excess(value) / (TOLERANCE * self.scale(tracked));

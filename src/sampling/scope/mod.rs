@@ -3,6 +3,11 @@
 //! The inputs of such a formula are the axes by their numbers, [`TIME`], and from [`LOCAL`] on what
 //! its key adds.
 
+mod time;
+mod usage;
+
+pub(crate) use time::{later, mean_of_both_sides, mean_over_step, within_step};
+
 use super::sampler::node_number;
 use crate::error::Result;
 use crate::formula::{
@@ -10,9 +15,8 @@ use crate::formula::{
 };
 use crate::run::input::Section;
 use crate::spectral::Axis;
-use crate::warning::Warning;
-use std::collections::BTreeSet;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
+use usage::{Usage, note_names};
 
 pub(crate) const TIME: usize = 3;
 pub(crate) const LOCAL: usize = 4;
@@ -31,33 +35,6 @@ pub(crate) struct Scope {
     node: Option<Formula>,
     /// Shared by all copies.
     usage: Arc<Mutex<Usage>>,
-}
-
-/// The definitions that have been used so far.
-#[derive(Default)]
-struct Usage {
-    in_formulas: BTreeSet<String>,
-    /// In constant formulas that stand for numbers.
-    in_numbers: BTreeSet<String>,
-    has_noise: bool,
-    /// The numbers of the entries of `[fields]` that the equation uses.
-    fields: BTreeSet<usize>,
-}
-
-/// Adds the definitions that a text names, and those that they name.
-fn note_names(text: &str, definitions: &Definitions, used: &mut BTreeSet<String>) {
-    let mut pending = vec![text];
-    while let Some(text) = pending.pop() {
-        for word in text.split(|c: char| !c.is_alphanumeric() && c != '_') {
-            let bare = word.trim_end_matches(|c| "⁰¹²³⁴⁵⁶⁷⁸⁹".contains(c));
-            if let Some((name, text)) =
-                definitions.get_key_value(word).or_else(|| definitions.get_key_value(bare))
-                && used.insert(name.clone())
-            {
-                pending.push(text);
-            }
-        }
-    }
 }
 
 /// Variables by their inputs; an empty name is an input that is not there.
@@ -103,53 +80,11 @@ impl Names for Anything<'_> {
     }
 }
 
-/// A formula so much after its time.
-pub(crate) fn later(formula: &Formula, time: f64) -> Formula {
-    formula.with(TIME, &Formula::input(TIME).plus(&Formula::constant(time)))
-}
-
 /// A formula this far beyond its point.
 pub(crate) fn displaced(formula: &Formula, offset: [f64; 3]) -> Formula {
     formula.substituted(|input| {
         Some(Formula::input(input).plus(&Formula::constant(*offset.get(input)?)))
     })
-}
-
-/// How far from the end of a step a coefficient is taken, so as to be on a known side of a jump there:
-/// these parts of the step and of the time. It is more than rounding, and too little to matter otherwise.
-const MARGIN: [f64; 2] = [4e-9, 4e-14];
-
-/// The time at some part of a step, kept off its ends.
-pub(crate) fn within_step(start: f64, step: f64, part: f64) -> f64 {
-    let margin = MARGIN[0] * step + MARGIN[1] * (start + step);
-    (start + part * step).max(start + margin).min(start + step - margin)
-}
-
-/// A formula just after (`side` = 1) or just before (-1) the time that is `delay` later.
-fn beside(formula: &Formula, delay: f64, side: f64, step: f64) -> Formula {
-    let time = Formula::input(TIME).scaled(1.0 + side * MARGIN[1]);
-    // No run looks back beyond its start.
-    formula.with(TIME, &time.plus(&Formula::constant(delay + side * MARGIN[0] * step)).call("abs"))
-}
-
-/// The mean of a formula's values on both sides of its time, which a scheme that is centred there needs
-/// at a jump.
-pub(crate) fn mean_of_both_sides(formula: &Formula, step: f64) -> Formula {
-    if !formula.uses(TIME) {
-        return formula.clone();
-    }
-    beside(formula, 0.0, -1.0, step).plus(&beside(formula, 0.0, 1.0, step)).scaled(0.5)
-}
-
-/// The mean of a formula over the step around its time, from just within the two ends with this weight
-/// each, and the middle.
-pub(crate) fn mean_over_step(formula: &Formula, step: f64, ends: f64) -> Formula {
-    if !formula.uses(TIME) {
-        return formula.clone();
-    }
-    let [early, late] = [1.0, -1.0].map(|side| beside(formula, -side * step / 2.0, side, step));
-    let outer = early.plus(&late).scaled(ends);
-    if ends == 0.5 { outer } else { outer.plus(&formula.scaled(1.0 - 2.0 * ends)) }
 }
 
 impl Scope {
@@ -201,45 +136,6 @@ impl Scope {
 
     pub fn defines(&self, name: &str) -> bool {
         self.definitions.contains_key(name)
-    }
-
-    fn usage(&self) -> std::sync::MutexGuard<'_, Usage> {
-        self.usage.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// Warns of the parameters that nothing has used, once all keys have been read.
-    ///
-    /// It also lets those that no formula uses change when a run is resumed. The keys that they give
-    /// numbers to are compared by those numbers.
-    pub fn unused(&self, root: &Section) -> Vec<Warning> {
-        let Ok(table) = root.open_table("parameters") else { return Vec::new() };
-        let Usage { in_formulas, in_numbers, .. } = &*self.usage();
-        let idle: Vec<&str> = table.keys().filter(|&name| !in_formulas.contains(name)).collect();
-        table.adjustable(&idle);
-        let is_used = |name: &str| in_formulas.contains(name) || in_numbers.contains(name);
-        // A resolved input has numbers in place of the formulas that used its parameters.
-        let counts = |name: &str| !table.is_resolved_input() || table.is_overridden(name);
-        let warning = |name: &str| {
-            let likeness =
-                |other: &str| strsim::jaro_winkler(&name.to_lowercase(), &other.to_lowercase());
-            let closest = table.keys().filter(|&other| is_used(other) && likeness(other) > 0.8);
-            let advice = match closest.max_by(|a, b| likeness(a).total_cmp(&likeness(b))) {
-                Some(other) => format!("did you mean parameters.{other}?"),
-                None => "use it in a formula, or remove it".to_owned(),
-            };
-            let key = format!("parameters.{name}");
-            Warning::new("unused-input", format_args!("{key}: nothing uses it; {advice}"))
-                .about(key)
-        };
-        idle.into_iter().filter(|name| !is_used(name) && counts(name)).map(warning).collect()
-    }
-
-    /// Warns of a seed other than the default where no formula has noise.
-    pub fn unused_seed(&self) -> Option<Warning> {
-        let message = "seed: no formula has `rand` or `randn` in it; remove it";
-        let has_noise =
-            self.usage().has_noise || self.definitions.values().any(|text| text.contains("rand"));
-        (self.seed != 1 && !has_noise).then(|| Warning::new("unused-input", message).about("seed"))
     }
 
     pub fn constant(&self, text: &str) -> std::result::Result<f64, String> {
