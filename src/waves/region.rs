@@ -33,8 +33,8 @@ pub(super) struct Region {
     ranks: Option<[usize; 3]>,
     /// By axis, whether its ends are walls or a ring that belong to the problem.
     pub physical_ends: [bool; 3],
-    /// What `grid.boundary` says.
-    boundary: Basis,
+    /// What `grid.boundary` says, unless that is its default, which a resolved input always has.
+    boundary: Option<Basis>,
 }
 
 fn read_axis(grid: &Section, name: &'static str, boundary: &str) -> Result<Axis> {
@@ -66,7 +66,7 @@ fn read_axis(grid: &Section, name: &'static str, boundary: &str) -> Result<Axis>
 
 impl Region {
     pub fn new(axes: Vec<Axis>) -> Self {
-        Self { axes, ranks: None, physical_ends: [false; 3], boundary: Basis::Fourier }
+        Self { axes, ranks: None, physical_ends: [false; 3], boundary: None }
     }
 
     pub fn read(root: &Section) -> Result<Self> {
@@ -112,7 +112,12 @@ impl Region {
             axes,
             ranks: grid.has("process_grid").then(read_ranks).transpose()?,
             physical_ends: [0, 1, 2].map(|k| names.get(k).is_some_and(|name| is_physical(name))),
-            boundary: grid.choice("boundary", Some("periodic"), &BOUNDARIES)?,
+            boundary: Some(grid.choice("boundary", Some("periodic"), &BOUNDARIES)?).filter(
+                |&basis| {
+                    basis != Basis::Fourier
+                        || grid.is_overridden("boundary") && !root.is_overridden("grid")
+                },
+            ),
         };
         if region.nodes() > MOST_NODES {
             return Err(root.error(
@@ -127,7 +132,7 @@ impl Region {
 
     /// Warns of a `grid.boundary` that no axis has.
     pub fn unused(&self) -> Vec<Warning> {
-        if self.boundary == Basis::Fourier || self.has(self.boundary) {
+        if self.boundary.is_none_or(|basis| self.has(basis)) {
             return Vec::new();
         }
         let cause = match self.axes.iter().any(|axis| ["x", "z"].contains(&axis.name)) {

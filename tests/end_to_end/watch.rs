@@ -202,6 +202,9 @@ fn a_small_box_and_a_wrap_are_told_from_a_ring_and_a_wall() {
         let results = cured(&sandbox, &format!("{cloud} grid.boundary={boundary}"), &["small-box"]);
         assert_near(&results["mu"], 65.5236, 1e-3);
     }
+    // The trap that the box cuts is gone when the run starts.
+    let released = format!("{cloud} model.potential=0 ground_state.potential=x^2/2");
+    cured(&sandbox, &released, &["small-box"]);
     // It is back in the middle at the only row after the first.
     let fast = "grid.x.points=256 initial.psi=exp(-x^2/8+10*i*x) time={end=4,step=0.1,output_every=1000} \
                 observe.centre=integral(x*rho)/mass";

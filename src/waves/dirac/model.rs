@@ -18,7 +18,7 @@ use crate::sampling::scope::TIME;
 use crate::spectral::{Array, Axis, Basis, Grid};
 use crate::warning::Warning;
 use crate::waves::initial::{Initial, Unknown};
-use crate::waves::model::{Model, Setting, Stepper, step_beyond};
+use crate::waves::model::{Model, Setting, Stepper, step_beyond, unused};
 use crate::waves::output::Appearance;
 use crate::waves::spinor;
 use crate::waves::survey::coarse_grid;
@@ -200,7 +200,12 @@ impl Model for Dirac {
             Warning::new("long-step", message).about("mass")
         });
         let layer = self.absorber.as_ref().and_then(|absorber| absorber.layer.unused());
-        self.unused.iter().cloned().chain(aliasing).chain(layer).collect()
+        let is_idle = matches!(self.scheme, Scheme::Staggered(links) if ![Links::DoubleUpdate, Links::Schwinger].contains(&links))
+            && equation.potentials.vector.iter().all(is_zero);
+        let links = is_idle.then(|| {
+            unused("time.links", "there is no vector potential for them to carry; remove it")
+        });
+        self.unused.iter().cloned().chain(aliasing).chain(layer).chain(links).collect()
     }
 
     fn given(&self) -> (Vec<Unknown>, bool) {

@@ -173,6 +173,7 @@ impl Model for Nls {
             has_exact_free_motion: self.splitting.is_some(),
             steps_backwards: self.order() > 2,
             layers,
+            first_trap: self.ground.as_ref().map(|(before, _)| before.potential.clone()),
             members: usize::from(self.ground.is_none()),
             is_fed,
             ..Behaviour::new(Motion::Schrodinger { dispersion: epsilon / 2.0, action: *epsilon })

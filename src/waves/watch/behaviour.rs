@@ -70,6 +70,8 @@ pub(in crate::waves) struct Behaviour {
     pub coefficients: Vec<(&'static str, Formula)>,
     /// The scalar potential, whose imaginary part absorbs or amplifies.
     pub potential: Formula,
+    /// The potential whose ground state the run starts from, if it does.
+    pub first_trap: Option<Formula>,
     /// What a density adds to the frequency of a Schrödinger field.
     pub nonlinearity: Formula,
     /// Whether the scheme splits the free motion of a Schrödinger field from the rest.
@@ -97,6 +99,7 @@ impl Behaviour {
             coefficients: Vec::new(),
             potential: Formula::constant(0.0),
             nonlinearity: Formula::constant(0.0),
+            first_trap: None,
             is_split: false,
             has_exact_free_motion: true,
             steps_backwards: false,

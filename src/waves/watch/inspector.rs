@@ -91,27 +91,35 @@ impl Inspector {
         }
     }
 
-    /// What is wrong with the grid or the box of a stationary state in this potential.
-    pub fn check_stationary(&mut self, fields: Fields, potential: &Formula) -> Vec<Warning> {
-        let (spectrum, extent) = (self.spectrum(fields, f64::INFINITY), self.extent(fields));
+    /// Warns of the axes whose box is too small for a stationary state in this potential.
+    pub(super) fn check_box(&self, extent: Extent, potential: &Formula) -> Vec<Warning> {
         let along = |(k, axis): (usize, &Axis)| {
             let share = match self.ends(k, potential, std::slice::from_ref(potential), false) {
-                Ends::Cutting { ends, .. } => extent.share(k, ends),
+                Ends::Cutting { ends, .. } => Some(extent.share(k, ends)),
                 Ends::Joined { repeats: false } => {
-                    Some(extent.share(k, [true; 2])).filter(|&share| share < FILLS).unwrap_or(0.0)
+                    Some(extent.share(k, [true; 2])).filter(|&share| share < FILLS)
                 }
-                Ends::Joined { repeats: true } | Ends::Physical | Ends::Absorbing(_) => 0.0,
+                Ends::Joined { repeats: true } | Ends::Physical | Ends::Absorbing(_) => None,
             };
-            // A field that the box cuts has a tail on any grid.
-            if share > REACHED {
-                return Some(small_box(axis, "", share));
-            }
-            let tail = if potential.has_noise() { 0.1 } else { COARSE };
-            let cause = unresolved(axis, k, &spectrum, Limits { tail, ..Limits::SPECTRAL })?;
-            Some(coarse_grid(axis, &cause, ""))
+            share.filter(|&share| share > REACHED).map(|share| small_box(axis, "", share))
         };
+        self.axes().iter().enumerate().filter_map(along).collect()
+    }
+
+    /// What is wrong with the grid or the box of a stationary state in this potential.
+    pub fn check_stationary(&mut self, fields: Fields, potential: &Formula) -> Vec<Warning> {
+        let spectrum = self.spectrum(fields, f64::INFINITY);
+        let cut = self.check_box(self.extent(fields), potential);
+        let limits =
+            Limits { tail: if potential.has_noise() { 0.1 } else { COARSE }, ..Limits::SPECTRAL };
+        // A field that the box cuts has a tail on any grid.
+        let is_whole =
+            |(_, axis): &(usize, &Axis)| cut.iter().all(|warning| warning.subject != axis.name);
+        let coarse = self.axes().iter().enumerate().filter(is_whole).filter_map(|(k, axis)| {
+            Some(coarse_grid(axis, &unresolved(axis, k, &spectrum, limits)?, ""))
+        });
         let hidden = hidden_structure(&[("model.potential", potential.clone())], self.axes());
-        self.axes().iter().enumerate().filter_map(along).chain(hidden).collect()
+        cut.iter().cloned().chain(coarse).chain(hidden).collect()
     }
 }
 

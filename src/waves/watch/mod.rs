@@ -182,6 +182,10 @@ impl Watch {
             return self.update_scales(inspector.axes(), &spectrum);
         }
         self.pace(inspector, look, &spectrum);
+        if let Some(trap) = &self.behaviour.first_trap {
+            let cut = inspector.check_box(extent, trap);
+            self.report(look.warnings, cut);
+        }
         if extent.peak == 0.0 && !self.behaviour.is_fed {
             let message = format!(
                 "the field starts as zero on all nodes, and so stays zero; give initial.{} values within the box",
