@@ -63,7 +63,8 @@ impl Signal {
     }
 
     /// The time of a jump of some `part` of the values between two times, if its difference is one.
-    fn jump(&mut self, [mut early, mut late]: [f64; 2], part: fn(C64) -> C64) -> Option<f64> {
+    fn jump(&mut self, span: [f64; 2], part: fn(C64) -> C64) -> Option<f64> {
+        let [mut early, mut late] = span;
         let [mut a, mut b] = [early, late].map(|time| part(self.values(&[time])[0]));
         let size = (b - a).norm();
         for halvings in 0..60 {
@@ -74,9 +75,10 @@ impl Signal {
             } else {
                 (early, a) = (middle, value);
             }
-            // What changes within a thousandth of a step is as good as a jump.
+            // What changes within a thousandth of a step is as good as a jump, but for the foot of
+            // a pulse that lies beyond one of the two times.
             if (b - a).norm() < 0.1 * size {
-                return (halvings >= 10).then_some(late);
+                return (halvings >= 10 && early > span[0] && late < span[1]).then_some(late);
             }
         }
         Some(late)

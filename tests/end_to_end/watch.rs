@@ -227,6 +227,7 @@ fn a_small_box_and_a_wrap_are_told_from_a_ring_and_a_wall() {
         &format!("{fast} grid.physical_ends=['x']"),
         &format!("{fast} grid.boundary=dirichlet"),
         "initial.psi=exp(8*cos(pi*x/20)+i*pi*x) time={end=10,step=0.1}",
+        "model={name='dirac',mass=0} grid.x={from=0,to='pi',points=64,boundary='dirichlet'} initial={psi1='sin(x)',psi2='cos(x)'} time.scheme=staggered",
         "initial.psi=1+0.01*randn(1) model.nonlinearity=-rho",
         "initial.psi=tanh(x-8)*tanh(x+8) model.nonlinearity=rho grid.x.points=256 time={end=20,step=0.005}",
     ] {

@@ -146,7 +146,7 @@ impl Watch {
     /// Looks at the formulas of the initial data. Collective.
     pub fn check_data(&mut self, inspector: &Inspector, initial: &Initial, raised: &Warnings) {
         let data = Data::all(inspector, initial, self.behaviour.members);
-        self.report(raised, data.flat_map(|data| data.check(self.behaviour.layers)).collect());
+        self.report(raised, data.flat_map(|data| data.check(&self.behaviour)).collect());
     }
 
     /// Takes the state as the one to compare with, at time zero or after a checkpoint that has no

@@ -1,6 +1,7 @@
 //! Whether the initial data fit the grid. Their formulas are known between the nodes and beyond the
 //! box too, which shows what the values on the nodes cannot.
 
+use super::behaviour::{Behaviour, Space};
 use super::edges::{Extent, REACHED, band, widening};
 use super::inspector::{FILLS, Inspector, coarse_grid};
 use crate::linalg::{ONE, Vector};
@@ -93,14 +94,23 @@ impl<'a> Data<'a> {
     }
 
     /// Data that a wall cuts, or that do not join up across a period.
-    fn misfit(&self, values: &Vec<Array>, extent: Extent, number: usize) -> Option<Warning> {
+    fn misfit(
+        &self,
+        values: &Vec<Array>,
+        extent: Extent,
+        number: usize,
+        space: Space,
+    ) -> Option<Warning> {
         let axis = &self.inspector.grid.axes[number];
         if axis.points == 1 || axis.name == "theta" || extent.share(number, [true; 2]) <= REACHED {
             return None;
         }
+        // The lower components of a staggered spinor are free at a wall.
+        let held = &values[..values.len() / if space == Space::Staggered { 2 } else { 1 }];
         let (share, cause) = match axis.basis {
             Basis::Sine => (
-                Extent::within(values, |_| 1).share(number, [true; 2]),
+                Extent { peak: extent.peak, ..Extent::within(held, |_| 1) }
+                    .share(number, [true; 2]),
                 "is cut by the wall, where the field is held at zero",
             ),
             Basis::Fourier if self.is_formula() => (
@@ -160,13 +170,13 @@ impl<'a> Data<'a> {
         axis.points * (factor.ceil() as usize).next_power_of_two()
     }
 
-    /// The warnings about these data. What reaches into one of the `layers` is absorbed there.
-    pub fn check(&self, layers: [bool; 3]) -> Vec<Warning> {
+    /// The warnings about these data. What reaches into a layer is absorbed there.
+    pub fn check(&self, &Behaviour { layers, space, .. }: &Behaviour) -> Vec<Warning> {
         let Some(values) = self.displaced([0.0; 3]) else { return Vec::new() };
         let (axes, extent) = (self.inspector.axes(), Extent::of(&values));
         let misfits: Vec<Warning> = (0..axes.len())
             .filter(|&k| !layers[k])
-            .filter_map(|k| self.misfit(&values, extent, k))
+            .filter_map(|k| self.misfit(&values, extent, k, space))
             .collect();
         if !misfits.is_empty() || extent.peak == 0.0 || !self.is_formula() {
             return misfits;
@@ -196,7 +206,9 @@ impl<'a> Data<'a> {
                 self.key(),
                 tails[k]
             );
-            (!self.is_followed && tails[k] > ROUGH).then(|| coarse_grid(axis, &cause, ""))
+            let is_free = space == Space::Staggered && axis.basis == Basis::Sine;
+            (!self.is_followed && !is_free && tails[k] > ROUGH)
+                .then(|| coarse_grid(axis, &cause, ""))
         };
         even.into_iter().filter_map(along).collect()
     }
