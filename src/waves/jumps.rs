@@ -66,7 +66,7 @@ impl Signal {
     fn jump(&mut self, span: [f64; 2], part: fn(C64) -> C64) -> Option<f64> {
         let [mut early, mut late] = span;
         let [mut a, mut b] = [early, late].map(|time| part(self.values(&[time])[0]));
-        let size = (b - a).norm();
+        let mut size = (b - a).norm();
         for halvings in 0..60 {
             let middle = (early + late) / 2.0;
             let value = part(self.values(&[middle])[0]);
@@ -75,6 +75,8 @@ impl Signal {
             } else {
                 (early, a) = (middle, value);
             }
+            // The halving may come upon a pulse that is far higher than its feet.
+            size = size.max((b - a).norm());
             // What changes within a thousandth of a step is as good as a jump, but for the foot of
             // a pulse that lies beyond one of the two times.
             if (b - a).norm() < 0.1 * size {
@@ -148,7 +150,10 @@ fn scan_with_pulses(formula: &Formula, step: f64, steps: u64) -> Scan {
         scan.jumps.extend(inner.jumps.into_iter().filter(|&time| signal.jumps_at(time, step)));
         zeros.extend(inner.zeros);
     }
-    scan.jumps.sort_by(f64::total_cmp);
+    // The flanks of a very narrow pulse pass for jumps, but are not sharp.
+    let mut sharp = scan.jumps.clone();
+    sharp.retain(|&time| signal.jumps_at(time, step));
+    sharp.sort_by(f64::total_cmp);
     let is_smooth = |jumps: &[f64], time: f64| {
         let next = jumps.partition_point(|&jump| jump < time - step / 2.0);
         time > step / SAMPLES_IN_A_STEP
@@ -157,7 +162,7 @@ fn scan_with_pulses(formula: &Formula, step: f64, steps: u64) -> Scan {
     for time in zeros {
         let [bend, change] = signal.differences_at(time, step);
         let is_more = bend > scan.bend && bend > 1e-9 * signal.values(&[time])[0].norm();
-        if is_more && is_smooth(&scan.jumps, time) {
+        if is_more && is_smooth(&sharp, time) {
             (scan.bend, scan.time_of_bend, scan.range) = (bend, time, scan.range.max(change));
         }
     }
