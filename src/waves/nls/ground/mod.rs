@@ -4,6 +4,7 @@
 //! `descent` and `flows` lower the energy. `search` leads them from the `starts` to a state that
 //! `curvature` finds to be a minimum, or to the reason, from `existence`, why there is none.
 
+mod convergence;
 mod curvature;
 mod descent;
 mod existence;
@@ -12,6 +13,7 @@ mod preconditioner;
 mod search;
 mod settings;
 mod starts;
+mod state;
 mod symmetry;
 mod task;
 

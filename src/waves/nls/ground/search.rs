@@ -1,115 +1,28 @@
 //! The course of a search. Each start is taken down to a minimum, roughly if it has rivals. The lowest
 //! is converged, and its curvature is probed; if it is a saddle, the descent goes on below it.
 
+use super::convergence::LEAP_EVERY;
 use super::curvature::{Curvature, MOST_PROBES};
-use super::descent::Conjugacy;
 use super::existence::Narrowing;
 use super::settings::Method;
 use super::starts::{Start, Trial};
-use super::{Minimiser, Residual, Terms, mixed};
+use super::state::{Stage, State};
+use super::{Minimiser, Residual};
 use crate::error::{Error, Result};
-use crate::linalg::{ONE, Vector};
+use crate::linalg::Vector;
 use crate::sampling::sampler::Range;
 use crate::spectral::Array;
 use crate::warning::Warning;
-use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
 
 /// The tolerance and the most iterations for a start that has rivals.
 const ROUGH: f64 = 3e-4;
 const MOST_ROUGH_ITERATIONS: u64 = 1000;
 const MOST_SADDLES: u64 = 20;
-/// The iterations between looks for an obstacle, and between the residuals of a flow.
+/// The iterations between looks for an obstacle.
 const OBSTACLE_EVERY: u64 = 100;
-const FLOW_RESIDUAL_EVERY: u64 = 10;
-/// A residual at the level of rounding is final if it has not halved in so many iterations.
-const STALL: u64 = 100;
-/// The iterations between leaps along a valley, and the longest leap, relative to the field.
-const LEAP_EVERY: u64 = 200;
-const LONGEST_LEAP: f64 = 0.1;
 /// The even part of the equation that `odd` may drop, relative to the energy scale: for the first
 /// field, which may reach where the state does not, and for the state.
 const ASYMMETRY: [f64; 2] = [0.2, 1e-6];
-
-#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-enum Stage {
-    /// By conjugate gradients, to [`ROUGH`].
-    Screening,
-    /// By the method of the input, to its tolerance.
-    #[default]
-    Converging,
-    Probing,
-    Done,
-}
-
-/// When the residual last fell to half.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-struct Halving {
-    residual: f64,
-    iteration: u64,
-}
-
-/// The numbers of a search, as checkpoints hold them.
-#[derive(Default, Serialize, Deserialize)]
-pub(super) struct Progress {
-    stage: Stage,
-    /// In this stage, and in all stages that converge, which `max_iterations` limits.
-    iterations: u64,
-    converging: u64,
-    residual: Residual,
-    conjugacy: Conjugacy,
-    halving: Option<Halving>,
-    /// The start that is on its way down; `None` once the lowest has been chosen.
-    start: Option<Start>,
-    trials: Vec<Trial>,
-    /// Which of them is the lowest so far.
-    lowest: Option<usize>,
-    /// The vortices that fit into the first state that was found.
-    capacity: Option<f64>,
-    /// What the first start that led to no minimum has met.
-    obstacle: Option<String>,
-    /// The energies of the saddles that have been left.
-    saddles: Vec<f64>,
-}
-
-/// Where a search stands.
-pub(super) struct State {
-    pub phi: Array,
-    /// What the method carries to its next iteration.
-    pub carried: Vec<Array>,
-    /// While screening, the lowest state that an earlier start has led to. While converging, the
-    /// field before the last leap along a valley.
-    pub best: Option<Array>,
-    pub progress: Progress,
-}
-
-impl Progress {
-    pub fn is_done(&self) -> bool {
-        self.stage == Stage::Done
-    }
-
-    pub fn is_probing(&self) -> bool {
-        self.stage == Stage::Probing
-    }
-
-    /// For the results of a run.
-    pub fn summary(&self) -> Value {
-        json!({ "energy_scale": self.residual.scale, "starts": self.trials, "saddles": self.saddles })
-    }
-}
-
-impl State {
-    pub fn at(phi: Array) -> Self {
-        Self { phi, carried: Vec::new(), best: None, progress: Progress::default() }
-    }
-
-    fn enter(&mut self, stage: Stage) {
-        let progress = &mut self.progress;
-        (progress.stage, progress.iterations) = (stage, 0);
-        (progress.conjugacy, progress.halving) = (Conjugacy::default(), None);
-        self.carried.clear();
-    }
-}
 
 impl Minimiser {
     /// From a field, or from a bump in the middle if that is zero.
@@ -154,88 +67,6 @@ impl Minimiser {
     /// Energies that differ by less count as equal.
     fn margin(&self, residual: Residual) -> f64 {
         self.settings.mass * (1e-7 * residual.scale + 10.0 * residual.rounding)
-    }
-
-    /// Whether the residual is within a tolerance, or as small as rounding lets it be. The noise
-    /// of rounding can hide long waves, so `smooth` is the part of the residual that they make.
-    fn has_converged(&self, progress: &mut Progress, tolerance: f64, smooth: f64) -> bool {
-        let (Residual { norm, scale, rounding }, iteration) =
-            (progress.residual, progress.iterations);
-        let halving = progress.halving.filter(|last| smooth > last.residual / 2.0);
-        let halving =
-            *progress.halving.insert(halving.unwrap_or(Halving { residual: smooth, iteration }));
-        norm <= tolerance * scale
-            || norm <= 20.0 * rounding
-                && (smooth <= tolerance * scale || iteration >= halving.iteration + STALL)
-    }
-
-    fn finite_terms(&self, phi: &Array) -> Result<Terms> {
-        let terms = self.terms(phi);
-        if (terms.residual.norm + terms.residual.scale).is_finite() {
-            return Ok(terms);
-        }
-        Err(Error::Failed("the field stopped being finite: the energy has no minimum, or a formula of [model] has no finite value".to_owned()))
-    }
-
-    /// An iteration of conjugate gradients, unless the field has converged, which it tells.
-    fn descend_to(&self, tolerance: f64, state: &mut State) -> Result<bool> {
-        let (terms, progress) = (self.finite_terms(&state.phi)?, &mut state.progress);
-        progress.residual = terms.residual;
-        let smooth = match state.carried.is_empty() {
-            true => terms.residual.norm,
-            false => (progress.conjugacy.square.abs() * self.soft_energy(&terms)
-                / self.settings.mass)
-                .sqrt(),
-        };
-        // No direction leads away from a field that is stationary to the last bits.
-        let is_exact = terms.residual.norm <= 1e-3 * terms.residual.rounding;
-        let has_converged = self.has_converged(progress, tolerance, smooth) || is_exact;
-        if !has_converged {
-            self.descend((&mut state.phi, terms), (&mut state.carried, &mut progress.conjugacy));
-        }
-        Ok(has_converged)
-    }
-
-    /// Speeds up a descent that creeps along a curved valley, as a lattice of vortices does while it
-    /// turns into the orientation that the grid favours. The field leaps on in the direction in which it
-    /// has crept, and the next iterations take it back to the floor. A leap that gains nothing is undone.
-    fn leap_along_valley(&self, State { phi, carried, best: before, progress }: &mut State) {
-        let is_creeping = progress.residual.norm < ROUGH * progress.residual.scale
-            && progress
-                .halving
-                .is_some_and(|last| progress.iterations >= last.iteration + LEAP_EVERY);
-        match before.take() {
-            Some(earlier) if self.energy(&earlier) < self.energy(phi) => {
-                *phi = earlier;
-                carried.clear();
-            }
-            Some(mut earlier) if is_creeping => {
-                let crept =
-                    (earlier.combine_norm2(-ONE, &[(ONE, phi)]) / self.settings.mass).sqrt();
-                let mut ahead = mixed([1.0, (LONGEST_LEAP / crept).min(3.0)], [phi, &earlier]);
-                self.normalise(&mut ahead);
-                *before = Some(std::mem::replace(phi, ahead));
-                carried.clear();
-            }
-            _ => *before = is_creeping.then(|| phi.clone()),
-        }
-    }
-
-    /// A step of a flow, and whether the field has converged. The fixed point of the splitting flow is not quite stationary, so the rate
-    /// at which the field changes stands for its residual.
-    fn flow_to(&self, tolerance: f64, State { phi, progress, .. }: &mut State) -> Result<bool> {
-        let mut before = std::mem::replace(phi, self.flow(phi)?);
-        if progress.iterations % FLOW_RESIDUAL_EVERY != 1 {
-            return Ok(false);
-        }
-        let (step, mut residual) = (self.settings.step, self.finite_terms(phi)?.residual);
-        residual.rounding += f64::EPSILON / step;
-        if self.settings.method == Method::Splitting {
-            residual.norm =
-                (before.combine_norm2(ONE, &[(-ONE, phi)]) / self.settings.mass).sqrt() / step;
-        }
-        progress.residual = residual;
-        Ok(self.has_converged(progress, tolerance, residual.norm))
     }
 
     /// Takes note of where a start has led, and goes on to the next one, or else back to the lowest.

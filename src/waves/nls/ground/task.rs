@@ -1,6 +1,6 @@
 //! `task = "ground-state"`: one step for each iteration.
 
-use super::search::{Progress, State};
+use super::state::{Progress, State};
 use super::{Minimiser, Relaxation};
 use crate::error::{Error, Result};
 use crate::parallel::{Comm, Machine};
