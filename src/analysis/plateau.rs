@@ -8,7 +8,7 @@
 //! they are correlated. Their correlation enters the error, and the `χ²` that is to be expected (Bruno
 //! and Sommer, 2023).
 
-use super::autocorrelation::{Series, chi2_probability};
+use super::autocorrelation::{Series, chi2_probability, mean};
 use super::jackknife::{Derived, Estimate};
 use nalgebra::{DMatrix, DVector};
 use serde::Serialize;
@@ -20,6 +20,10 @@ const GOOD: f64 = 0.05;
 const POOR: f64 = 0.001;
 /// The energy gaps that the excited state may have.
 const GAPS: [f64; 2] = [0.15, 4.0];
+/// That of a state which shows at no distance.
+const USUAL_GAP: f64 = 0.7;
+/// An excited state shows its gap if its amplitude is so many times its error.
+const SEEN: f64 = 4.0;
 /// The fewest points of a fit with an excited state, and of a plateau.
 const EXCITED_POINTS: usize = 5;
 const PLATEAU_POINTS: usize = 3;
@@ -66,6 +70,8 @@ pub(super) struct Points<'a> {
     points: &'a [Derived],
     values: DVector<f64>,
     covariance: DMatrix<f64>,
+    /// The mean `τ_int` of the points, which is known better than that of any one series.
+    tau_int: f64,
     /// What an excited state with some gap adds to the point at some position, up to a factor.
     shape: &'a dyn Fn(usize, f64) -> f64,
 }
@@ -91,14 +97,24 @@ struct Excess {
 impl<'a> Points<'a> {
     /// Takes the points before the first that has no error.
     pub fn new(points: &'a [Derived], shape: &'a dyn Fn(usize, f64) -> f64) -> Self {
-        let errors = points.iter().map(|point| point.estimate().error + 0.0 * point.value);
-        let errors: Vec<f64> =
-            errors.take_while(|error| error.is_finite() && *error > 0.0).collect();
+        let series = |point: &Derived| {
+            point.series().filter(|series| {
+                point.value.is_finite() && series.error.is_finite() && series.error > 0.0
+            })
+        };
+        let (errors, taus): (Vec<f64>, Vec<f64>) =
+            points.iter().map_while(series).map(|series| (series.error, series.tau_int)).unzip();
         let (n, points) = (errors.len(), &points[..errors.len()]);
         let covariance = DMatrix::from_fn(n, n, |i, j| {
             errors[i] * errors[j] * points[i].correlation(&points[j])
         });
-        Self { points, values: DVector::from_fn(n, |k, _| points[k].value), covariance, shape }
+        Self {
+            points,
+            values: DVector::from_fn(n, |k, _| points[k].value),
+            covariance,
+            tau_int: mean(&taus),
+            shape,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -166,25 +182,36 @@ impl<'a> Points<'a> {
         (interval[0] / 2.0 + interval[1] / 2.0).exp()
     }
 
-    /// The excited state on a range, if it fits well there.
-    fn excess(&self, range: RangeInclusive<usize>) -> Option<Excess> {
-        let (gap, n, first) = (self.best_gap(&range), self.len(), *range.start());
-        let state = self.state(&range, gap);
-        let mut functions = vec![DVector::repeat(n, 1.0), state.clone()];
-        let fixed = self.linear(&range, &functions, &self.values)?;
+    /// The fit of a constant and an excited state with this gap, and the state on the range.
+    fn with_gap(&self, range: &RangeInclusive<usize>, gap: f64) -> Option<(Linear, DVector<f64>)> {
+        let state = self.state(range, gap);
+        Some((
+            self.linear(range, &[DVector::repeat(self.len(), 1.0), state.clone()], &self.values)?,
+            state,
+        ))
+    }
+
+    /// The excited state on a range, if it fits well there. One that is too weak to show its gap takes
+    /// the `known` gap, which one that does show it replaces.
+    fn excess(&self, range: RangeInclusive<usize>, known: &mut f64) -> Option<Excess> {
+        let (gap, first) = (self.best_gap(&range), *range.start());
+        let (fixed, state) = self.with_gap(&range, gap)?;
         let amplitude = fixed.solution.row(1).transpose();
         let (size, error) =
             (amplitude.dot(&self.values), amplitude.dot(&(&self.covariance * &amplitude)).sqrt());
-        // The gap of a state that is not seen cannot be fitted.
-        if size.abs() < 3.0 * error {
-            let is_good =
-                self.constant(&range, &self.values)?.probability.max(fixed.probability) > GOOD;
-            let seen =
-                Excess { first, values: &state * size, derivative: &state * amplitude.transpose() };
-            return is_good.then_some(seen);
+        if size.abs() < SEEN * error {
+            let (fit, state) = self.with_gap(&range, *known)?;
+            let derivative = state * fit.solution.row(1);
+            return (fit.probability > GOOD).then(|| Excess {
+                first,
+                values: &derivative * &self.values,
+                derivative,
+            });
         }
-        functions
-            .push((self.state(&range, 1.001 * gap) - self.state(&range, 0.999 * gap)).normalize());
+        *known = gap;
+        let by_gap =
+            (self.state(&range, 1.001 * gap) - self.state(&range, 0.999 * gap)).normalize();
+        let functions = [DVector::repeat(self.len(), 1.0), state.clone(), by_gap];
         let fit =
             self.linear(&range, &functions, &self.values).filter(|fit| fit.probability > GOOD)?;
         let derivative = DMatrix::from_columns(&functions[1..]) * fit.solution.rows(1, 2);
@@ -194,9 +221,10 @@ impl<'a> Points<'a> {
     /// The excited state from the second point on from which it fits, since higher states may hide in
     /// the first.
     fn excited_state(&self, last: usize) -> Option<Excess> {
-        let latest = (last + 1).checked_sub(EXCITED_POINTS)?;
-        let earliest = (0..=latest).find_map(|first| self.excess(first..=last))?;
-        let next = (earliest.first < latest).then(|| self.excess(earliest.first + 1..=last));
+        let (latest, mut gap) = ((last + 1).checked_sub(EXCITED_POINTS)?, USUAL_GAP);
+        let earliest = (0..=latest).find_map(|first| self.excess(first..=last, &mut gap))?;
+        let next =
+            (earliest.first < latest).then(|| self.excess(earliest.first + 1..=last, &mut gap));
         next.flatten().or(Some(earliest))
     }
 
@@ -208,9 +236,12 @@ impl<'a> Points<'a> {
         let weights =
             excess.map_or(plain.clone(), |excess| &plain - excess.derivative.transpose() * &plain);
         let series = Derived::combination(weights.as_slice(), self.points).series();
+        // A short series can miss its autocorrelation by chance.
+        let error =
+            series.as_ref().map(|own| own.error * (self.tau_int / own.tau_int).max(1.0).sqrt())?;
         let degrees_of_freedom = range.end() - range.start();
         let fit = Fit {
-            estimate: Estimate { value: plain.dot(&values), error: series.as_ref()?.error },
+            estimate: Estimate { value: plain.dot(&values), error },
             chi2: constant.chi2 * degrees_of_freedom as f64
                 / constant.expected_chi2.max(f64::MIN_POSITIVE),
             degrees_of_freedom,

@@ -161,7 +161,6 @@ fn overlap_correlators_are_right_or_named_on_every_slice() {
         let unresolved = list(&entry["unresolved"]);
         for (t, found) in list(&entry["f_pp"]).into_iter().enumerate() {
             let error = (found / free_overlap(32, 4, 1.5, t) - 1.0).abs();
-            println!("{accuracy} {t} {error:.1e} {}", unresolved.contains(&(t as f64)));
             assert!(error < 1e-4 || unresolved.contains(&(t as f64)), "{accuracy} {t} {error}");
         }
         assert_eq!(unresolved.is_empty(), summary["warnings"].as_array().unwrap().is_empty());
