@@ -135,9 +135,9 @@ fn files_of_other_codes_give_their_listed_values() {
             "{name}: {found}"
         );
         for (key, listed) in [("plaquette", row[4]), ("link_trace", row[5])] {
-            worst =
-                worst.max((found[key].as_f64().unwrap() - listed.parse::<f64>().unwrap()).abs());
-            assert!(worst < 1e-11, "{name}: {found}");
+            let deviation = (found[key].as_f64().unwrap() - listed.parse::<f64>().unwrap()).abs();
+            assert!(deviation < 1e-11, "{name}: {found}");
+            worst = worst.max(deviation);
         }
     }
     println!("largest deviation of the files {worst:.1e}");
