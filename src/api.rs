@@ -19,14 +19,20 @@ pub type Spinor = [[[f64; 2]; 3]; 4];
 pub struct Error(crate::error::Error);
 
 /// The ranks and threads of a program. There can be one in a process, and all that takes it must be
-/// called by every rank, from the thread that made it.
+/// called by every rank, from the thread that made it. So it cannot be sent to another:
+///
+/// ```compile_fail
+/// let world = halocline::World::new().unwrap();
+/// std::thread::spawn(move || world.rank());
+/// ```
 pub struct World {
     machine: Arc<Machine>,
     _session: Session,
 }
 
 impl World {
-    /// Starts MPI if a launcher started the program, and this rank's fair share of threads.
+    /// Starts this rank's fair share of threads, and MPI if a launcher started the program. MPI that
+    /// the program has started itself is used with all its ranks, and left for the program to end.
     pub fn new() -> Result<Self, Error> {
         static IS_TAKEN: std::sync::atomic::AtomicBool = std::sync::atomic::AtomicBool::new(false);
         if IS_TAKEN.swap(true, std::sync::atomic::Ordering::Relaxed) {
@@ -35,6 +41,7 @@ impl World {
             )));
         }
         let session = Session::start();
+        session.check_joined().map_err(Error)?;
         Ok(Self { machine: Machine::new(session.comm(), None).map_err(Error)?, _session: session })
     }
 

@@ -82,12 +82,23 @@ impl Share {
         &self,
         comm: Comm,
         (path, offset): (&Path, u64),
+        decode: impl FnMut([usize; 4], &[u8]),
+    ) -> Result<()> {
+        let mut file = SharedFile::open(comm, path, false, |error| Error::in_file(path, error))?;
+        self.read_from(comm, &mut file, (path, offset), decode)
+    }
+
+    /// The same from a file that is open. Collective.
+    pub fn read_from(
+        &self,
+        comm: Comm,
+        file: &mut SharedFile,
+        (path, offset): (&Path, u64),
         mut decode: impl FnMut([usize; 4], &[u8]),
     ) -> Result<()> {
         let agree =
             |result: std::io::Result<()>| comm.agree(result.map_err(|e| Error::in_file(path, e)));
-        let mut file = SharedFile::new(comm, *self, offset);
-        agree(file.open(path, false))?;
+        agree(file.view(*self, offset))?;
         for piece in self.pieces(comm) {
             let mut bytes = vec![0; piece.len() * self.record_bytes];
             agree(file.read(piece.clone(), &mut bytes))?;
@@ -95,28 +106,43 @@ impl Share {
         }
         Ok(())
     }
+}
 
-    /// Writes the array into an existing file from byte `offset` on, syncs it, and checks it by
-    /// reading it back. Collective.
-    pub fn write(&self, comm: Comm, (path, offset): (&Path, u64), encode: Encode) -> Result<()> {
-        let agree =
-            |result: std::io::Result<()>| comm.agree(result.map_err(|e| Error::writing(path, e)));
-        let mut file = SharedFile::new(comm, *self, offset);
-        agree(file.open(path, true))?;
-        for piece in self.pieces(comm) {
-            agree(file.write(piece.clone(), &self.encoded(piece, encode)))?;
+/// An array with its place in a file.
+pub(crate) struct Stored<'a> {
+    pub share: Share,
+    pub offset: u64,
+    pub encode: Encode<'a>,
+}
+
+/// Writes arrays into an existing file, syncs it, and checks them by reading them back. Each rank opens
+/// the file once. Collective.
+pub(crate) fn write_arrays(comm: Comm, path: &Path, arrays: &[Stored]) -> Result<()> {
+    if arrays.is_empty() {
+        return Ok(());
+    }
+    let agree =
+        |result: std::io::Result<()>| comm.agree(result.map_err(|e| Error::writing(path, e)));
+    let mut file = SharedFile::open(comm, path, true, |error| Error::writing(path, error))?;
+    for &Stored { share, offset, encode } in arrays {
+        agree(file.view(share, offset))?;
+        for piece in share.pieces(comm) {
+            agree(file.write(piece.clone(), &share.encoded(piece, encode)))?;
         }
-        agree(file.sync())?;
-        for piece in self.pieces(comm) {
-            let mut stored = vec![0; piece.len() * self.record_bytes];
+    }
+    agree(file.sync())?;
+    for &Stored { share, offset, encode } in arrays {
+        agree(file.view(share, offset))?;
+        for piece in share.pieces(comm) {
+            let mut stored = vec![0; piece.len() * share.record_bytes];
             agree(file.read(piece.clone(), &mut stored).and_then(|()| {
-                let intact = stored == self.encoded(piece, encode);
+                let intact = stored == share.encoded(piece, encode);
                 let cause = "the data read back differ from those written; is the disk full?";
                 if intact { Ok(()) } else { Err(std::io::Error::other(cause)) }
             }))?;
         }
-        Ok(())
     }
+    Ok(())
 }
 
 #[cfg(test)]

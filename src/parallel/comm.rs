@@ -1,5 +1,6 @@
 //! Messages, reductions and errors among all ranks.
 
+use super::session;
 use super::timing::tally;
 use crate::error::{Error, Result};
 use halocline_kernels::ExactSum;
@@ -8,49 +9,22 @@ use mpi::datatype::PartitionMut;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Equivalence, Root, Source};
 use serde::{Serialize, de::DeserializeOwned};
+use std::cell::Cell;
 use std::fmt::Display;
 use std::io::Write;
+use std::rc::Rc;
 use std::time::Instant;
 
-/// One of these is set by every launcher: Open MPI, PMIx, Hydra and other PMI, Cray PALS and ALPS.
-const LAUNCHER_VARIABLES: [&str; 7] = [
-    "OMPI_COMM_WORLD_SIZE",
-    "PMIX_RANK",
-    "PMI_RANK",
-    "PMI_FD",
-    "MV2_COMM_WORLD_SIZE",
-    "PALS_RANKID",
-    "ALPS_APP_PE",
-];
-
-/// Keeps MPI alive. A process that no launcher started does not touch MPI at all.
-pub(crate) struct Session {
-    universe: Option<mpi::environment::Universe>,
+thread_local! {
+    /// Whether this thread has started messages that it has not waited for yet.
+    static IS_EXCHANGING: Cell<bool> = const { Cell::new(false) };
 }
 
-impl Session {
-    pub fn start() -> Self {
-        let launched = LAUNCHER_VARIABLES.iter().any(|name| std::env::var_os(name).is_some());
-        let universe = launched
-            .then(|| mpi::initialize_with_threading(mpi::Threading::Funneled))
-            .flatten()
-            .map(|(universe, _)| universe);
-        if universe.is_some() {
-            // A rank that unwinds would leave the others waiting for it.
-            let report = std::panic::take_hook();
-            std::panic::set_hook(Box::new(move |panic| {
-                report(panic);
-                SimpleCommunicator::world().abort(1)
-            }));
-        }
-        Self { universe }
-    }
-
-    pub fn comm(&self) -> Comm {
-        self.universe.as_ref().map_or(Comm::ALONE, |universe| {
-            let world = universe.world();
-            Comm { rank: world.rank() as usize, size: world.size() as usize }
-        })
+/// Lets MPI move the messages of an exchange along, which it need not do between calls. Work that
+/// overlaps an exchange calls this now and then; anywhere else it does nothing.
+pub(crate) fn keep_messages_moving() {
+    if let Some(world) = IS_EXCHANGING.get().then(session::world).flatten() {
+        world.any_process().immediate_probe();
     }
 }
 
@@ -73,6 +47,10 @@ pub(crate) struct Comm {
 impl Comm {
     pub const ALONE: Self = Self { rank: 0, size: 1 };
 
+    pub(super) fn new(rank: usize, size: usize) -> Self {
+        Self { rank, size }
+    }
+
     pub fn rank(self) -> usize {
         self.rank
     }
@@ -85,8 +63,10 @@ impl Comm {
         self.rank == 0
     }
 
-    pub(super) fn world(self) -> Option<SimpleCommunicator> {
-        (self.size > 1).then(SimpleCommunicator::world)
+    pub(super) fn world(self) -> Option<Rc<SimpleCommunicator>> {
+        (self.size > 1).then(|| {
+            session::world().expect("collective calls come from the thread that started MPI")
+        })
     }
 
     /// Prints a line once. A closed pipe must not end a run, so failures are ignored.
@@ -252,7 +232,9 @@ impl Comm {
                 let to = world.process_at_rank(message.to as i32);
                 requests.push(to.immediate_send(scope, message.outgoing));
             }
+            let was_exchanging = IS_EXCHANGING.replace(true);
             let (posting, result, waiting) = (started.elapsed(), meanwhile(), Instant::now());
+            IS_EXCHANGING.set(was_exchanging);
             requests.into_iter().for_each(|request| request.wait_without_status());
             tally(|cost| {
                 cost.halo_seconds += (posting + waiting.elapsed()).as_secs_f64();
@@ -261,6 +243,13 @@ impl Comm {
             });
             result
         })
+    }
+
+    /// Gives all ranks the text of one.
+    pub fn text_of(self, rank: usize, text: String) -> String {
+        let mut bytes = text.into_bytes();
+        self.broadcast(rank, &mut bytes);
+        String::from_utf8_lossy(&bytes).into_owned()
     }
 
     /// Adds `values` over the ranks that share this rank's memory.

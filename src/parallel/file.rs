@@ -1,5 +1,5 @@
-//! A file seen through a rank's share of an array: by collective MPI-IO, or by plain positioned
-//! reads and writes on one rank. All calls are collective, the drop too.
+//! A file seen through a rank's share of an array: by collective MPI-IO, or by plain positioned reads
+//! and writes on one rank and where MPI-IO cannot take the path. All calls are collective, the drop too.
 
 use super::{Comm, Share};
 use mpi::ffi;
@@ -11,17 +11,25 @@ use std::ops::Range;
 use std::os::unix::{ffi::OsStrExt, fs::FileExt};
 use std::path::Path;
 
+/// Open MPI adds suffixes to a path within a buffer of 256 bytes, and aborts if they do not fit.
+const LONGEST_MPI_PATH: usize = 180;
+
+/// Whether MPI-IO can be given a path. ROMIO takes what stands before a colon for a file system's name.
+pub(crate) fn suits_mpi_io(path: &Path) -> bool {
+    let bytes = path.as_os_str().as_bytes();
+    bytes.len() <= LONGEST_MPI_PATH && !bytes.contains(&b':')
+}
+
 enum Handle {
-    Closed,
     Plain(File),
     Mpi(ffi::MPI_File),
 }
 
-pub(super) struct SharedFile {
-    comm: Comm,
+pub(crate) struct SharedFile {
+    handle: Handle,
+    /// The array in view, and the byte at which it starts.
     share: Share,
     offset: u64,
-    handle: Handle,
 }
 
 fn outcome(code: c_int) -> Result<()> {
@@ -35,19 +43,36 @@ fn outcome(code: c_int) -> Result<()> {
 }
 
 impl SharedFile {
-    pub fn new(comm: Comm, share: Share, offset: u64) -> Self {
-        Self { comm, share, offset, handle: Handle::Closed }
+    /// Opens a file that exists. `describe` turns a failure into an error that names the file.
+    pub fn open(
+        comm: Comm,
+        path: &Path,
+        writable: bool,
+        describe: impl Fn(Error) -> crate::error::Error,
+    ) -> crate::error::Result<Self> {
+        // Open MPI tells all ranks how the open went on rank 0, and then waits for those where it failed.
+        let unseen = |error: Error| match comm.is_root() {
+            true => error,
+            false => Error::other(format!(
+                "rank {} cannot see it ({error}); it must be on a shared file system",
+                comm.rank()
+            )),
+        };
+        let readable = rustix::fs::access(path, rustix::fs::Access::READ_OK);
+        comm.agree(readable.map_err(|error| describe(unseen(error.into()))))?;
+        let handle = match comm.size() > 1 && suits_mpi_io(path) {
+            true => Self::open_by_mpi(path, writable).map(Handle::Mpi),
+            false => OpenOptions::new().read(true).write(writable).open(path).map(Handle::Plain),
+        };
+        let share = Share { global: [1; 4], origin: [0; 4], local: [0; 4], record_bytes: 1 };
+        comm.agree(handle.map_err(describe)).map(|handle| Self { handle, share, offset: 0 })
     }
 
-    pub fn open(&mut self, path: &Path, writable: bool) -> Result<()> {
-        if self.comm.size() == 1 {
-            self.handle = Handle::Plain(OpenOptions::new().read(true).write(writable).open(path)?);
-            return Ok(());
-        }
+    fn open_by_mpi(path: &Path, writable: bool) -> Result<ffi::MPI_File> {
         let name = CString::new(path.as_os_str().as_bytes())?;
         let mode = if writable { ffi::MPI_MODE_RDWR } else { ffi::MPI_MODE_RDONLY } as c_int;
         // SAFETY: MPI is running, and the pointers outlive the call.
-        let file = unsafe {
+        unsafe {
             let (mut file, info) = (ffi::RSMPI_FILE_NULL, ffi::RSMPI_INFO_NULL);
             outcome(ffi::MPI_File_open(
                 ffi::RSMPI_COMM_WORLD,
@@ -56,10 +81,27 @@ impl SharedFile {
                 info,
                 &mut file,
             ))?;
-            file
-        };
-        self.handle = Handle::Mpi(file);
-        self.set_view(file)
+            Ok(file)
+        }
+    }
+
+    /// Turns to the array that starts at byte `offset`.
+    pub(super) fn view(&mut self, share: Share, offset: u64) -> Result<()> {
+        (self.share, self.offset) = (share, offset);
+        if let Handle::Mpi(file) = self.handle { self.set_view(file) } else { Ok(()) }
+    }
+
+    /// The stretches of the file that a piece covers, each as its offset and its bytes within the piece.
+    fn stretches(&self, piece: Range<usize>) -> Vec<(u64, Range<usize>)> {
+        let mut stretches: Vec<(u64, Range<usize>)> = Vec::new();
+        for (index, bytes) in self.share.runs(piece) {
+            let offset = self.offset + self.share.position(index) * self.share.record_bytes as u64;
+            match stretches.last_mut() {
+                Some((start, last)) if *start + last.len() as u64 == offset => last.end = bytes.end,
+                _ => stretches.push((offset, bytes)),
+            }
+        }
+        stretches
     }
 
     /// Makes the file look like the share alone, as a string of bytes.
@@ -97,16 +139,18 @@ impl SharedFile {
         }
     }
 
-    /// Where a piece starts in the view. On one rank the view is the whole array.
+    /// Where a piece starts in the view.
     fn start(&self, piece: &Range<usize>) -> u64 {
         piece.start as u64 * self.share.record_bytes as u64
     }
 
-    pub fn read(&self, piece: Range<usize>, bytes: &mut [u8]) -> Result<()> {
+    pub(super) fn read(&self, piece: Range<usize>, bytes: &mut [u8]) -> Result<()> {
         let (start, count) = (self.start(&piece), bytes.len() as c_int);
         match &self.handle {
-            Handle::Closed => Err(std::io::ErrorKind::NotConnected.into()),
-            Handle::Plain(file) => file.read_exact_at(bytes, self.offset + start),
+            Handle::Plain(file) => self
+                .stretches(piece)
+                .into_iter()
+                .try_for_each(|(offset, part)| file.read_exact_at(&mut bytes[part], offset)),
             // SAFETY: the file is open, and the buffer holds `count` bytes.
             Handle::Mpi(file) => outcome(unsafe {
                 let (data, ignore) = (bytes.as_mut_ptr().cast(), ffi::RSMPI_STATUS_IGNORE);
@@ -122,11 +166,13 @@ impl SharedFile {
         }
     }
 
-    pub fn write(&self, piece: Range<usize>, bytes: &[u8]) -> Result<()> {
+    pub(super) fn write(&self, piece: Range<usize>, bytes: &[u8]) -> Result<()> {
         let (start, count) = (self.start(&piece), bytes.len() as c_int);
         match &self.handle {
-            Handle::Closed => Err(std::io::ErrorKind::NotConnected.into()),
-            Handle::Plain(file) => file.write_all_at(bytes, self.offset + start),
+            Handle::Plain(file) => self
+                .stretches(piece)
+                .into_iter()
+                .try_for_each(|(offset, part)| file.write_all_at(&bytes[part], offset)),
             // SAFETY: the file is open, and the buffer holds `count` bytes.
             Handle::Mpi(file) => outcome(unsafe {
                 let (data, ignore) = (bytes.as_ptr().cast(), ffi::RSMPI_STATUS_IGNORE);
@@ -142,9 +188,8 @@ impl SharedFile {
         }
     }
 
-    pub fn sync(&self) -> Result<()> {
+    pub(super) fn sync(&self) -> Result<()> {
         match &self.handle {
-            Handle::Closed => Ok(()),
             Handle::Plain(file) => file.sync_all(),
             // SAFETY: the file is open.
             Handle::Mpi(file) => outcome(unsafe { ffi::MPI_File_sync(*file) }),

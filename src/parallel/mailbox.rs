@@ -5,9 +5,9 @@ use super::{Comm, Message};
 use mpi::ffi;
 use mpi::raw::AsRaw;
 use mpi::traits::{Communicator, CommunicatorCollectives};
+use std::cell::RefCell;
 use std::collections::HashMap;
 use std::mem::MaybeUninit;
-use std::sync::OnceLock;
 use std::sync::atomic::{Ordering, fence};
 
 /// Of each rank. Parcels that do not fit are sent.
@@ -16,8 +16,27 @@ const ALIGNMENT: usize = 64;
 /// In place of the position of a parcel that is sent.
 const SENT: usize = usize::MAX;
 
-/// The address of the mailbox of each rank of this node. They last as long as the process.
-static MAILBOXES: OnceLock<HashMap<usize, usize>> = OnceLock::new();
+/// The memory that the ranks of a node share.
+#[derive(Default)]
+struct Mailboxes {
+    window: Option<ffi::MPI_Win>,
+    /// Of the mailbox of each rank of this node.
+    addresses: HashMap<usize, usize>,
+}
+
+thread_local! {
+    /// On the thread that calls MPI, once they have been asked for. A round trip borrows them
+    /// throughout, so a second one within it, which would write over its parcels, cannot begin.
+    static MAILBOXES: RefCell<Option<Mailboxes>> = const { RefCell::new(None) };
+}
+
+/// Frees the mailboxes, as must be done before MPI ends. Collective.
+pub(super) fn close() {
+    if let Some(mut window) = MAILBOXES.take().and_then(|mailboxes| mailboxes.window) {
+        // SAFETY: the window is open, and no round trip is under way, since that would hold the borrow.
+        unsafe { ffi::MPI_Win_free(&mut window) };
+    }
+}
 
 /// The bytes for a rank, and those from it.
 #[derive(Clone, Copy)]
@@ -37,15 +56,17 @@ pub(crate) enum Leg {
     Unpack,
 }
 
-fn allocate(comm: Comm) -> HashMap<usize, usize> {
-    let Some(node) = comm.world().map(|world| world.split_shared(0)) else { return HashMap::new() };
+fn allocate(comm: Comm) -> Mailboxes {
+    let Some(node) = comm.world().map(|world| world.split_shared(0)) else {
+        return Mailboxes::default();
+    };
     let mut ranks = vec![0u64; node.size() as usize];
     node.all_gather_into(&(comm.rank() as u64), &mut ranks[..]);
     // MPI aborts where it finds no room, as in a container with a small /dev/shm.
     let has_room = fs4::available_space("/dev/shm")
         .is_ok_and(|bytes| bytes > (8 * BYTES * ranks.len()) as u64);
     if comm.max(f64::from(!has_room)) > 0.0 || ranks.len() == 1 {
-        return HashMap::new();
+        return Mailboxes::default();
     }
     let (mut window, mut start) = (MaybeUninit::uninit(), std::ptr::null_mut::<u8>());
     // SAFETY: MPI is running, the pointers outlive the calls, and a failure aborts the job.
@@ -68,7 +89,10 @@ fn allocate(comm: Comm) -> HashMap<usize, usize> {
             );
             (rank as usize, start.expose_provenance().next_multiple_of(ALIGNMENT))
         };
-        (0..).zip(ranks).map(address).collect()
+        Mailboxes {
+            addresses: (0..).zip(ranks).map(address).collect(),
+            window: Some(window.assume_init()),
+        }
     }
 }
 
@@ -89,8 +113,8 @@ unsafe fn part<'a>(mailbox: usize, position: usize, length: usize) -> &'a mut [u
 impl Comm {
     /// Makes [`Self::round_trip`] faster within a node. Collective.
     pub fn open_mailboxes(self) {
-        if self.size() > 1 {
-            MAILBOXES.get_or_init(|| allocate(self));
+        if self.size() > 1 && MAILBOXES.with_borrow(Option::is_none) {
+            MAILBOXES.set(Some(allocate(self)));
         }
     }
 
@@ -120,11 +144,24 @@ impl Comm {
     pub fn round_trip(
         self,
         parcels: &[Parcel],
+        spare: &mut [u8],
+        visit: impl FnMut(Leg, Vec<&mut [u8]>),
+    ) {
+        MAILBOXES.with(|mailboxes| {
+            let mailboxes =
+                mailboxes.try_borrow_mut().expect("a round trip cannot begin within another");
+            self.round_trip_through(mailboxes.as_ref(), parcels, spare, visit)
+        })
+    }
+
+    fn round_trip_through(
+        self,
+        mailboxes: Option<&Mailboxes>,
+        parcels: &[Parcel],
         mut spare: &mut [u8],
         mut visit: impl FnMut(Leg, Vec<&mut [u8]>),
     ) {
-        let mailbox =
-            |rank: usize| MAILBOXES.get().and_then(|mailboxes| mailboxes.get(&rank)).copied();
+        let mailbox = |rank: usize| mailboxes?.addresses.get(&rank).copied();
         let (own, mut end) = (mailbox(self.rank()).unwrap_or_default(), 0);
         let place = |parcel: &Parcel| match mailbox(parcel.peer).is_some()
             && end + parcel.outgoing <= BYTES
@@ -180,5 +217,17 @@ impl Comm {
         show(Leg::Work, &theirs, &mut received);
         self.swap(parcels, &received, &mut sent);
         show(Leg::Unpack, &ours, &mut sent);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    #[should_panic(expected = "within another")]
+    fn a_round_trip_cannot_be_entered_again() {
+        Comm::ALONE
+            .round_trip(&[], &mut [], |_, _| Comm::ALONE.round_trip(&[], &mut [], |_, _| ()));
     }
 }

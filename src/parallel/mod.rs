@@ -6,17 +6,23 @@
 mod array;
 pub(crate) mod bench;
 mod comm;
+#[allow(unsafe_code)]
 mod file;
+#[allow(unsafe_code)]
 mod mailbox;
 mod node;
+#[allow(unsafe_code)]
 mod pool;
+mod session;
 mod team;
 mod timing;
 
-pub(crate) use array::{Encode, Share};
-pub(crate) use comm::{Comm, Message, Session};
+pub(crate) use array::{Encode, Share, Stored, write_arrays};
+pub(crate) use comm::{Comm, Message, keep_messages_moving};
+pub(crate) use file::{SharedFile, suits_mpi_io};
 pub(crate) use mailbox::{Leg, Parcel};
 pub(crate) use node::{memory_limit, readable_bytes};
+pub(crate) use session::{Session, allows_threads, library};
 pub(crate) use team::Team;
 pub(crate) use timing::Cost;
 
@@ -35,16 +41,21 @@ pub(crate) struct Machine {
     pub level: Level,
     /// The ranks that share this rank's memory, itself included.
     pub ranks_on_node: usize,
+    /// What is wrong with the binding of the ranks on this node, if anything.
+    pub binding_advice: Option<String>,
 }
 
 impl Machine {
     /// Without `threads`, takes this rank's fair share of its CPUs. Collective.
     pub fn new(comm: Comm, threads: Option<usize>) -> Result<Arc<Self>> {
         let placement = node::Placement::find(comm);
-        let threads = threads.unwrap_or(placement.fair_share);
-        if let Some(advice) = placement.advice(comm, threads) {
-            comm.note(advice);
+        let mut threads = threads.unwrap_or(placement.fair_share);
+        if threads > 1 && !allows_threads() {
+            comm.note("this MPI does not allow threads beside it, so each rank takes one; use a rank for each core");
+            threads = 1;
         }
+        let binding_advice = placement.advice(comm, threads);
+        binding_advice.iter().for_each(|advice| comm.note(advice));
         let own = comm.agree(chosen_level())?;
         let narrowest = -comm.max(-f64::from(own as u8));
         Ok(Arc::new(Self {
@@ -52,12 +63,19 @@ impl Machine {
             team: comm.agree(Team::new(threads))?,
             level: Level::ALL[narrowest as usize],
             ranks_on_node: placement.ranks,
+            binding_advice,
         }))
     }
 
     /// One rank with one thread.
     pub fn serial(level: Level) -> Arc<Self> {
-        Arc::new(Self { comm: Comm::ALONE, team: Team::default(), level, ranks_on_node: 1 })
+        Arc::new(Self {
+            comm: Comm::ALONE,
+            team: Team::default(),
+            level,
+            ranks_on_node: 1,
+            binding_advice: None,
+        })
     }
 
     /// Refuses work that needs more memory than a node has. Collective.

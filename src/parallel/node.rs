@@ -89,12 +89,31 @@ pub(crate) fn memory_limit() -> Option<f64> {
     let info = read_to_string("/proc/meminfo").ok()?;
     let total = 1024.0 * field(&info, "MemTotal:")?.strip_suffix(" kB")?.parse::<f64>().ok()?;
     let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let limits =
-        Path::new(field(&groups, "0::/").unwrap_or_default()).ancestors().filter_map(|group| {
-            let limit = read_to_string(Path::new("/sys/fs/cgroup").join(group).join("memory.max"));
-            limit.ok()?.trim().parse::<f64>().ok()
-        });
-    Some(limits.fold(total, f64::min))
+    Some(group_limits(Path::new("/sys/fs/cgroup"), &groups).into_iter().fold(total, f64::min))
+}
+
+/// The memory limits of a process's control groups and of all groups above them, in version 1 and 2.
+/// `groups` has lines of `number:controllers:path`, and `root` is where they are mounted.
+fn group_limits(root: &Path, groups: &str) -> Vec<f64> {
+    let of_line = |line: &str| {
+        let (controllers, path) = line.split_once(':')?.1.split_once(':')?;
+        let (mount, file) = match controllers {
+            "" => (root.to_owned(), "memory.max"),
+            _ if controllers.split(',').any(|name| name == "memory") => {
+                (root.join(controllers), "memory.limit_in_bytes")
+            }
+            _ => return None,
+        };
+        let limit =
+            |group: &Path| read_to_string(mount.join(group).join(file)).ok()?.trim().parse().ok();
+        Some(
+            Path::new(path.trim_start_matches('/'))
+                .ancestors()
+                .filter_map(limit)
+                .collect::<Vec<f64>>(),
+        )
+    };
+    groups.lines().filter_map(of_line).flatten().collect()
 }
 
 pub(super) fn check_memory(bytes_per_rank: f64, ranks: usize) -> Result<()> {
@@ -112,4 +131,28 @@ pub(super) fn check_memory(bytes_per_rank: f64, ranks: usize) -> Result<()> {
 
 pub(crate) fn readable_bytes(bytes: f64) -> String {
     indicatif::BinaryBytes(bytes as u64).to_string()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn limits_of_both_versions_of_control_groups_are_found() {
+        let root = tempfile::tempdir().unwrap();
+        let limits = [
+            ("memory/slurm/job_7/memory.limit_in_bytes", "4096\n"),
+            ("jobs/memory.max", "8192\n"),
+            ("jobs/7/memory.max", "max\n"),
+        ];
+        for (file, limit) in limits {
+            std::fs::create_dir_all(root.path().join(file).parent().unwrap()).unwrap();
+            std::fs::write(root.path().join(file), limit).unwrap();
+        }
+        assert_eq!(
+            group_limits(root.path(), "5:cpu,cpuacct:/jobs\n4:memory:/slurm/job_7/step_0\n"),
+            [4096.0]
+        );
+        assert_eq!(group_limits(root.path(), "0::/jobs/7\n"), [8192.0]);
+    }
 }

@@ -40,6 +40,7 @@ impl Team {
 
     /// Gives each thread one of `parts`, and returns the results in order.
     pub fn run<P: Send, R: Send>(&self, parts: Vec<P>, work: impl Fn(P) -> R + Sync) -> Vec<R> {
+        super::keep_messages_moving();
         let Some(pool) = self.pool.as_ref().filter(|_| parts.len() > 1) else {
             return parts.into_iter().map(work).collect();
         };

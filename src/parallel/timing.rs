@@ -31,6 +31,12 @@ pub(super) fn tally(count: impl FnOnce(&mut Cost)) {
 }
 
 impl Cost {
+    /// The one with the median time, of at least one.
+    pub fn median(mut costs: Vec<Self>) -> Self {
+        costs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+        costs[costs.len() / 2]
+    }
+
     /// For one of so many calls.
     pub fn per(self, calls: usize) -> Self {
         self.map(|figure| figure / calls as f64)
@@ -100,8 +106,6 @@ impl Comm {
             |calls: usize| self.cost_once(|| (0..calls).for_each(|_| work())).1.per(calls);
         batch(1);
         let calls = (0.1 / batch(2).seconds).clamp(1.0, 1e6) as usize;
-        let mut costs = [(); 7].map(|()| batch(calls));
-        costs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
-        costs[3]
+        Cost::median([(); 7].map(|()| batch(calls)).into())
     }
 }

@@ -5,6 +5,7 @@ use super::site_term::{SiteTerm, TwistedMass};
 use crate::error::Result;
 use crate::lattice::{Field, Ghosts, Lattice, Layout, Random, Sites, exchange};
 use crate::linalg::{C64, Operator};
+use crate::parallel::keep_messages_moving;
 use crate::qcd::gauge::{Boundary, GaugeField};
 use halocline_kernels::components::{HALF_SPINOR, QUARK_LINKS, SPINOR};
 use halocline_kernels::{
@@ -17,6 +18,8 @@ use std::sync::Arc;
 
 /// A result of more bytes leaves the caches before it is used, pushed out by the links.
 const CACHED_BYTES: usize = 2 << 20;
+/// Vector sites between two calls that let MPI move a halo along: about 0.1 ms of work.
+const SITES_BETWEEN_PROBES: usize = 512;
 
 pub(crate) struct Dirac<T> {
     pub layout: Arc<Layout>,
@@ -161,8 +164,21 @@ impl<T: Real> Dirac<T> {
         if pass == Pass::Faces && !self.layout.is_split() {
             return Vec::new();
         }
+        let is_overlapped = pass == Pass::Interior && self.layout.is_split();
+        let stride = SPINOR * self.layout.lanes;
         out.update_range(range, |range, out| {
-            T::hop(level, hop, finish, &views, pass, range.start, out)
+            if !is_overlapped || range.len() <= SITES_BETWEEN_PROBES {
+                return T::hop(level, hop, finish, &views, pass, range.start, out);
+            }
+            let mut sum = ExactSum::default();
+            for (first, out) in range
+                .step_by(SITES_BETWEEN_PROBES)
+                .zip(out.chunks_mut(SITES_BETWEEN_PROBES * stride))
+            {
+                sum.merge(&T::hop(level, hop, finish, &views, pass, first, out));
+                keep_messages_moving();
+            }
+            sum
         })
     }
 

@@ -23,7 +23,7 @@ pub(crate) use header::{Format, Header, ReadOptions};
 pub(crate) use verify::{Checksum, check, read};
 
 use crate::error::{Error, Result};
-use crate::parallel::{Encode, Share};
+use crate::parallel::{Encode, Share, Stored, write_arrays};
 use crate::qcd::gauge::GaugeField;
 use crate::storage::write_aside;
 use std::os::unix::fs::FileExt;
@@ -75,6 +75,6 @@ fn write_framed(
         };
         let offset =
             comm.on_root(|| frame().map_err(|error: std::io::Error| Error::writing(path, error)))?;
-        share.write(comm, (aside, offset), encode)
+        write_arrays(comm, aside, &[Stored { share, offset, encode }])
     })
 }
