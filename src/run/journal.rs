@@ -1,9 +1,10 @@
 //! The files that grow by a line each step.
 //!
-//! Checkpoints hold a copy, and a resumed run starts them again from it, so that no row is
-//! doubled or half written, and a checkpoint alone is enough to go on. Only rank 0 keeps them.
+//! A checkpoint holds a copy of them or refers to their start, and a resumed run cuts them back to that,
+//! so that no row is doubled or half written. Only rank 0 keeps them.
 
 use super::input::Change;
+use super::references::Reference;
 use super::warning_log::{WARNINGS, WarningLog};
 use super::{Plan, Record};
 use crate::error::{Error, Result};
@@ -19,6 +20,8 @@ pub(crate) const HISTORY: &str = "history.csv";
 pub(crate) const TIMING: &str = "timing.csv";
 pub(crate) const MEASUREMENTS: &str = "measurements.jsonl";
 const CHANGES: &str = "changes.jsonl";
+/// The files that a run has only once they have a line.
+const OPTIONAL: [&str; 3] = [MEASUREMENTS, WARNINGS, CHANGES];
 
 /// The lines of `measurements.jsonl` without those that a later line of the same row replaces.
 pub(crate) fn latest_lines(text: &str) -> String {
@@ -67,18 +70,19 @@ pub(crate) struct Journal {
     seconds: f64,
     /// By file name.
     texts: BTreeMap<&'static str, String>,
+    /// To the texts as they are now.
+    references: BTreeMap<&'static str, Reference>,
+    /// Whether a text has changed other than at its end since the files were written.
+    is_reshaped: bool,
     history_columns: Columns,
     timing_columns: Columns,
     log: WarningLog,
 }
 
 impl Journal {
-    /// Writes the files anew: as a checkpoint has them, or with their headers alone.
-    pub(super) fn open(
-        folder: &Path,
-        plan: &Plan,
-        mut stored: BTreeMap<String, String>,
-    ) -> Result<Self> {
+    /// Takes the texts of a checkpoint, or starts them. [`Self::write`] has to follow.
+    pub(super) fn new(folder: &Path, plan: &Plan, mut stored: BTreeMap<String, String>) -> Self {
+        let lengths = [HISTORY, TIMING].map(|name| stored.get(name).map(String::len));
         let mut texts = BTreeMap::new();
         let mut table = |name: &'static str, first: &[&str], columns: &[String]| {
             let planned: Vec<&str> =
@@ -90,28 +94,63 @@ impl Journal {
         };
         let history_columns = table(HISTORY, &[plan.unit], &plan.history);
         let timing_columns = table(TIMING, &[plan.unit, "seconds"], &plan.timing);
-        for name in [MEASUREMENTS, WARNINGS, CHANGES] {
-            match stored.remove(name) {
-                Some(text) => _ = texts.insert(name, text),
-                None => _ = std::fs::remove_file(folder.join(name)),
-            }
-        }
-        let log = WarningLog::parse(texts.get(WARNINGS).map_or("", String::as_str));
-        texts.iter().try_for_each(|(name, text)| replace(&folder.join(name), text))?;
-        Ok(Self {
+        texts.extend(OPTIONAL.into_iter().filter_map(|name| Some((name, stored.remove(name)?))));
+        let is_widened = |(name, length): (&str, Option<usize>)| {
+            length.is_some_and(|length| length != texts[name].len())
+        };
+        Self {
             folder: folder.to_owned(),
             unit: plan.unit,
             seconds: 0.0,
+            references: BTreeMap::new(),
+            is_reshaped: [HISTORY, TIMING].into_iter().zip(lengths).any(is_widened),
+            log: WarningLog::parse(texts.get(WARNINGS).map_or("", String::as_str)),
             texts,
             history_columns,
             timing_columns,
-            log,
-        })
+        }
+    }
+
+    /// Whether [`Self::write`] would change the start of a file, to which a checkpoint may refer.
+    pub(super) fn is_reshaped(&self) -> bool {
+        self.is_reshaped
+    }
+
+    /// Makes the files equal to the texts. One that only has more at its end is cut.
+    pub(super) fn write(&mut self) -> Result<()> {
+        for name in OPTIONAL.into_iter().filter(|name| !self.texts.contains_key(name)) {
+            let _ = std::fs::remove_file(self.folder.join(name));
+        }
+        for (&name, text) in &self.texts {
+            let path = self.folder.join(name);
+            let starts_so =
+                std::fs::read(&path).is_ok_and(|bytes| bytes.starts_with(text.as_bytes()));
+            let cut =
+                || std::fs::OpenOptions::new().write(true).open(&path)?.set_len(text.len() as u64);
+            if !starts_so || cut().is_err() {
+                replace(&path, text)?;
+            }
+            self.references.insert(name, Reference::default().followed_by(text.as_bytes()));
+        }
+        self.is_reshaped = false;
+        Ok(())
+    }
+
+    /// Syncs the files, and returns the text by which a checkpoint refers to them.
+    pub(super) fn references(&self) -> Result<String> {
+        for path in self.texts.keys().map(|name| self.folder.join(name)) {
+            std::fs::File::open(&path)
+                .and_then(|file| file.sync_data())
+                .map_err(|e| Error::writing(&path, e))?;
+        }
+        Ok(json!(self.references).to_string())
     }
 
     fn append(&mut self, name: &'static str, line: &str) -> Result<()> {
         let path = self.folder.join(name);
         self.texts.entry(name).or_default().push_str(line);
+        let reference = self.references.entry(name).or_default();
+        *reference = reference.followed_by(line.as_bytes());
         let file = std::fs::OpenOptions::new().create(true).append(true).open(&path);
         file.and_then(|mut file| file.write_all(line.as_bytes()))
             .map_err(|e| Error::writing(&path, e))
@@ -132,26 +171,23 @@ impl Journal {
         self.append(TIMING, &self.timing_columns.row(&[row as f64, seconds], &record.timing))
     }
 
-    /// Records that a key has its new value from this step on.
-    pub(super) fn note_change(&mut self, step: u64, change: &Change) -> Result<()> {
+    /// Records that a key has its new value from this step on. [`Self::write`] has to follow.
+    pub(super) fn note_change(&mut self, step: u64, change: &Change) {
         let line =
             json!({ self.unit: step, "key": change.key, "old": change.old, "new": change.new });
-        self.append(CHANGES, &format!("{line}\n"))
+        self.texts.entry(CHANGES).or_default().push_str(&format!("{line}\n"));
     }
 
     pub(super) fn changes(&self) -> Vec<Value> {
         self.texts.get(CHANGES).and_then(|text| json_lines(text).ok()).unwrap_or_default()
     }
 
-    /// Removes the measurements that later ones have replaced.
-    pub(super) fn drop_replaced(&mut self) -> Result<()> {
-        let Some(text) = self.texts.get_mut(MEASUREMENTS) else { return Ok(()) };
-        let latest = latest_lines(text);
-        if latest.len() == text.len() {
-            return Ok(());
+    /// Removes the measurements that later ones have replaced, which reshapes their text.
+    pub(super) fn drop_replaced(&mut self) {
+        if let Some(text) = self.texts.get_mut(MEASUREMENTS) {
+            let length = std::mem::replace(text, latest_lines(text)).len();
+            self.is_reshaped |= length != text.len();
         }
-        *text = latest;
-        replace(&self.folder.join(MEASUREMENTS), text)
     }
 
     /// Takes note of a warning, and tells whether it is new. Only a `lasting` one goes into the
@@ -173,7 +209,10 @@ impl Journal {
     }
 
     pub fn measurements(&self) -> Vec<Value> {
-        self.texts.get(MEASUREMENTS).and_then(|text| json_lines(text).ok()).unwrap_or_default()
+        self.texts
+            .get(MEASUREMENTS)
+            .and_then(|text| json_lines(&latest_lines(text)).ok())
+            .unwrap_or_default()
     }
 
     pub fn timing(&self) -> Table {

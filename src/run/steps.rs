@@ -41,13 +41,15 @@ struct Run<'a> {
     done: u64,
     /// The step of the newest checkpoint, or of the last attempt at one.
     saved: u64,
+    /// Whether the state is that of the newest checkpoint, and this only refers to the run's files.
+    is_referring: bool,
 }
 
 /// Runs a job in its directory, from where it was left. `foreseen` are the warnings about its
 /// input. Collective.
 pub(crate) fn execute(
     machine: &Machine,
-    (input, directory): (&Input, &RunDirectory),
+    (input, directory): (&Input, &mut RunDirectory),
     stop: &Stop,
     job: &mut dyn Job,
     foreseen: Vec<Warning>,
@@ -56,19 +58,18 @@ pub(crate) fn execute(
     raised.extend(foreseen);
     let position = directory.resume(input, job, raised)?;
     let plan = job.plan();
+    directory.sign(&plan)?;
     let input = directory.write_input(input, &position)?;
-    let open = || {
+    let mut journal = comm.is_root().then(|| {
         // A summary describes a run that has ended.
         let _ = std::fs::remove_file(directory.path.join(SUMMARY));
-        let mut journal = Journal::open(&directory.path, &plan, position.texts)?;
-        let from = position.step + 1;
-        for change in &position.changes {
-            comm.say(format_args!("{} changes from {} {from} on: {change}", change.key, plan.unit));
-            journal.note_change(from, change)?;
-        }
-        Ok(journal)
-    };
-    let journal = comm.agree(comm.is_root().then(open).transpose())?;
+        Journal::new(&directory.path, &plan, position.texts)
+    });
+    let from = position.step + 1;
+    for change in &position.changes {
+        comm.say(format_args!("{} changes from {} {from} on: {change}", change.key, plan.unit));
+        journal.iter_mut().for_each(|journal| journal.note_change(from, change));
+    }
     let done = position.step;
     if done > 0 {
         comm.say(format_args!("resuming after {} {done}", plan.unit));
@@ -85,18 +86,20 @@ pub(crate) fn execute(
         journal,
         done,
         saved: done,
+        is_referring: position.is_referring,
     };
+    run.write_journal()?;
     let outcome = run.advance();
     // What a failed step has raised may explain the failure.
     let outcome = run.note_warnings(false).and(outcome);
-    let tidied = comm.agree(run.journal.as_mut().map_or(Ok(()), Journal::drop_replaced));
-    let outcome = outcome.and_then(|status| tidied.map(|()| status));
     // A failed step leaves the state of the one before, which is worth keeping too.
-    let outcome = match (outcome, run.checkpoint()) {
+    let outcome = match (outcome, run.close()) {
         (Ok(_), Err(error)) => Err(error),
         (outcome, _) => outcome,
     };
-    let written = comm.on_root(|| run.summarise(&outcome, setup_seconds));
+    let written = comm.on_root(|| {
+        directory.check_ownership().and_then(|()| run.summarise(&outcome, setup_seconds))
+    });
     let (status, place) =
         (outcome.and_then(|status| written.map(|()| status))?, directory.path.display());
     let warnings = comm.on_root(|| Ok(run.warnings().to_vec()))?;
@@ -138,21 +141,51 @@ impl Run<'_> {
         }))
     }
 
-    fn checkpoint(&mut self) -> Result<()> {
-        if std::mem::replace(&mut self.saved, self.done) == self.done
-            || !self.job.can_save(self.done)
-        {
-            return Ok(());
+    /// Saves the present state, unless that has been done or tried. A checkpoint that `must_hold` the
+    /// run's files also takes the place of one that only refers to them.
+    fn checkpoint(&mut self, must_hold: bool) -> Result<()> {
+        let is_new = std::mem::replace(&mut self.saved, self.done) != self.done;
+        if (is_new || must_hold && self.is_referring) && self.job.can_save(self.done) {
+            self.is_referring = false;
+            let texts = (self.input.as_str(), self.journal.as_ref());
+            self.is_referring = self.directory.checkpoint(self.done, self.job, texts, must_hold)?;
         }
-        self.directory.checkpoint(self.done, self.job, &self.input, self.journal.as_ref())
+        Ok(())
+    }
+
+    /// Brings the files into line with the journal, once no checkpoint needs them as they are.
+    fn write_journal(&mut self) -> Result<()> {
+        let comm = self.machine.comm;
+        if comm.max(f64::from(self.journal.as_ref().is_some_and(Journal::is_reshaped))) > 0.0 {
+            self.checkpoint(true)?;
+        }
+        let journal = self.journal.as_mut();
+        comm.agree(journal.map_or(Ok(()), |journal| {
+            self.directory.check_ownership().and_then(|()| journal.write())
+        }))
+    }
+
+    /// Leaves a checkpoint that is whole by itself, and one line for each row of the measurements.
+    fn close(&mut self) -> Result<()> {
+        let is_savable = self.saved != self.done || self.is_referring;
+        if is_savable && self.job.can_save(self.done) {
+            self.journal.iter_mut().for_each(Journal::drop_replaced);
+        }
+        self.checkpoint(true)?;
+        let reshaped = self.journal.as_mut().filter(|journal| journal.is_reshaped());
+        self.machine.comm.agree(reshaped.map_or(Ok(()), Journal::write))
     }
 
     fn record(&mut self, number: u64, seconds: f64, record: &Record) -> Result<()> {
-        let recorded =
-            self.journal.as_mut().map_or(Ok(()), |journal| journal.record(number, seconds, record));
-        // After a failure the job is a step ahead of its history, so this state must not be saved.
+        let has_lines = !record.history.is_empty() || record.measurement.is_some();
+        let owned = if has_lines { self.directory.check_ownership() } else { Ok(()) };
+        let journal = self.journal.as_mut();
+        let recorded = owned.and_then(|()| {
+            journal.map_or(Ok(()), |journal| journal.record(number, seconds, record))
+        });
         let recorded = self.machine.comm.agree(recorded).and_then(|()| self.note_warnings(true));
-        recorded.inspect_err(|_| self.saved = self.done)
+        // After a failure the job is a step ahead of its history, so this state must not be saved.
+        recorded.inspect_err(|_| (self.saved, self.is_referring) = (self.done, false))
     }
 
     fn advance(&mut self) -> Result<Status> {
@@ -172,7 +205,7 @@ impl Run<'_> {
             if let Some(reason) = self.stop.reason(comm, needed) {
                 return Ok(Status::Stopped(reason));
             } else if !self.job.can_save(number) {
-                self.checkpoint()?;
+                self.checkpoint(true)?;
             }
             let started = Instant::now();
             let record = match self.job.step(&step(number)) {
@@ -188,7 +221,7 @@ impl Run<'_> {
             progress.show(number, &record);
             if number / plan.checkpoint_every > before / plan.checkpoint_every {
                 let started = Instant::now();
-                self.checkpoint()?;
+                self.checkpoint(false)?;
                 saving_seconds = saving_seconds.max(started.elapsed().as_secs_f64());
             }
         }
@@ -217,6 +250,7 @@ impl Run<'_> {
                 "ranks": self.machine.comm.size(),
                 "threads": self.machine.team.threads(),
                 "simd": self.machine.level.name(),
+                "slurm_job": std::env::var("SLURM_JOB_ID").ok(),
             },
         });
         if let Err(error) = outcome {

@@ -54,6 +54,11 @@ impl Stop {
         self
     }
 
+    /// Whether SIGUSR1 has reached this rank.
+    pub fn was_warned(&self) -> bool {
+        self.soon.load(Ordering::Relaxed)
+    }
+
     /// For long steps to call now and then. Collective.
     pub fn check(&self, comm: Comm) -> Result<()> {
         let now = comm.max(self.now.load(Ordering::Relaxed).into());

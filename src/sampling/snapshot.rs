@@ -11,10 +11,14 @@ use crate::parallel::{Comm, Share};
 use crate::spectral::{Array, Grid, Line};
 use crate::storage::{self, Container, Contents, replace};
 use std::collections::BTreeMap;
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 const INDEX: &str = "index.xdmf";
+const INDEX_START: &str = "<?xml version=\"1.0\"?>\n<Xdmf Version=\"2.0\"><Domain>\n\
+                           <Grid Name=\"snapshots\" GridType=\"Collection\" CollectionType=\"Temporal\">\n";
+const INDEX_END: &str = "</Grid>\n</Domain></Xdmf>\n";
 const TIME: &str = "time";
 const PARTS: [&str; 2] = ["_re", "_im"];
 
@@ -224,8 +228,8 @@ fn read_snapshot(grid: &Arc<Grid>, path: &Path, name: &str) -> Result<Array> {
 /// The snapshots of a run.
 #[derive(Default)]
 pub(crate) struct Snapshots {
-    /// The entries of the index by step, on rank 0.
-    entries: BTreeMap<u64, String>,
+    /// The step of the last snapshot that this job has put into the index, on rank 0.
+    indexed: Option<u64>,
 }
 
 fn index_entry(grid: &Grid, container: &Container) -> Result<String> {
@@ -278,7 +282,8 @@ fn is_coordinate(grid: &Grid, name: &str) -> bool {
 }
 
 impl Snapshots {
-    /// Writes a snapshot, and the index of it and all before it. Collective.
+    /// Writes a snapshot, and adds it to the index. A job's first makes the index anew, of all snapshots
+    /// up to it. Collective.
     pub fn write<'a>(
         &mut self,
         grid: &'a Grid,
@@ -298,21 +303,22 @@ impl Snapshots {
                 grid.nodes[0][j] * part(grid.nodes[1][row.index[1]])
             })
         }));
-        Contents { arrays, ..Contents::default() }
-            .write(comm, &folder.join(format!("{step:08}.h5")))?;
-        comm.on_root(|| {
-            self.entries.remove(&step);
-            let paths = files(folder).into_iter().filter(|file| file.0 <= step);
-            // A file that cannot be read is left out of the index.
-            let entry = |(step, path): (u64, PathBuf)| {
-                Some((step, self.entries.remove(&step).or_else(|| index_entry(grid, &Container::open(Comm::ALONE, &path).ok()?).ok())?))
-            };
-            self.entries = paths.filter_map(entry).collect();
-            let entries: String = self.entries.values().map(String::as_str).collect();
-            replace(&folder.join(INDEX), &format!(
-                "<?xml version=\"1.0\"?>\n<Xdmf Version=\"2.0\"><Domain>\n\
-                 <Grid Name=\"snapshots\" GridType=\"Collection\" CollectionType=\"Temporal\">\n{entries}</Grid>\n</Domain></Xdmf>\n"
-            ))
+        let (path, index) = (folder.join(format!("{step:08}.h5")), folder.join(INDEX));
+        Contents { arrays, ..Contents::default() }.write(comm, &path)?;
+        // A file that cannot be read is left out of the index.
+        let entry = |path: &Path| index_entry(grid, &Container::open(Comm::ALONE, path).ok()?).ok();
+        let append = || {
+            let file = std::fs::OpenOptions::new().write(true).open(&index).ok()?;
+            let end = file.metadata().ok()?.len().checked_sub(INDEX_END.len() as u64)?;
+            file.write_all_at((entry(&path)? + INDEX_END).as_bytes(), end).ok()
+        };
+        comm.on_root(|| match self.indexed.replace(step) {
+            Some(last) if last == step || last < step && append().is_some() => Ok(()),
+            _ => {
+                let entries: String =
+                    files(folder).range(..=step).filter_map(|file| entry(file.1)).collect();
+                replace(&index, &format!("{INDEX_START}{entries}{INDEX_END}"))
+            }
         })
     }
 }

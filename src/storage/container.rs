@@ -6,14 +6,17 @@
 
 use super::write_aside;
 use crate::error::{Error, Result};
-use crate::parallel::{Comm, Share};
+use crate::parallel::{Comm, Share, SharedFile, Stored, write_arrays};
 use hdf5::dataset::{AllocTime, FillTime};
 use serde::{Deserialize, Serialize};
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-/// The version written, and the newest one understood.
-const FORMAT_VERSION: u64 = 1;
+/// The newest version that is understood. A file has the oldest that can hold it.
+const FORMAT_VERSION: u64 = 2;
+/// The text by which a checkpoint refers to its run's files in place of holding them. It needs version 2.
+pub(crate) const REFERENCES: &str = "references.json";
 const VERSION_ATTRIBUTE: &str = "halocline_format_version";
 const CHECKSUM_ATTRIBUTE: &str = "checksum";
 const TEXT_GROUP: &str = "run";
@@ -43,12 +46,13 @@ struct Entry {
     checksum: u64,
 }
 
-/// The index of a file.
-#[derive(Clone, Debug)]
+/// The index of a file. Once arrays have been read on several ranks, dropping it is collective.
 pub(crate) struct Container {
     pub path: PathBuf,
     arrays: BTreeMap<String, Entry>,
     counters: BTreeMap<String, u64>,
+    /// From the first array that all ranks read, so that each opens the file once.
+    file: RefCell<Option<SharedFile>>,
 }
 
 /// The part of a checksum that comes from these bytes, which start at 64-bit word `first`. Each
@@ -97,7 +101,8 @@ impl Contents<'_> {
             .with_fapl(|p| p.libver_bounds(version, version))
             .with_fcpl(|p| p.obj_track_times(false));
         let file = options.create(path)?;
-        set(&file, VERSION_ATTRIBUTE, FORMAT_VERSION)?;
+        let has_references = self.texts.iter().any(|text| text.0 == REFERENCES);
+        set(&file, VERSION_ATTRIBUTE, if has_references { FORMAT_VERSION } else { 1 })?;
         self.counters.iter().try_for_each(|&(name, value)| set(&file, name, value))?;
         if !self.texts.is_empty() {
             let group = file.create_group_builder().obj_track_times(false).create(TEXT_GROUP)?;
@@ -132,34 +137,61 @@ impl Contents<'_> {
         };
         let checksums: Vec<u64> = self.arrays.iter().map(sum).collect();
         write_aside(comm, path, |aside| {
-            comm.on_root(|| {
-                self.lay_out(aside, &checksums).map_err(|e| Error::writing(path, cause(&e)))
+            // The layout is read back like the arrays.
+            let read_back = || {
+                let file = hdf5::File::open(aside)?;
+                read_texts(&file).and_then(|_| read_index(&file))
+            };
+            let (entries, _) = comm.on_root(|| {
+                self.lay_out(aside, &checksums)
+                    .and_then(|()| read_back())
+                    .map_err(|e| Error::writing(path, cause(&e)))
             })?;
-            let unreadable = |error| Error::writing(path, error);
-            let container = Container::open(comm, aside).map_err(unreadable)?;
-            comm.on_root(|| container.texts().map(drop)).map_err(unreadable)?;
-            self.arrays.iter().try_for_each(|array| {
-                let offset = container.entry(&array.name)?.offset;
-                array.share.write(comm, (aside, offset), &array.encode)
-            })
+            let arrays: Vec<Stored> = self
+                .arrays
+                .iter()
+                .map(|array| Stored {
+                    share: array.share,
+                    offset: entries[&array.name].offset,
+                    encode: &array.encode,
+                })
+                .collect();
+            write_arrays(comm, aside, &arrays)
         })
     }
 }
 
 type Index = (BTreeMap<String, Entry>, BTreeMap<String, u64>);
 
-fn read_index(path: &Path) -> hdf5::Result<Index> {
-    let file = hdf5::File::open(path)?;
+fn read_texts(file: &hdf5::File) -> hdf5::Result<BTreeMap<String, String>> {
+    let mut texts = BTreeMap::new();
+    if !file.link_exists(TEXT_GROUP) {
+        return Ok(texts);
+    }
+    let group = file.group(TEXT_GROUP)?;
+    for name in group.member_names()? {
+        let dataset = group.dataset(&name)?;
+        let fits = dataset.size() as u64 <= file.size();
+        let bytes = if fits { dataset.read_raw::<u8>()? } else { Vec::new() };
+        if checksum(0, &bytes) != get(&dataset, CHECKSUM_ATTRIBUTE)? {
+            return Err(format!("wrong checksum of {name}").into());
+        }
+        texts.insert(name, String::from_utf8_lossy(&bytes).into_owned());
+    }
+    Ok(texts)
+}
+
+fn read_index(file: &hdf5::File) -> hdf5::Result<Index> {
     let names = file.attr_names()?;
     if !names.iter().any(|name| name == VERSION_ATTRIBUTE) {
         return Err("this HDF5 file was not written by Halocline".into());
     }
-    let version = get(&file, VERSION_ATTRIBUTE)?;
+    let version = get(file, VERSION_ATTRIBUTE)?;
     if version > FORMAT_VERSION {
         return Err(format!("its format version {version} needs a newer Halocline").into());
     }
     let counters =
-        names.into_iter().filter_map(|name| Some((name.clone(), get(&file, &name).ok()?)));
+        names.into_iter().filter_map(|name| Some((name.clone(), get(file, &name).ok()?)));
     let mut arrays = BTreeMap::new();
     for name in file.member_names()?.into_iter().filter(|name| name != TEXT_GROUP) {
         let dataset = file.dataset(&name)?;
@@ -178,9 +210,12 @@ fn read_index(path: &Path) -> hdf5::Result<Index> {
 impl Container {
     /// Collective.
     pub fn open(comm: Comm, path: &Path) -> Result<Self> {
-        let (arrays, counters) =
-            comm.on_root(|| read_index(path).map_err(|e| Error::in_file(path, e)))?;
-        Ok(Self { path: path.to_owned(), arrays, counters })
+        let (arrays, counters) = comm.on_root(|| {
+            hdf5::File::open(path)
+                .and_then(|file| read_index(&file))
+                .map_err(|e| Error::in_file(path, e))
+        })?;
+        Ok(Self { path: path.to_owned(), arrays, counters, file: RefCell::default() })
     }
 
     fn lacks(&self, name: &str) -> Error {
@@ -210,24 +245,8 @@ impl Container {
 
     /// Reads the texts on this rank alone.
     pub fn texts(&self) -> Result<BTreeMap<String, String>> {
-        let read = || -> hdf5::Result<_> {
-            let (file, mut texts) = (hdf5::File::open(&self.path)?, BTreeMap::new());
-            if !file.link_exists(TEXT_GROUP) {
-                return Ok(texts);
-            }
-            let group = file.group(TEXT_GROUP)?;
-            for name in group.member_names()? {
-                let dataset = group.dataset(&name)?;
-                let fits = dataset.size() as u64 <= file.size();
-                let bytes = if fits { dataset.read_raw::<u8>()? } else { Vec::new() };
-                if checksum(0, &bytes) != get(&dataset, CHECKSUM_ATTRIBUTE)? {
-                    return Err(format!("wrong checksum of {name}").into());
-                }
-                texts.insert(name, String::from_utf8_lossy(&bytes).into_owned());
-            }
-            Ok(texts)
-        };
-        read().map_err(|error| Error::in_file(&self.path, error))
+        let texts = hdf5::File::open(&self.path).and_then(|file| read_texts(&file));
+        texts.map_err(|error| Error::in_file(&self.path, error))
     }
 
     /// Reads an array, and returns whether its checksum holds. Collective.
@@ -245,10 +264,21 @@ impl Container {
             ));
         }
         let mut sum = 0u64;
-        share.read(comm, (&self.path, entry.offset), |index, bytes| {
+        let add = |index, bytes: &[u8]| {
             sum = sum.wrapping_add(run_checksum(&share, index, bytes));
             decode(index, bytes);
-        })?;
+        };
+        let place = (self.path.as_path(), entry.offset);
+        if comm.size() == 1 {
+            share.read(comm, place, add)?;
+        } else {
+            let open = || {
+                SharedFile::open(comm, &self.path, false, |error| Error::in_file(&self.path, error))
+            };
+            let mut file = self.file.take().map_or_else(open, Ok)?;
+            share.read_from(comm, &mut file, place, add)?;
+            self.file.replace(Some(file));
+        }
         Ok(comm.wrapping_sum(sum) == entry.checksum)
     }
 }

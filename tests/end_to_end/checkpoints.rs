@@ -205,3 +205,18 @@ fn a_checkpoint_of_format_version_1_resumes() {
     // The fixture may come from another kind of CPU.
     assert!(resumed.len() == 3 && resumed.iter().zip(whole).all(|(a, b)| (a - b).abs() < 1e-10));
 }
+
+/// It is from a job that was killed after it had recorded more than its checkpoint refers to.
+#[test]
+fn a_checkpoint_of_format_version_2_resumes() {
+    let sandbox = Sandbox::new("");
+    sandbox.fixture("checkpoint-v1.toml", "job.toml");
+    for name in ["checkpoints/00000080.h5", "history.csv", "timing.csv"] {
+        sandbox.fixture(&format!("killed-v2/{name}"), &format!("job.run/{name}"));
+    }
+    let stored = sandbox.column("job.run", "plaquette");
+    let outcome = sandbox.alone("run job.toml --set heat_bath.sweeps=82 --strict").exits(0);
+    let resumed = sandbox.column("job.run", "plaquette");
+    assert!(outcome.stdout.contains("resuming after sweep 80") && resumed[..80] == stored[..80]);
+    assert!(resumed.len() == 82 && (80..82).all(|row| (resumed[row] - stored[row]).abs() < 1e-10));
+}
