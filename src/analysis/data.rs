@@ -36,6 +36,17 @@ fn load<T>(path: &Path, parse: impl FnOnce(&str) -> std::result::Result<T, Strin
     decode(&bytes).and_then(|text| parse(&text)).map_err(|cause| Error::in_file(path, cause))
 }
 
+/// The summary, which is null while a job runs, the timing and the warnings of a run directory.
+pub(crate) fn read_progress(directory: &Path) -> Result<(Value, Table, Vec<Warning>)> {
+    let summary: Value = load(&directory.join(SUMMARY), |text| match text {
+        "" => Ok(Value::Null),
+        _ => serde_json::from_str(text).map_err(|error| error.to_string()),
+    })?;
+    let logged = load(&directory.join(WARNINGS), |text| Ok(WarningLog::parse(text).warnings))?;
+    let warnings = serde_json::from_value(summary["warnings"].clone()).unwrap_or(logged);
+    Ok((summary, load(&directory.join(TIMING), Table::parse)?, warnings))
+}
+
 fn full_path(directory: &Path) -> PathBuf {
     std::fs::canonicalize(directory).unwrap_or_else(|_| directory.to_owned())
 }
@@ -83,25 +94,16 @@ impl RunData {
         let (input_text, input) = load(&directory.join(INPUT), |text| {
             Ok((text.to_owned(), toml::from_str(text).map_err(|error| error.message().to_owned())?))
         })?;
-        let summary = |text: &str| {
-            if text.is_empty() {
-                Ok(Value::Null)
-            } else {
-                serde_json::from_str(text).map_err(|e| e.to_string())
-            }
-        };
-        let summary: Value = load(&directory.join(SUMMARY), summary)?;
-        // A run that is still going has no summary.
-        let logged = load(&directory.join(WARNINGS), |text| Ok(WarningLog::parse(text).warnings))?;
+        let (summary, timing, warnings) = read_progress(directory)?;
         let mut run = Self {
             name: name_of(directory),
             directory: full_path(directory),
             input_text,
             input,
-            warnings: serde_json::from_value(summary["warnings"].clone()).unwrap_or(logged),
+            warnings,
             summary,
             history: load(&directory.join(HISTORY), Table::parse)?,
-            timing: load(&directory.join(TIMING), Table::parse)?,
+            timing,
             records: Vec::new(),
             measurements: Vec::new(),
         };

@@ -26,6 +26,6 @@ mod text;
 mod timeline;
 mod waves;
 
-pub(crate) use data::RunData;
+pub(crate) use data::{RunData, read_progress};
 pub(crate) use report::page;
 pub(crate) use results::{Analysis, Options};

@@ -6,15 +6,21 @@ use std::ops::Range;
 /// Lines with more points are thinned, keeping the extremes.
 const MOST_POINTS: usize = 1200;
 const MOST_DOTS: usize = 5000;
+/// Of a plot, and of a row of its legend, in pixels.
+const WIDTH: i32 = 520;
+const HEIGHT: i32 = 260;
+const ROW_HEIGHT: i32 = 18;
 
 /// Distinguishable with the common colour blindnesses (Okabe and Ito).
-pub(super) const COLOURS: [RGBColor; 6] = [
+pub(super) const COLOURS: [RGBColor; 8] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
     RGBColor(0, 158, 115),
     RGBColor(204, 121, 167),
     RGBColor(230, 159, 0),
     RGBColor(86, 180, 233),
+    RGBColor(0, 0, 0),
+    RGBColor(240, 228, 66),
 ];
 
 pub(super) enum Layer {
@@ -22,6 +28,10 @@ pub(super) enum Layer {
     Dots(Vec<(f64, f64)>),
     /// `x`, `y` and the error of `y`.
     Points(Vec<[f64; 3]>),
+    /// A line through `x` and `y`, with a bar from a lower to a higher `y` at each point.
+    Ranges(Vec<[f64; 4]>),
+    /// A grey line to compare with.
+    Guide(Vec<(f64, f64)>),
     /// A shaded rectangle; without a range of `y`, of the whole height.
     Band(Range<f64>, Option<Range<f64>>),
 }
@@ -95,7 +105,10 @@ impl Plot {
     fn extent(&self) -> Option<(Range<f64>, Range<f64>)> {
         let corners = |layer: &Layer| match layer {
             Layer::Line(points) => thinned(points),
-            Layer::Dots(points) => points.clone(),
+            Layer::Dots(points) | Layer::Guide(points) => points.clone(),
+            Layer::Ranges(points) => {
+                points.iter().flat_map(|&[x, _, low, high]| [(x, low), (x, high)]).collect()
+            }
             Layer::Points(points) => points
                 .iter()
                 .flat_map(|&[x, y, error]| [(x, y), (x, y - error), (x, y + error)])
@@ -107,10 +120,29 @@ impl Plot {
         span(points.iter().map(|point| point.0)).zip(span(points.iter().map(|point| point.1)))
     }
 
+    /// Where each layer's entry starts in the legend, which stands below the plot and so clear of the
+    /// data, and the rows that it takes.
+    fn legend_places(&self) -> (Vec<(i32, i32)>, i32) {
+        let (mut left, mut rows) = (WIDTH, 0);
+        let place = |(name, _): &(String, Layer)| {
+            let width = if name.is_empty() { 0 } else { 36 + 7 * name.chars().count() as i32 };
+            if left + width > WIDTH {
+                (left, rows) = (72, rows + 1);
+            }
+            left += width;
+            (left - width, ROW_HEIGHT * (rows - 1))
+        };
+        (self.layers.iter().map(place).collect(), rows)
+    }
+
     /// `None` if there is nothing to draw.
     pub fn svg(&self) -> Option<String> {
         let ((x, y), mut svg) = (self.extent()?, String::new());
-        let area = SVGBackend::with_string(&mut svg, (520, 260)).into_drawing_area();
+        let (places, rows) = self.legend_places();
+        let whole =
+            SVGBackend::with_string(&mut svg, (WIDTH as u32, (HEIGHT + ROW_HEIGHT * rows) as u32))
+                .into_drawing_area();
+        let (area, legend) = whole.split_vertically(HEIGHT);
         let mut builder = ChartBuilder::on(&area);
         builder.margin(8).margin_right(20).x_label_area_size(38).y_label_area_size(64);
         let mut chart = builder.build_cartesian_2d(x.clone(), y.clone()).ok()?;
@@ -131,8 +163,8 @@ impl Plot {
             .draw()
             .ok()?;
         let mut colours = COLOURS.into_iter().cycle();
-        for (name, layer) in &self.layers {
-            let colour = if matches!(layer, Layer::Band(..)) {
+        for ((name, layer), (left, top)) in self.layers.iter().zip(places) {
+            let colour = if matches!(layer, Layer::Band(..) | Layer::Guide(_)) {
                 RGBColor(110, 110, 110)
             } else {
                 colours.next()?
@@ -141,7 +173,19 @@ impl Plot {
                 Layer::Line(points) if points.len() == 1 => chart.draw_series(
                     thinned(points).into_iter().map(|at| Circle::new(at, 3, colour.filled())),
                 ),
-                Layer::Line(points) => chart.draw_series(LineSeries::new(thinned(points), colour)),
+                Layer::Line(points) | Layer::Guide(points) => {
+                    chart.draw_series(LineSeries::new(thinned(points), colour))
+                }
+                Layer::Ranges(points) => {
+                    let bar = |&[x, y, low, high]: &[f64; 4]| {
+                        ErrorBar::new_vertical(x, low, y, high, colour.filled(), 5)
+                    };
+                    chart.draw_series(points.iter().map(bar)).ok()?;
+                    chart.draw_series(LineSeries::new(
+                        points.iter().map(|point| (point[0], point[1])),
+                        colour,
+                    ))
+                }
                 Layer::Dots(points) => chart.draw_series(
                     points
                         .iter()
@@ -165,24 +209,20 @@ impl Plot {
                     chart.draw_series([Rectangle::new(corners, colour.mix(0.25).filled())])
                 }
             };
+            drawn.ok()?;
             if !name.is_empty() {
-                drawn.ok()?.label(name).legend(move |(x, y)| {
-                    Rectangle::new([(x, y - 3), (x + 14, y + 3)], colour.filled())
-                });
+                legend
+                    .draw(&Rectangle::new(
+                        [(left, top + 4), (left + 14, top + 10)],
+                        colour.filled(),
+                    ))
+                    .ok()?;
+                legend.draw(&Text::new(name.as_str(), (left + 19, top), font)).ok()?;
             }
         }
-        if self.layers.iter().any(|layer| !layer.0.is_empty()) {
-            let mut legend = chart.configure_series_labels();
-            legend
-                .position(SeriesLabelPosition::UpperRight)
-                .label_font(font)
-                .background_style(WHITE.mix(0.8))
-                .draw()
-                .ok()?;
-        }
-        area.present().ok()?;
+        whole.present().ok()?;
         drop((chart, builder));
-        drop(area);
+        drop((area, legend, whole));
         // Inline SVG needs no namespace, and the page should not seem to refer to anything.
         Some(svg.replace(" xmlns=\"http://www.w3.org/2000/svg\"", ""))
     }

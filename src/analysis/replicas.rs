@@ -22,7 +22,10 @@ impl Row<'_> {
 
     /// The same from `timing.csv`.
     pub fn cost(&self, column: &str) -> Option<f64> {
-        self.run.timing.column(column).get(self.line).copied().filter(|value| !value.is_nan())
+        // That file may have lost its start, so the row is looked up by its step.
+        let (step, steps) = (self.run.steps().1[self.line], &self.run.timing.columns.first()?.1);
+        let line = steps.binary_search_by(|other| other.total_cmp(&step)).ok()?;
+        self.run.timing.column(column).get(line).copied().filter(|value| !value.is_nan())
     }
 }
 

@@ -25,6 +25,9 @@ pub(super) fn measure(
     if wanted("fft") {
         results.extend(waves::bench::transforms(machine, fft_size)?);
     }
+    if wanted("stencil") {
+        results.extend(super::workload::stencils(machine, fft_size)?);
+    }
     if wanted("network") {
         results.extend(parallel::bench::network(machine));
     }

@@ -2,21 +2,23 @@
 
 use super::arguments::Scaling;
 use super::bench::measure;
+use super::tasks::read_task;
+use super::workload::time_steps;
 use crate::analysis::scaling::{Network, Study, record_path};
 use crate::error::{Error, Result};
 use crate::lattice::{AXES, LARGEST_EXTENT, Point};
 use crate::parallel::{Comm, Machine};
 use crate::qcd;
+use crate::run::input::Input;
 use crate::storage::replace;
+use serde_json::Value;
 use std::ffi::OsString;
 use std::path::Path;
 use std::process::Command;
+use std::sync::Arc;
 
-/// What `--submit` puts into the study's directory.
-const SCRIPTS: [(&str, &str); 2] = [
-    ("scaling.slurm", include_str!("../../jobs/scaling.slurm")),
-    ("launch.sh", include_str!("../../jobs/launch.sh")),
-];
+/// The job script that `--submit` puts into the study's directory, beside `launch.sh`.
+const SCRIPT: &str = "scaling.slurm";
 
 /// So many times as large: each prime factor goes to the shortest of the axes from `first` on.
 fn grown(mut size: Point, first: usize, mut times: usize) -> Result<Point> {
@@ -29,6 +31,12 @@ fn grown(mut size: Point, first: usize, mut times: usize) -> Result<Point> {
         false => Err(Error::Input(format!(
             "--weak: an extent would pass {LARGEST_EXTENT}; take rank counts with small prime factors"
         ))),
+    }
+}
+
+fn add_results(record: &mut Value, more: impl IntoIterator<Item = Value>) {
+    if let Some(results) = record["results"].as_array_mut() {
+        results.extend(more);
     }
 }
 
@@ -45,17 +53,32 @@ impl Scaling {
 
     /// What the rank counts of a study have in common.
     fn flags(&self) -> Vec<String> {
-        let flags = [
-            format!("--size={}", flag(self.size, 0)),
-            format!("--fft-size={}", flag(self.fft_size, 1)),
-            format!("--threads={}", self.threads),
-        ];
-        flags.into_iter().chain(self.weak.then(|| "--weak".to_owned())).collect()
+        let work = match &self.input {
+            Some(path) => {
+                let input = format!(
+                    "--input={}",
+                    std::path::absolute(path).unwrap_or(path.clone()).display()
+                );
+                [input]
+                    .into_iter()
+                    .chain(self.settings.iter().map(|setting| format!("--set={setting}")))
+                    .collect()
+            }
+            None => vec![
+                format!("--size={}", flag(self.size, 0)),
+                format!("--fft-size={}", flag(self.fft_size, 1)),
+            ],
+        };
+        let rest = [format!("--threads={}", self.threads)]
+            .into_iter()
+            .chain(self.weak.then(|| "--weak".to_owned()));
+        work.into_iter().chain(rest).collect()
     }
 
     /// Those that are passed on to a measurement.
     fn arguments(&self) -> Vec<OsString> {
         let figures = [
+            ("repeats", Some(self.repeats as f64)),
             ("latency", self.latency),
             ("bandwidth", self.bandwidth),
             ("ranks-per-node", self.ranks_per_node.map(|ranks| ranks as f64)),
@@ -85,14 +108,47 @@ impl Scaling {
         }
     }
 
-    /// Collective.
+    /// The network, and the steps of the user's input. The size is that of its lattice, if it has one
+    /// of four dimensions. Collective.
+    fn measure_input(&self, machine: &Arc<Machine>, path: &Path) -> Result<Value> {
+        let (comm, input) = (machine.comm, Input::load(machine.comm, path, &self.settings)?);
+        let scratch = self.directory.join(format!("fields-{}.partial", comm.size()));
+        comm.on_root(|| {
+            std::fs::create_dir_all(&scratch).map_err(|error| Error::writing(&scratch, error))
+        })?;
+        let timed = time_steps(machine, &input, self.repeats, &scratch);
+        comm.on_root(|| Ok(std::fs::remove_dir_all(&scratch).is_ok()))?;
+        let ((unit, costs), mut record) =
+            (timed?, measure(machine, [self.size; 2], |name| name == "network")?);
+        let resolved: Value = toml::from_str(&input.resolved()).unwrap_or_default();
+        let size = &resolved["lattice"]["size"];
+        (record["size"], record["unit"]) =
+            (if size["t"].is_u64() { size.clone() } else { Value::Null }, unit.into());
+        add_results(&mut record, costs.into_iter().map(|cost| cost.entry("input", "mixed", &[])));
+        Ok(record)
+    }
+
+    /// Each result stands in the record once for each repeat. Collective.
     fn measure(&self, comm: Comm) -> Result<()> {
         comm.on_root(|| self.claim())?;
         let (machine, [size, fft_size]) =
             (Machine::new(comm, Some(self.threads))?, self.sizes(comm.size())?);
-        let mut record = measure(&machine, [size, fft_size], |name| {
-            ["clover", "solver", "hmc", "fft", "network"].contains(&name)
-        })?;
+        let built_in = |with_network: bool| {
+            measure(&machine, [size, fft_size], |name| {
+                ["clover", "solver", "hmc", "fft", "stencil"].contains(&name)
+                    || with_network && name == "network"
+            })
+        };
+        let mut record = match &self.input {
+            Some(path) => self.measure_input(&machine, path)?,
+            None => built_in(true)?,
+        };
+        for _ in (1..self.repeats).filter(|_| self.input.is_none()) {
+            add_results(
+                &mut record,
+                built_in(false)?["results"].as_array().into_iter().flatten().cloned(),
+            );
+        }
         (record["fft_size"], record["study"]) =
             (serde_json::json!(fft_size[1..]), self.flags().join(" ").into());
         comm.on_root(|| {
@@ -111,7 +167,7 @@ impl Scaling {
                 self.ranks_per_node.map(|most| format!("--ntasks-per-node={}", most.min(ranks))),
             );
             command
-                .args([format!("--output=ranks-{ranks}.log"), SCRIPTS[0].0.to_owned()])
+                .args([format!("--output=ranks-{ranks}.log"), SCRIPT.to_owned()])
                 .args(self.arguments());
             command
                 .current_dir(&self.directory)
@@ -131,19 +187,20 @@ impl Scaling {
     /// Runs or submits the rank counts that have no measurement yet.
     fn start(&self) -> Result<()> {
         self.ranks.iter().try_for_each(|&ranks| {
-            qcd::bench::check(self.sizes(ranks)?[0], ranks)
-                .map(drop)
-                .map_err(|error| error.within("--ranks"))
+            let outline = match &self.input {
+                Some(path) => {
+                    read_task(&Input::load(Comm::ALONE, path, &self.settings)?)?.outline(ranks)
+                }
+                None => qcd::bench::check(self.sizes(ranks)?[0], ranks),
+            };
+            outline.map(drop).map_err(|error| error.within("--ranks"))
         })?;
         self.claim()?;
         let program = std::env::current_exe()
             .map_err(|error| Error::Failed(format!("cannot find this program: {error}")))?;
-        // A script that is there may have been fitted to the cluster.
-        for (name, text) in
-            SCRIPTS.iter().filter(|(name, _)| self.submit && !self.directory.join(name).exists())
-        {
-            replace(&self.directory.join(name), text)?;
-        }
+        super::jobs::provide(&self.directory, |name| {
+            self.submit && [SCRIPT, "launch.sh"].contains(&name)
+        })?;
         for &ranks in
             self.ranks.iter().filter(|&&ranks| !record_path(&self.directory, ranks).exists())
         {
@@ -185,16 +242,15 @@ pub(super) fn run(comm: Comm, scaling: &Scaling) -> Result<()> {
                 "it holds no measurement; give --ranks, as in --ranks 1,2,4",
             ));
         }
-        replace(
-            &page,
-            &study.page(Network {
-                latency: scaling.latency,
-                bandwidth: scaling.bandwidth,
-                ranks_per_node: scaling.ranks_per_node,
-            }),
-        )?;
+        let network = Network {
+            latency: scaling.latency,
+            bandwidth: scaling.bandwidth,
+            ranks_per_node: scaling.ranks_per_node,
+        };
+        replace(&page, &study.page(network))?;
+        replace(&page.with_extension("csv"), &study.csv(network))?;
         if !scaling.measure {
-            comm.say(format_args!("{study}wrote {}", page.display()));
+            comm.say(format_args!("{study}wrote {} and scaling.csv", page.display()));
         }
         Ok(())
     })

@@ -7,14 +7,14 @@ use super::overlap::{Approximation, Neuberger};
 use super::setup::Space;
 use super::solver::{Gcr, Method, Propagator, Solver};
 use crate::error::{Error, Result};
-use crate::lattice::{Field, Ghosts, Point, Random, Sites, exchange};
-use crate::linalg::{Goal, Operator};
+use crate::lattice::{Field, Ghosts, Lattice, Point, Random, Sites, exchange};
+use crate::linalg::{Goal, Operator, Vector};
 use crate::parallel::{Comm, Machine};
 use crate::run::input::Input;
 use crate::run::{Outline, Step, Stop};
 use crate::warning::Warnings;
 use halocline_kernels::components::HALF_SPINOR;
-use halocline_kernels::{Direction, Real};
+use halocline_kernels::{Direction, Level, Real};
 use serde_json::Value;
 use std::path::Path;
 use std::sync::Arc;
@@ -53,7 +53,7 @@ pub(crate) fn obstacle(name: &str, size: Point) -> Option<&'static str> {
     (name == "hmc" && size.contains(&2)).then_some("HMC needs extents of at least 4; raise --size")
 }
 
-/// Runs the benchmarks that `wanted` names, on links at a moderate distance from 1.
+/// Runs the benchmarks that `wanted` names.
 pub(crate) fn run(
     machine: &Arc<Machine>,
     size: Point,
@@ -61,12 +61,30 @@ pub(crate) fn run(
 ) -> Result<Vec<Value>> {
     let space = Space::periodic(size);
     machine.check_memory(check(size, machine.comm.size())?.bytes_per_rank)?;
-    let mut u = GaugeField::blank(&space.lattice(machine)?, space.boundary);
-    u.set_unit();
-    u.advance(0.45, &AlgebraField::gaussian(u.layout(), Random::new(1, 0)));
+    let u = rough_field(&space.lattice(machine)?, &space);
     let chosen =
         BENCHMARKS.iter().filter(|(name, _)| wanted(name) && obstacle(name, size).is_none());
     Ok(chosen.map(|benchmark| benchmark.1(&u)).collect::<Result<Vec<_>>>()?.concat())
+}
+
+/// A number that has been through the random numbers, the C library and the kernels of both precisions,
+/// on this rank alone.
+pub(crate) fn test_value(level: Level) -> f64 {
+    let space = Space::periodic([4; 4]);
+    let Ok(lattice) = space.lattice(&Machine::serial(level)) else { return f64::NAN };
+    let u = rough_field(&lattice, &space);
+    Operators::new(&u, &clover_quark()).map_or(f64::NAN, |Operators { double, single, .. }| {
+        double.applied(&source(&u, &double, Sites::All)).norm2()
+            + single.applied(&source(&u, &single, Sites::All)).norm2()
+    })
+}
+
+/// Links at a moderate distance from 1.
+fn rough_field(lattice: &Arc<Lattice>, space: &Space) -> GaugeField {
+    let mut u = GaugeField::blank(lattice, space.boundary);
+    u.set_unit();
+    u.advance(0.45, &AlgebraField::gaussian(u.layout(), Random::new(1, 0)));
+    u
 }
 
 fn comm_and_volume(u: &GaugeField) -> (Comm, f64) {

@@ -73,9 +73,11 @@ fn a_scaling_study_is_one_command() {
     let study =
         |flags: &str| {
             let mut command = sandbox.command(
-                1,
-                &format!("scaling study --size t=4,x=4,y=4,z=4 --fft-size x=8,y=8,z=8 {flags}"),
-            );
+            1,
+            &format!(
+                "scaling study --size t=4,x=4,y=4,z=4 --fft-size x=8,y=8,z=8 --repeats 2 {flags}"
+            ),
+        );
             Sandbox::spawn(command.envs(
                 sandbox.launcher(2).get_envs().filter_map(|(name, value)| Some((name, value?))),
             ))
@@ -86,11 +88,9 @@ fn a_scaling_study_is_one_command() {
     study("").fails(2, &["no measurement"]);
     let table = study("--weak --ranks 1,2").exits(0).stdout;
     assert!(
-        ["operator", "CG", "multigrid", "HMC", "FFT"].iter().all(|work| table
-            .lines()
-            .filter(|line| line.starts_with(work))
-            .count()
-            == 2),
+        ["operator", "CG", "multigrid", "HMC", "FFT", "staggered", "characteristics"]
+            .iter()
+            .all(|work| table.lines().filter(|line| line.starts_with(work)).count() == 2),
         "{table}"
     );
     let [one, two] = [1, 2].map(|ranks| {
@@ -104,6 +104,19 @@ fn a_scaling_study_is_one_command() {
     );
     // Two hops, each with half spinors in f32 for one parity of two faces of 4³ sites.
     assert_eq!(two["results"][0]["halo_bytes"], 2.0 * 64.0 * 48.0);
+    // The model gives back what was measured.
+    let csv = sandbox.text("study/scaling.csv");
+    let parts = |start: &str| {
+        let line = csv.lines().find(|line| line.starts_with(start)).unwrap();
+        line.rsplit(',').take(3).map(|cell| cell.parse().unwrap()).collect::<Vec<f64>>()
+    };
+    for (work, ranks) in
+        ["CG", "HMC", "FFT", "staggered"].iter().flat_map(|work| [(work, 1), (work, 2)])
+    {
+        let [measured, predicted] =
+            ["measured", "predicted"].map(|kind| parts(&format!("{work},{kind},{ranks},")));
+        assert!(measured.iter().zip(predicted).all(|(a, b)| (a - b).abs() < 1e-9), "{csv}");
+    }
     study("--ranks 4").fails(2, &["study", "--weak"]);
     sandbox.alone("scaling study --latency 1.5 --bandwidth 12.5 --ranks-per-node 4").exits(0);
     let page = sandbox.text("study/scaling.html");
@@ -112,6 +125,15 @@ fn a_scaling_study_is_one_command() {
             .iter()
             .all(|text| page.contains(text))
     );
+    sandbox.write("job.toml", SMALL_HMC);
+    sandbox.on(2, "scaling own --measure --input job.toml --set save.every=1").exits(0);
+    let own = sandbox.text("own/scaling.html");
+    assert!(
+        ["one trajectory of the input", "core-hours", "ideal"]
+            .iter()
+            .all(|text| own.contains(text))
+    );
+    assert_eq!(sandbox.names("own"), ["ranks-2.json", "scaling.csv", "scaling.html"]);
     sandbox.write("study/ranks-2.json", "{}");
     sandbox.alone("scaling study").fails(2, &["ranks-2.json"]);
 }

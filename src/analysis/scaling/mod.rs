@@ -11,14 +11,28 @@ use crate::parallel::Cost;
 use serde::Deserialize;
 use std::path::{Path, PathBuf};
 
-/// The results of `bench` that a study follows, with their titles.
-const FOLLOWED: [(&str, &str, &str); 6] = [
-    ("clover", "f32", "operator"),
-    ("cg", "mixed", "CG"),
-    ("sap-gcr", "mixed", "SAP-GCR"),
-    ("multigrid", "mixed", "multigrid"),
-    ("hmc", "mixed", "HMC"),
-    ("fft", "f64", "FFT"),
+/// How a piece of work is spread over the ranks, which decides the bytes that it sends.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Layout {
+    /// Boxes of the lattice, which exchange their faces.
+    Lattice,
+    /// Pencils of the grid, which exchange their faces.
+    Stencil,
+    /// Pencils of the grid, which exchange all that they hold.
+    Transform,
+}
+
+/// The results that a study follows: their name, their precision, their title and their layout.
+const FOLLOWED: [(&str, &str, &str, Layout); 9] = [
+    ("input", "mixed", "input", Layout::Lattice),
+    ("clover", "f32", "operator", Layout::Lattice),
+    ("cg", "mixed", "CG", Layout::Lattice),
+    ("sap-gcr", "mixed", "SAP-GCR", Layout::Lattice),
+    ("multigrid", "mixed", "multigrid", Layout::Lattice),
+    ("hmc", "mixed", "HMC", Layout::Lattice),
+    ("fft", "f64", "FFT", Layout::Transform),
+    ("staggered", "f64", "staggered", Layout::Stencil),
+    ("characteristics", "f64", "characteristics", Layout::Stencil),
 ];
 
 #[derive(Deserialize)]
@@ -43,7 +57,11 @@ struct Entry {
 struct Record {
     /// The flags that all records share.
     study: String,
-    size: Extents,
+    /// `None` for an input that has no lattice of four dimensions.
+    size: Option<Extents>,
+    /// What the steps of the user's input are called.
+    unit: Option<String>,
+    threads: usize,
     fft_size: [usize; 3],
     ranks: usize,
     nodes: usize,
@@ -51,13 +69,14 @@ struct Record {
 }
 
 impl Record {
-    fn lattice(&self) -> Point {
-        [self.size.t, self.size.x, self.size.y, self.size.z]
+    fn lattice(&self) -> Option<Point> {
+        self.size.as_ref().map(|size| [size.t, size.x, size.y, size.z])
     }
 
     fn is_sound(&self) -> bool {
         self.lattice()
             .iter()
+            .flatten()
             .chain(&self.fft_size)
             .all(|extent| (1..=LARGEST_EXTENT).contains(extent))
             && (1..=self.ranks).contains(&self.nodes)
@@ -72,14 +91,17 @@ impl Record {
 /// One piece of work on one number of ranks.
 struct Sample<'a> {
     record: &'a Record,
+    /// That of the repeat with the median time.
     cost: Cost,
-    is_transform: bool,
+    /// The seconds of all repeats, in rising order.
+    repeats: Vec<f64>,
+    layout: Layout,
 }
 
 impl Sample<'_> {
     fn sites(&self) -> f64 {
-        let lattice = self.record.lattice();
-        if self.is_transform { &self.record.fft_size[..] } else { &lattice }
+        let lattice = self.record.lattice().unwrap_or([1; 4]);
+        if self.layout == Layout::Lattice { &lattice } else { &self.record.fft_size[..] }
             .iter()
             .map(|&extent| extent as f64)
             .product()
@@ -88,6 +110,11 @@ impl Sample<'_> {
     /// The sites in a second, over those of another sample.
     fn speed_up(&self, base: &Self) -> f64 {
         self.sites() / base.sites() * base.cost.seconds / self.cost.seconds
+    }
+
+    /// The shortest and the longest time of the repeats.
+    fn spread(&self) -> [f64; 2] {
+        [self.repeats[0], self.repeats[self.repeats.len() - 1]]
     }
 
     fn efficiency(&self, base: &Self) -> f64 {
@@ -140,27 +167,27 @@ impl Study {
 
     /// With their titles. None is empty.
     fn series(&self) -> impl Iterator<Item = (&'static str, Vec<Sample<'_>>)> {
-        let samples = |name: &str, precision: &str| {
+        let samples = |name: &str, precision: &str, layout: Layout| {
             let found = self.0.iter().filter_map(|record| {
-                Some((
+                let own = record
+                    .results
+                    .iter()
+                    .filter(|entry| entry.name == name && entry.precision == precision);
+                let costs: Vec<Cost> = own.map(|entry| entry.cost).collect();
+                let mut repeats: Vec<f64> = costs.iter().map(|cost| cost.seconds).collect();
+                repeats.sort_by(f64::total_cmp);
+                (!costs.is_empty()).then(|| Sample {
                     record,
-                    record
-                        .results
-                        .iter()
-                        .find(|entry| entry.name == name && entry.precision == precision)?,
-                ))
-            });
-            found
-                .map(|(record, entry)| Sample {
-                    record,
-                    cost: entry.cost,
-                    is_transform: name == "fft",
+                    cost: Cost::median(costs),
+                    repeats,
+                    layout,
                 })
-                .collect::<Vec<_>>()
+            });
+            found.collect::<Vec<_>>()
         };
         FOLLOWED
             .into_iter()
-            .map(move |(name, precision, title)| (title, samples(name, precision)))
+            .map(move |(name, precision, title, layout)| (title, samples(name, precision, layout)))
             .filter(|series| !series.1.is_empty())
     }
 }

@@ -1,13 +1,16 @@
-//! The time of a piece of work on many nodes, from its cost on the most ranks that were measured.
+//! The time of a piece of work on other numbers of ranks, from its cost where it was measured.
 //!
 //! Computing takes the same time for each site of a rank. An exchange takes one latency, and the bytes
 //! that leave a node share its bandwidth. A reduction takes one latency for each doubling of the
-//! ranks. Nothing overlaps, no cache helps, and iteration counts stay as they are.
+//! ranks. What a measurement has spent in messages beyond that is packing and the wait for slower
+//! ranks, and what it has spent less was hidden behind computing; either keeps its proportion to the
+//! computing. So the model gives back each measurement. No cache helps, and iteration counts stay as
+//! they are.
 
-use super::{Sample, Study};
+use super::{Layout, Record, Sample, Study};
 use crate::lattice::{Point, process_grids};
 
-pub(super) const MOST_NODES: usize = 4096;
+const MOST_NODES: usize = 4096;
 
 /// The figures that the user gives.
 #[derive(Clone, Copy)]
@@ -19,12 +22,27 @@ pub(crate) struct Network {
     pub ranks_per_node: Option<usize>,
 }
 
-pub(super) struct Model {
+/// How fast ranks reach each other.
+#[derive(Clone, Copy)]
+pub(super) struct Link {
     /// In seconds.
     pub latency: f64,
-    /// In bytes a second.
+    /// Out of a node, in bytes a second.
     pub bandwidth: f64,
+}
+
+impl Link {
+    fn measured(record: &Record) -> Option<Self> {
+        let bandwidth = 1e9 * record.entry("bandwidth")?.gigabytes_per_second?;
+        Some(Self { latency: record.entry("latency")?.cost.seconds, bandwidth })
+    }
+}
+
+pub(super) struct Model {
+    /// Between nodes.
+    pub link: Link,
     pub ranks_per_node: usize,
+    given: Network,
     is_weak: bool,
 }
 
@@ -32,56 +50,115 @@ pub(super) struct Model {
 fn face_sites(size: Point, boxes: usize) -> Option<f64> {
     let grid = *process_grids(size, boxes).first()?;
     let volume = size.iter().map(|&extent| extent as f64).product::<f64>() / boxes as f64;
-    Some(
-        (0..4)
-            .filter(|&axis| grid[axis] > 1)
-            .map(|axis| 2.0 * volume * grid[axis] as f64 / size[axis] as f64)
-            .sum(),
-    )
+    let faces = |axis: usize| 2.0 * volume * grid[axis] as f64 / size[axis] as f64;
+    Some((0..4).filter(|&axis| grid[axis] > 1).map(faces).sum())
 }
 
 impl Model {
     /// It needs a measurement with messages.
     pub fn new(study: &Study, given: Network) -> Option<Self> {
         let last = study.0.last().filter(|record| record.ranks > 1)?;
-        Some(Self {
-            latency: given
-                .latency
-                .map(|microseconds| 1e-6 * microseconds)
-                .or(Some(last.entry("latency")?.cost.seconds))?,
-            bandwidth: 1e9 * given.bandwidth.or(last.entry("bandwidth")?.gigabytes_per_second)?,
-            ranks_per_node: given.ranks_per_node.unwrap_or(last.ranks / last.nodes),
-            is_weak: study.is_weak(),
-        })
+        let ranks_per_node = given.ranks_per_node.unwrap_or(last.ranks / last.nodes);
+        let mut model =
+            Self { link: Link::measured(last)?, ranks_per_node, given, is_weak: study.is_weak() };
+        model.link = model.with_given(model.link);
+        Some(model)
     }
 
-    /// The seconds of computing, of halos and of reductions; none if the ranks do not fit.
-    pub fn parts(&self, sample: &Sample, nodes: usize) -> Option<[f64; 3]> {
-        let (record, cost, ranks) = (sample.record, sample.cost, nodes * self.ranks_per_node);
-        let growth = if self.is_weak { ranks as f64 / record.ranks as f64 } else { 1.0 };
-        let (sites, on_node) = (growth * sample.sites(), growth * sample.sites() / nodes as f64);
-        let (exchanges, bytes) = if sample.is_transform {
+    fn with_given(&self, measured: Link) -> Link {
+        Link {
+            latency: self
+                .given
+                .latency
+                .map_or(measured.latency, |microseconds| 1e-6 * microseconds),
+            bandwidth: self.given.bandwidth.map_or(measured.bandwidth, |gigabytes| 1e9 * gigabytes),
+        }
+    }
+
+    /// All sites of the work on so many ranks.
+    fn sites(&self, sample: &Sample, ranks: usize) -> f64 {
+        sample.sites() * if self.is_weak { ranks as f64 / sample.record.ranks as f64 } else { 1.0 }
+    }
+
+    /// The sites on the faces of one of so many boxes into which the work on `ranks` is cut.
+    fn faces(&self, sample: &Sample, ranks: usize, boxes: usize) -> Option<f64> {
+        let (sites, cuts) = (self.sites(sample, ranks) / boxes as f64, f64::from(boxes.ilog2()));
+        match sample.layout {
+            Layout::Lattice if self.is_weak => Some(2.0 * cuts.min(4.0) * sites.powf(0.75)),
+            Layout::Lattice => face_sites(sample.record.lattice()?, boxes),
+            _ if !self.is_weak && ranks > sample.record.fft_size[1] * sample.record.fft_size[2] => {
+                None
+            }
+            _ => Some(2.0 * cuts.min(2.0) * sites.powf(2.0 / 3.0)),
+        }
+    }
+
+    /// The seconds that the messages of halos and of reductions take by themselves.
+    fn messages(
+        &self,
+        sample: &Sample,
+        [ranks, nodes]: [usize; 2],
+        link: Link,
+    ) -> Option<[f64; 2]> {
+        let (cost, measured) = (sample.cost, sample.record.ranks);
+        let own_faces = self.faces(sample, ranks, ranks)?;
+        let (exchanges, bytes) = match sample.layout {
             // Pencils send the whole array six times, each time to a row of the process grid.
-            let fits = self.is_weak || ranks <= record.fft_size[1] * record.fft_size[2];
-            fits.then_some((6.0 * (ranks as f64).sqrt(), 6.0 * 16.0 * on_node))?
-        } else {
-            let faces = match self.is_weak {
-                true => 2.0 * nodes.ilog2().min(4) as f64 * on_node.powf(0.75),
-                false => {
-                    face_sites(record.lattice(), ranks).and(face_sites(record.lattice(), nodes))?
-                }
-            };
-            (
-                cost.exchanges,
-                faces * cost.halo_bytes
-                    / face_sites(record.lattice(), record.ranks).filter(|&faces| faces > 0.0)?,
-            )
+            Layout::Transform => {
+                (6.0 * (ranks as f64).sqrt(), 6.0 * 16.0 * self.sites(sample, ranks) / nodes as f64)
+            }
+            _ => {
+                let faces = if nodes > 1 {
+                    self.faces(sample, ranks, nodes)?
+                } else {
+                    ranks as f64 * own_faces
+                };
+                (cost.exchanges, faces * cost.halo_bytes / self.faces(sample, measured, measured)?)
+            }
         };
-        Some([
-            sample.parts()[0] * (sites / ranks as f64) / (sample.sites() / record.ranks as f64),
-            exchanges * self.latency + if nodes > 1 { bytes / self.bandwidth } else { 0.0 },
-            cost.reductions * self.latency * (ranks as f64).log2().ceil(),
-        ])
+        let reductions = cost.reductions * link.latency * (ranks as f64).log2().ceil();
+        Some([exchanges * link.latency + bytes / link.bandwidth, reductions])
+            .filter(|parts| parts[0].is_finite())
+    }
+
+    /// The seconds of computing, of halos and of reductions, from the largest measurement that has no
+    /// more ranks; none if the ranks do not fit.
+    fn parts(&self, samples: &[Sample], ranks: usize) -> Option<[f64; 3]> {
+        if ranks == 1 {
+            return samples.iter().find(|sample| sample.record.ranks == 1).map(Sample::parts);
+        }
+        let with_messages = || samples.iter().filter(|sample| sample.record.ranks > 1);
+        let sample = with_messages()
+            .rfind(|sample| sample.record.ranks <= ranks)
+            .or(with_messages().next())?;
+        let (record, [compute, halo, reduction]) = (sample.record, sample.parts());
+        let is_placed_alike = ranks == record.ranks && self.given.ranks_per_node.is_none();
+        let nodes =
+            if is_placed_alike { record.nodes } else { ranks.div_ceil(self.ranks_per_node) };
+        let measured = Link::measured(record)?;
+        let link = match nodes {
+            1 => measured,
+            _ if ranks == record.ranks => self.with_given(measured),
+            _ => self.link,
+        };
+        let [there, here] = [
+            self.messages(sample, [record.ranks, record.nodes], measured)?,
+            self.messages(sample, [ranks, nodes], link)?,
+        ];
+        let share =
+            (self.sites(sample, ranks) / ranks as f64) / (sample.sites() / record.ranks as f64);
+        let moved = |k: usize, spent: f64| (here[k] + share * (spent - there[k])).max(0.0);
+        Some([share * compute, moved(0, halo), moved(1, reduction)])
+    }
+
+    /// The numbers of ranks that were measured and those of 1, 2, 4 and more nodes, each with its parts.
+    pub fn predictions(&self, samples: &[Sample]) -> Vec<(usize, [f64; 3])> {
+        let mut counts: Vec<usize> =
+            (0..=MOST_NODES.ilog2()).map(|power| self.ranks_per_node << power).collect();
+        counts.extend(samples.iter().map(|sample| sample.record.ranks));
+        counts.sort_unstable();
+        counts.dedup();
+        counts.into_iter().filter_map(|ranks| Some((ranks, self.parts(samples, ranks)?))).collect()
     }
 }
 
@@ -89,27 +166,38 @@ impl Model {
 mod tests {
     use super::*;
 
-    /// On 2 ranks, 16⁴ has faces of 8192 sites; each of 16 nodes has 8⁴ sites, with faces of 4096.
+    /// On 2 ranks, 16⁴ has faces of 8192 sites; each of 16 nodes has 8⁴ sites, with faces of 4096. The
+    /// measured messages explain 0.08 s of the halos and 0.0002 s of the reductions.
     #[test]
-    fn a_prediction_is_the_sum_worked_by_hand() {
+    fn a_prediction_is_the_sum_worked_by_hand_and_gives_back_the_measurement() {
+        let entry = |name: &str, seconds: f64| {
+            serde_json::json!({
+                "name": name, "precision": "mixed", "seconds": seconds, "halo_seconds": 0.3, "reduction_seconds": 0.1,
+                "exchanges": 400.0, "halo_bytes": 7.96e8, "reductions": 200.0, "gigabytes_per_second": 20.0,
+            })
+        };
         let record = serde_json::json!({
             "study": "", "size": { "t": 16, "x": 16, "y": 16, "z": 16 }, "fft_size": [64, 64, 64], "ranks": 2, "nodes": 1,
-            "results": [{ "name": "cg", "precision": "mixed", "seconds": 2.0, "halo_seconds": 0.3, "reduction_seconds": 0.1,
-                "exchanges": 400.0, "halo_bytes": 8e8, "reductions": 200.0 }],
+            "threads": 1, "results": [entry("cg", 2.0), entry("latency", 1e-6), entry("bandwidth", 1.0)],
         });
         let study = Study(vec![serde_json::from_value(record).unwrap()]);
-        let (model, series) = (
-            Model { latency: 1e-5, bandwidth: 1e10, ranks_per_node: 2, is_weak: false },
-            study.series().next().unwrap(),
-        );
-        let parts = model.parts(&series.1[0], 16).unwrap();
-        assert!(
-            parts
-                .iter()
-                .zip([0.1, 0.004 + 0.04, 0.01])
-                .all(|(found, expected)| (found - expected).abs() < 1e-12),
-            "{parts:?}"
-        );
-        assert!(model.parts(&series.1[0], 4096).is_none());
+        let model = Model::new(
+            &study,
+            Network { latency: Some(10.0), bandwidth: Some(10.0), ranks_per_node: None },
+        )
+        .unwrap();
+        let samples = study.series().next().unwrap().1;
+        let predicted = [0.1, 0.004 + 0.0398 + 0.22 / 16.0, 0.01 + 0.0998 / 16.0];
+        for (ranks, expected) in [(2, [1.6, 0.3, 0.1]), (32, predicted)] {
+            let parts = model.parts(&samples, ranks).unwrap();
+            assert!(
+                parts
+                    .iter()
+                    .zip(expected)
+                    .all(|(found, expected)| (found - expected).abs() < 1e-12),
+                "{parts:?}"
+            );
+        }
+        assert!(model.parts(&samples, 8192).is_none());
     }
 }

@@ -1,14 +1,29 @@
-//! A study as a table of text, and as one self-contained page.
+//! A study as a table of text, as CSV, and as one self-contained page.
 
-use super::model::{MOST_NODES, Model, Network};
+use super::model::{Model, Network};
 use super::{Sample, Study};
 use crate::analysis::html::{document, plots, row, section};
 use crate::analysis::plot::{COLOURS, Layer, Plot};
+use crate::storage::csv_row;
 use html_escape::encode_text;
 use std::fmt;
 
-const HEADINGS: [&str; 8] =
-    ["work", "ranks", "ms", "speed-up", "efficiency", "compute", "halo", "reduction"];
+const HEADINGS: [&str; 10] = [
+    "work",
+    "ranks",
+    "ms",
+    "spread",
+    "core-hours",
+    "speed-up",
+    "efficiency",
+    "compute",
+    "halo",
+    "reduction",
+];
+
+fn core_hours(sample: &Sample, ranks: usize, seconds: f64) -> f64 {
+    ranks as f64 * sample.record.threads as f64 * seconds / 3600.0
+}
 
 fn percent(part: f64) -> String {
     format!("{:.0} %", 100.0 * part)
@@ -51,12 +66,16 @@ impl Study {
     fn lines(&self) -> Vec<(Vec<String>, [f64; 3])> {
         let of_series = |(title, samples): (&str, Vec<Sample>)| {
             let start = |sample: &Sample| {
-                let (ranks, milliseconds) =
-                    (sample.record.ranks.to_string(), format!("{:.3}", 1e3 * sample.cost.seconds));
+                let ([shortest, longest], ranks, seconds) =
+                    (sample.spread(), sample.record.ranks, sample.cost.seconds);
+                let spread =
+                    (sample.repeats.len() > 1).then(|| percent((longest - shortest) / seconds));
                 vec![
                     title.to_owned(),
-                    ranks,
-                    milliseconds,
+                    ranks.to_string(),
+                    format!("{:.3}", 1e3 * seconds),
+                    spread.unwrap_or_default(),
+                    format!("{:.2e}", core_hours(sample, ranks, seconds)),
                     format!("{:.2}", sample.speed_up(&samples[0])),
                     percent(sample.efficiency(&samples[0])),
                 ]
@@ -66,18 +85,61 @@ impl Study {
         self.series().flat_map(of_series).collect()
     }
 
-    fn plot(&self, title: &str, figure: fn(&Sample, &Sample) -> f64) -> Plot {
-        self.series().fold(Plot::new(title, "ranks"), |plot, (name, samples)| {
-            plot.with(
-                name,
-                Layer::Line(
-                    samples
-                        .iter()
-                        .map(|sample| (sample.record.ranks as f64, figure(sample, &samples[0])))
-                        .collect(),
-                ),
-            )
-        })
+    /// The measured curves, with the spread of their repeats and the line of ideal scaling.
+    fn plot(
+        &self,
+        title: &str,
+        figure: fn(&Sample, &Sample) -> f64,
+        ideal: fn(f64) -> f64,
+    ) -> Plot {
+        let counts = self.0.iter().map(|record| record.ranks as f64);
+        let first = counts.clone().next().unwrap_or(1.0);
+        let line = Layer::Guide(counts.map(|ranks| (ranks, ideal(ranks / first))).collect());
+        self.series().fold(
+            Plot::new(title, "ranks").with("ideal", line),
+            |plot, (name, samples)| {
+                let point = |sample: &Sample| {
+                    let value = figure(sample, &samples[0]);
+                    let [high, low] =
+                        sample.spread().map(|seconds| value * sample.cost.seconds / seconds);
+                    [sample.record.ranks as f64, value, low, high]
+                };
+                plot.with(name, Layer::Ranges(samples.iter().map(point).collect()))
+            },
+        )
+    }
+
+    /// A row for each measurement and each prediction.
+    pub fn csv(&self, given: Network) -> String {
+        let mut text = "work,kind,ranks,threads,seconds,shortest,longest,repeats,core_hours,speed_up,efficiency,compute,halo,reduction\n".to_owned();
+        let model = Model::new(self, given);
+        for (title, samples) in self.series() {
+            let mut row = |kind: &str, ranks: usize, parts: [f64; 3], measured: Option<&Sample>| {
+                let seconds = measured.map_or(parts.iter().sum(), |sample| sample.cost.seconds);
+                let timing = measured.map_or([f64::NAN; 3], |own| {
+                    [own.spread()[0], own.spread()[1], own.repeats.len() as f64]
+                });
+                let gains = measured.map_or([f64::NAN; 2], |own| {
+                    [own.speed_up(&samples[0]), own.efficiency(&samples[0])]
+                });
+                let start = [ranks as f64, samples[0].record.threads as f64, seconds];
+                let cells = [
+                    &start[..],
+                    &timing,
+                    &[core_hours(&samples[0], ranks, seconds)],
+                    &gains,
+                    &parts,
+                ]
+                .concat();
+                text += &format!("{title},{kind},{}", csv_row(cells));
+            };
+            samples.iter().for_each(|sample| {
+                row("measured", sample.record.ranks, sample.parts(), Some(sample))
+            });
+            let predictions = model.iter().flat_map(|model| model.predictions(&samples));
+            predictions.for_each(|(ranks, parts)| row("predicted", ranks, parts, None));
+        }
+        text
     }
 
     fn prediction(&self, given: Network) -> String {
@@ -85,30 +147,29 @@ impl Study {
             return section("Prediction", "<p>It needs a measurement on two or more ranks.</p>");
         };
         let (mut plot, mut lines) = (
-            Plot::new("predicted share of the time that computes", "log₂ of the nodes"),
+            Plot::new("predicted share of the time that computes", "log₂ of the ranks"),
             Vec::new(),
         );
         for (title, samples) in self.series() {
-            let counts = (0..=MOST_NODES.ilog2())
-                .filter_map(|power| Some((power, model.parts(samples.last()?, 1 << power)?)));
-            plot = plot.with(
-                title,
-                Layer::Line(
-                    counts.clone().map(|(power, parts)| (power.into(), shares(parts)[0])).collect(),
-                ),
-            );
-            let start = |power: u32, parts: [f64; 3]| {
-                vec![
-                    title.to_owned(),
-                    (1 << power).to_string(),
-                    format!("{:.3}", 1e3 * parts.iter().sum::<f64>()),
-                ]
+            let predictions = model.predictions(&samples);
+            let share =
+                |&(ranks, parts): &(usize, [f64; 3])| ((ranks as f64).log2(), shares(parts)[0]);
+            plot = plot.with(title, Layer::Line(predictions.iter().map(share).collect()));
+            let is_shown = |&(ranks, _): &(usize, _)| {
+                ranks.div_ceil(model.ranks_per_node).ilog2() % 2 == 0
+                    || samples.iter().any(|sample| sample.record.ranks == ranks)
             };
-            lines.extend(
-                counts
-                    .filter(|(power, _)| power % 2 == 0)
-                    .map(|(power, parts)| line(start(power, parts), parts)),
-            );
+            for (ranks, parts) in predictions.into_iter().filter(is_shown) {
+                let seconds: f64 = parts.iter().sum();
+                let hours = core_hours(&samples[0], ranks, seconds);
+                let start = [
+                    title.to_owned(),
+                    ranks.to_string(),
+                    format!("{:.3}", 1e3 * seconds),
+                    format!("{hours:.2e}"),
+                ];
+                lines.push(line(start.into(), parts));
+            }
         }
         let measured = if self.0.last().is_some_and(|record| record.nodes > 1) {
             "measured between nodes"
@@ -119,31 +180,43 @@ impl Study {
             .map(|figure| if figure.is_some() { "given" } else { measured });
         let note = format!(
             "<p class=\"warning\">This is a prediction, not a measurement. It takes {} ranks on a node, a latency of {:.2} µs ({latency}) \
-             and {:.1} GB/s out of a node ({bandwidth}). It knows no overlap, cache effect, contention or change of iteration counts.</p>",
+             and {:.1} GB/s out of a node ({bandwidth}). Waiting and overlap keep their measured proportion to the computing. It knows no cache effect, contention or change of iteration counts.</p>",
             model.ranks_per_node,
-            1e6 * model.latency,
-            1e-9 * model.bandwidth
+            1e6 * model.link.latency,
+            1e-9 * model.link.bandwidth
         );
         section("Prediction", &note)
             + &plots("Predicted efficiency", [plot])
             + &section(
                 "Predicted times",
-                &table(&["work", "nodes", "ms", "compute", "halo", "reduction"], &lines),
+                &table(
+                    &["work", "ranks", "ms", "core-hours", "compute", "halo", "reduction"],
+                    &lines,
+                ),
             )
     }
 
     pub fn page(&self, given: Network) -> String {
         let title = if self.is_weak() { "Weak scaling" } else { "Strong scaling" };
+        let unit = self.0.iter().find_map(|record| record.unit.as_deref());
+        let work = unit.map_or(
+            "HMC is a trajectory of the length 0.1 from a hot start; --input times your own"
+                .to_owned(),
+            |unit| {
+                format!("Times and core-hours are those of one {} of the input", encode_text(unit))
+            },
+        );
         let body = [
             format!(
-                "<h1>{title}</h1><p>Measured with <code>{}</code>. Speed-up counts sites a second, from the fewest ranks.</p>",
+                "<h1>{title}</h1><p>Measured with <code>{}</code>. Speed-up counts sites a second, from the fewest ranks. \
+                 A time is the median of its repeats, and the spread is their range. {work}.</p>",
                 encode_text(self.flags().next().unwrap_or_default())
             ),
             plots(
                 "Measured",
                 [
-                    self.plot("speed-up", |sample, base| sample.speed_up(base)),
-                    self.plot("efficiency", |sample, base| sample.efficiency(base)),
+                    self.plot("speed-up", |sample, base| sample.speed_up(base), |growth| growth),
+                    self.plot("efficiency", |sample, base| sample.efficiency(base), |_| 1.0),
                 ],
             ),
             section("Where the time went", &table(&HEADINGS, &self.lines())),
@@ -161,7 +234,7 @@ impl fmt::Display for Study {
         lines.try_for_each(|cells| {
             writeln!(
                 out,
-                "{:<10}{}",
+                "{:<16}{}",
                 cells[0],
                 cells[1..].iter().map(|cell| format!("{cell:>11}")).collect::<String>()
             )
