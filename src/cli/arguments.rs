@@ -53,6 +53,21 @@ pub(super) enum Command {
     },
     /// Write report.html into the first DIR, a page of plots and tables
     Report(Analysed),
+    /// Tell how far a run is, its rate, its warnings, and whether a job holds it
+    Status {
+        #[arg(value_name = "DIR")]
+        directory: PathBuf,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Test what a long job relies on; start it as you would start that job
+    Doctor(Doctor),
+    /// Write the SLURM job scripts into a folder
+    Jobs {
+        #[arg(value_name = "FOLDER", default_value = "jobs")]
+        folder: PathBuf,
+    },
     /// Measure kernel, solver, FFT, halo and I/O rates on this allocation
     Bench(Bench),
     /// Measure the speed on several numbers of ranks, and write DIR/scaling.html with a prediction
@@ -83,6 +98,24 @@ pub(super) struct Run {
     /// Exit with 1 if the run has a warning, from this job or an earlier one
     #[arg(long)]
     pub strict: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Doctor {
+    /// Where the run directory is to be
+    #[arg(value_name = "FOLDER", default_value = ".")]
+    pub directory: PathBuf,
+    /// Also hold the memory and the free space against what this input needs
+    #[arg(long, value_name = "INPUT.toml")]
+    pub input: Option<PathBuf>,
+    /// Set a dotted key of that input
+    #[arg(long = "set", value_name = "KEY=VALUE", requires = "input")]
+    pub settings: Vec<String>,
+    #[command(flatten)]
+    pub threads: Threads,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
 }
 
 #[derive(Args)]
@@ -144,9 +177,9 @@ pub(super) struct Analysed {
 #[derive(Args)]
 pub(super) struct Bench {
     /// What to measure [default: everything]
-    #[arg(ignore_case = true, value_parser = PossibleValuesParser::new(BENCHMARKS.map(|benchmark| benchmark.0).into_iter().chain(["fft", "network"])))]
+    #[arg(ignore_case = true, value_parser = PossibleValuesParser::new(BENCHMARKS.map(|benchmark| benchmark.0).into_iter().chain(["fft", "stencil", "network"])))]
     pub what: Option<String>,
-    /// The size of the whole lattice, with 16 for an extent that is left out; `fft` takes x, y and z of it
+    /// The size of the whole lattice, with 16 for an extent that is left out; `fft` and `stencil` take x, y and z of it
     #[arg(long, value_name = "t=8,x=4,y=4,z=4", default_value = "t=16,x=16,y=16,z=16", value_parser = |text: &str| parse_extents(text, Some(16)))]
     pub size: Point,
     #[command(flatten)]
@@ -166,9 +199,18 @@ pub(super) struct Scaling {
     /// The lattice of the operator, the solvers and HMC
     #[arg(long, value_name = "t=8,x=4,y=4,z=4", default_value = "t=16,x=16,y=16,z=16", value_parser = |text: &str| parse_extents(text, Some(16)))]
     pub size: Point,
-    /// The grid of the FFT
+    /// The grid of the FFT and of the Dirac stencils
     #[arg(long, value_name = "x=8,y=8,z=8", default_value = "x=128,y=128,z=128", value_parser = |text: &str| parse_extents(text, Some(128)))]
     pub fft_size: Point,
+    /// Time the steps of this input, in place of the built-in work
+    #[arg(long, value_name = "INPUT.toml", conflicts_with_all = ["size", "fft_size", "weak"])]
+    pub input: Option<PathBuf>,
+    /// Set a dotted key of that input
+    #[arg(long = "set", value_name = "KEY=VALUE", requires = "input")]
+    pub settings: Vec<String>,
+    /// How often each piece of work is timed
+    #[arg(long, value_name = "N", default_value = "3", value_parser = up_to(1000))]
+    pub repeats: usize,
     /// Both sizes are those of one rank, and grow with the ranks
     #[arg(long)]
     pub weak: bool,

@@ -3,12 +3,16 @@
 mod analysis;
 mod arguments;
 mod bench;
+mod doctor;
 mod examples;
 mod files;
+mod jobs;
 #[cfg(test)]
 mod reference;
 mod scaling;
+mod status;
 mod tasks;
+mod workload;
 
 use crate::error::{Error, Result};
 use crate::parallel::{Comm, Session};
@@ -28,25 +32,38 @@ pub fn main() -> ExitCode {
     halocline_kernels::keep_freed_memory();
     let arguments = Arguments::try_parse();
     // Signals are caught before MPI starts, which can take a while.
-    let stop = match &arguments {
-        Ok(Arguments { command: Command::Run(run) }) => {
-            let stop = Stop::new(run.wall_time);
-            stop.listen()
-                .map(|()| stop)
-                .map_err(|error| Error::Failed(format!("cannot catch signals: {error}")))
-        }
+    let listening = |stop: Stop| {
+        stop.listen()
+            .map(|()| stop)
+            .map_err(|error| Error::Failed(format!("cannot catch signals: {error}")))
+    };
+    let stop = match arguments.as_ref().map(|arguments| &arguments.command) {
+        Ok(Command::Run(run)) => listening(Stop::new(run.wall_time)),
+        Ok(Command::Doctor(_)) => listening(Stop::new(None)),
         _ => Ok(Stop::new(None)),
     };
     let session = Session::start();
     let comm = session.comm();
     let code = match arguments {
         Ok(arguments) => {
-            match comm.agree(stop).and_then(|stop| dispatch(comm, arguments.command, stop)) {
+            // Copies of the other commands do no harm.
+            let is_shared = matches!(
+                arguments.command,
+                Command::Run(_) | Command::Doctor(_) | Command::Convert(_) | Command::Bench(_)
+            ) || matches!(&arguments.command, Command::Scaling(scaling) if scaling.measure);
+            let joined = if is_shared { session.check_joined() } else { Ok(()) };
+            match joined
+                .and(comm.agree(stop))
+                .and_then(|stop| dispatch(comm, arguments.command, stop))
+            {
                 Ok(Status::Finished) => 0,
                 Ok(Status::Stopped(_)) => STOPPED,
                 Err(error) => {
-                    if comm.is_root() {
+                    if session.is_speaker() || !is_shared && comm.is_root() {
                         let _ = writeln!(std::io::stderr(), "error: {error}");
+                    } else if comm.is_root() {
+                        // A copy that has not joined the first cannot wait for it to speak in any other way.
+                        std::thread::sleep(std::time::Duration::from_millis(500));
                     }
                     if matches!(error, Error::Input(_)) { BAD_INPUT } else { FAILED }
                 }
@@ -74,6 +91,9 @@ fn dispatch(comm: Comm, command: Command, stop: Stop) -> Result<Status> {
         Command::Convert(convert) => files::convert(comm, &convert),
         Command::Analyze { run, json } => analysis::analyze(comm, &run, json),
         Command::Report(run) => analysis::report(comm, &run),
+        Command::Status { directory, json } => status::show(comm, &directory, json),
+        Command::Doctor(arguments) => doctor::run(comm, &arguments, &stop),
+        Command::Jobs { folder } => jobs::write(comm, &folder),
         Command::Bench(bench) => bench::run(comm, &bench),
         Command::Scaling(scaling) => scaling::run(comm, &scaling),
     }

@@ -47,12 +47,12 @@ pub(super) fn run(comm: Comm, arguments: &Run, stop: &Stop) -> Result<Status> {
     machine
         .check_memory(outline.bytes_per_rank)
         .map_err(|error| in_input(error.within(outline.size_key)))?;
-    let directory = RunDirectory::open(comm, &output)?;
+    let mut directory = RunDirectory::open(comm, &output)?;
     comm.say(format_args!("halocline {} on {}", env!("CARGO_PKG_VERSION"), machine.describe()));
     comm.say(&outline.decomposition);
     let foreseen = task.warnings();
     let Ending { status, warnings } =
-        execute(&machine, (&input, &directory), stop, &mut *task.job(&machine)?, foreseen)?;
+        execute(&machine, (&input, &mut directory), stop, &mut *task.job(&machine)?, foreseen)?;
     match warnings.first().filter(|_| arguments.strict) {
         Some(first) => Err(Error::Failed(format!("--strict, and the run has a warning: {first}"))),
         None => Ok(status),
