@@ -1,5 +1,6 @@
 //! The program as users run it, alone and under `mpirun`.
 
+mod chains;
 mod checkpoints;
 mod cluster;
 mod correlators;
@@ -18,6 +19,7 @@ mod overlap;
 mod preconditioned;
 mod qed2;
 mod replicas;
+mod sites;
 mod solvers;
 mod support;
 mod unsplit;
