@@ -89,13 +89,24 @@ impl Differentiator {
         Stage::on_each(number, move |_, line| self.apply(order, line))
     }
 
-    /// Takes the interpolant this far beyond each node.
+    /// Takes the interpolant this far beyond each node. Between walls that is a sine series, and the
+    /// straight line through the values on the walls.
     pub fn shift(&self, number: usize, distance: f64) -> Stage<'_> {
         Stage::on_each(number, move |_, line| {
+            let ends = (self.axis.basis == Basis::Sine).then(|| [line[0], line[line.len() - 1]]);
+            let add_straight_line = |line: &mut [C64], sign: f64, cells: f64| {
+                let Some([first, last]) = ends else { return };
+                let slope = (last - first) / self.axis.points as f64;
+                for (j, z) in line.iter_mut().enumerate() {
+                    *z += sign * (first + slope * (j as f64 + cells));
+                }
+            };
+            add_straight_line(line, -1.0, 0.0);
             self.transform.filter(line, |modes| {
                 f64::rotate(self.level, distance, &self.transform.wavenumbers, modes);
                 modes.iter_mut().for_each(|z| *z /= self.transform.period as f64);
-            })
+            });
+            add_straight_line(line, 1.0, distance / self.axis.spacing());
         })
     }
 

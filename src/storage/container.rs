@@ -1,6 +1,6 @@
 //! Halocline's HDF5 files: distributed `f64` arrays, texts and counters, all with checksums.
 //!
-//! Only rank 0 calls the HDF5 library. It lays out contiguous datasets and passes on their
+//! Only rank 0 calls the HDF5 library for them. It lays out contiguous datasets and passes on their
 //! offsets, and the arrays then take the parallel path of [`Share`], so a serial HDF5 will do.
 //! The file is in the HDF5 1.8 format, whose own structures carry checksums.
 

@@ -56,6 +56,18 @@ fn a_packet_comes_back_from_a_wall_in_the_physical_cone() {
     }
 }
 
+/// The lower component is then large on the wall.
+#[test]
+fn a_snapshot_from_the_middle_of_a_reflection_starts_a_run() {
+    let sandbox = Sandbox::new(WALL);
+    let mass = sandbox.results("time.end=10")["mass"].as_f64().unwrap();
+    sandbox.write("middle.h5", sandbox.bytes("job.run/fields/00000160.h5"));
+    let end =
+        sandbox.results("time.end=10 initial={psi1={file='middle.h5'},psi2={file='middle.h5'}}");
+    // A snapshot has the means of neighbouring sites, which lose up to 0.4 % here.
+    assert_near(&end["mass"], mass, 5e-3 * mass);
+}
+
 /// The upper component of a mode of a box is a product of sines, and the lower one follows from it.
 #[test]
 fn the_modes_of_a_box_converge_at_second_order() {
