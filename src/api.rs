@@ -1,8 +1,8 @@
 //! The public Rust API. All of it is promised to keep working, so it is small.
 
-use crate::parallel::{Machine, Session};
-use crate::qcd::PreparedSolver;
-use crate::run::input::Input;
+use halocline_parallel::{Machine, Session};
+use halocline_qcd::PreparedSolver;
+use halocline_run::input::Input;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -16,7 +16,7 @@ pub type Spinor = [[[f64; 2]; 3]; 4];
 /// A bad input or a failed computation. All ranks get the same one.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error(transparent)]
-pub struct Error(crate::error::Error);
+pub struct Error(halocline_diagnostics::Error);
 
 /// The ranks and threads of a program. There can be one in a process, and all that takes it must be
 /// called by every rank, from the thread that made it. So it cannot be sent to another:
@@ -36,7 +36,7 @@ impl World {
     pub fn new() -> Result<Self, Error> {
         static IS_TAKEN: std::sync::atomic::AtomicBool = std::sync::atomic::AtomicBool::new(false);
         if IS_TAKEN.swap(true, std::sync::atomic::Ordering::Relaxed) {
-            return Err(Error(crate::error::Error::Input(
+            return Err(Error(halocline_diagnostics::Error::Input(
                 "a process can make only one World".to_owned(),
             )));
         }

@@ -4,22 +4,8 @@
 
 #![warn(missing_docs)]
 
-mod analysis;
 mod api;
 mod cli;
-mod error;
-mod formula;
-mod lattice;
-mod linalg;
-mod parallel;
-mod qcd;
-mod qed2;
-mod run;
-mod sampling;
-mod spectral;
-mod storage;
-mod warning;
-mod waves;
 
 pub use api::{DiracSolver, Error, Site, Solution, Spinor, World};
 #[doc(hidden)]

@@ -45,7 +45,7 @@ pub(super) fn agreement(values: &[f64], sampling: &Sampling) -> Option<f64> {
 }
 
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Series {
+pub struct Series {
     pub samples: usize,
     pub mean: f64,
     /// Autocorrelation included; NaN for a single sample, and for a chain that hardly moves.
@@ -145,7 +145,7 @@ pub(super) fn transient(values: &[f64]) -> usize {
 #[cfg(test)]
 pub(super) mod tests {
     use super::*;
-    use crate::lattice::Random;
+    use halocline_lattice::Random;
 
     /// Unit variance and `ρ(t) = aᵗ`, so `τ_int = (1 + a) / 2(1 - a)`.
     pub fn autoregressive(a: f64, length: usize, seed: u64) -> Vec<f64> {

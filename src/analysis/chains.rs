@@ -3,12 +3,11 @@
 
 use super::RunData;
 use super::replicas::{Replica, Row, Sample};
-use crate::error::{Error, Result};
-use crate::qcd::measure::{
+use halocline_diagnostics::{Error, Result, Warning, Warnings};
+use halocline_qcd::measure::{
     DUPLICATES, Measurement, ensemble_of, is_distinctive, mixture_warning, repeats, split_number,
 };
-use crate::run::input::{Change, differences};
-use crate::warning::{Warning, Warnings};
+use halocline_run::input::{Change, differences};
 use indexmap::IndexMap;
 use std::collections::{HashMap, HashSet};
 use std::path::Path;

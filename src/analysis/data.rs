@@ -1,15 +1,14 @@
 //! What a run has written so far. Only the history must be there.
 
-use crate::error::{Error, Result};
-use crate::qcd::measure::Measurement;
-use crate::run::input::decode;
-use crate::run::{HISTORY, INPUT, MEASUREMENTS, SUMMARY, TIMING, WARNINGS, WarningLog};
-use crate::storage::{Table, json_lines};
-use crate::warning::Warning;
+use halocline_diagnostics::{Error, Result, Warning};
+use halocline_qcd::measure::Measurement;
+use halocline_run::input::decode;
+use halocline_run::{HISTORY, INPUT, MEASUREMENTS, SUMMARY, TIMING, WARNINGS, WarningLog};
+use halocline_storage::{Table, json_lines};
 use serde_json::Value;
 use std::path::{Path, PathBuf};
 
-pub(crate) struct RunData {
+pub struct RunData {
     pub name: String,
     /// Absolute, and without links.
     pub directory: PathBuf,
@@ -37,7 +36,7 @@ fn load<T>(path: &Path, parse: impl FnOnce(&str) -> std::result::Result<T, Strin
 }
 
 /// The summary, which is null while a job runs, the timing and the warnings of a run directory.
-pub(crate) fn read_progress(directory: &Path) -> Result<(Value, Table, Vec<Warning>)> {
+pub fn read_progress(directory: &Path) -> Result<(Value, Table, Vec<Warning>)> {
     let summary: Value = load(&directory.join(SUMMARY), |text| match text {
         "" => Ok(Value::Null),
         _ => serde_json::from_str(text).map_err(|error| error.to_string()),

@@ -3,8 +3,8 @@
 
 use super::autocorrelation::{Series, mean, transient};
 use super::replicas::Replica;
-use crate::qcd::measure::is_distinctive;
-use crate::warning::Warning;
+use halocline_diagnostics::Warning;
+use halocline_qcd::measure::is_distinctive;
 
 pub(super) const STUCK_CHAIN: &str = "stuck-chain";
 /// Replicas disagree if chance would make them differ more with less than this probability.

@@ -5,10 +5,9 @@
 use super::jackknife::Estimate;
 use super::replicas::{Kept, Sample};
 use super::timeline::last_boundary;
-use crate::error::{Error, Result};
-use crate::linalg::bisect;
-use crate::qcd::measure::FlowPoint;
-use crate::warning::{Warning, Warnings};
+use halocline_diagnostics::{Error, Result, Warning, Warnings};
+use halocline_linalg::bisect;
+use halocline_qcd::measure::FlowPoint;
 use serde::Serialize;
 
 pub(super) const REFERENCE: f64 = 0.3;
@@ -16,7 +15,7 @@ pub(super) const REFERENCE: f64 = 0.3;
 const CLEARANCE: f64 = 1.5;
 
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct FlowCurve {
+pub struct FlowCurve {
     pub t: Vec<f64>,
     pub t2e: Vec<Estimate>,
     /// `None` if the flow ends too early, or the boundaries cannot be left out.

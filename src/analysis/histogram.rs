@@ -6,7 +6,7 @@ use serde::Serialize;
 const MOST_BINS: usize = 40;
 
 #[derive(Debug, Serialize)]
-pub(crate) struct Histogram {
+pub struct Histogram {
     /// The lower edge of the first bin.
     pub from: f64,
     pub width: f64,

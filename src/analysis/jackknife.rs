@@ -7,7 +7,7 @@ use serde::Serialize;
 use std::rc::Rc;
 
 #[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) struct Estimate {
+pub struct Estimate {
     pub value: f64,
     /// NaN with fewer than two measurements, and for a chain that hardly moves.
     pub error: f64,
@@ -108,7 +108,7 @@ impl Derived {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::analysis::autocorrelation::tests::autoregressive;
+    use crate::autocorrelation::tests::autoregressive;
 
     #[test]
     fn a_function_of_correlated_data_has_its_error_with_and_without_bins() {

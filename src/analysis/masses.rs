@@ -6,9 +6,8 @@ use super::jackknife::{Derived, Estimate};
 use super::plateau::{Fit, Flaw, Plateau, Points};
 use super::replicas::{Kept, Sample};
 use super::timeline::Timeline;
-use crate::error::{Error, Result};
-use crate::qcd::measure::{Channels, UNRESOLVED_SLICES, spans};
-use crate::warning::{Warning, Warnings};
+use halocline_diagnostics::{Error, Result, Warning, Warnings};
+use halocline_qcd::measure::{Channels, UNRESOLVED_SLICES, spans};
 use indexmap::IndexMap;
 use serde::Serialize;
 use std::collections::BTreeSet;
@@ -17,14 +16,14 @@ use std::collections::BTreeSet;
 const RELIABLE_LENGTH: f64 = 20.0;
 
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct EffectivePoint {
+pub struct EffectivePoint {
     pub t: usize,
     #[serde(flatten)]
     pub estimate: Estimate,
 }
 
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Mass {
+pub struct Mass {
     #[serde(flatten)]
     pub fit: Option<Fit>,
     /// The first and last time of the fit.

@@ -5,14 +5,14 @@ use super::histogram::Histogram;
 use super::jackknife::Estimate;
 use super::replicas::{Kept, Sample};
 use super::timeline::Timeline;
-use crate::qcd::measure::{UNRESOLVED_SLICES, spans};
-use crate::qcd::overlap::{OverlapChannels, OverlapRecord};
-use crate::warning::{Warning, Warnings};
+use halocline_diagnostics::{Warning, Warnings};
+use halocline_qcd::measure::{UNRESOLVED_SLICES, spans};
+use halocline_qcd::overlap::{OverlapChannels, OverlapRecord};
 use serde::Serialize;
 use std::collections::BTreeSet;
 
 #[derive(Debug, Serialize)]
-pub(crate) struct Correlator {
+pub struct Correlator {
     pub mass: f64,
     pub channel: &'static str,
     /// `|index|`, or `None` for all fields.
@@ -24,7 +24,7 @@ pub(crate) struct Correlator {
 
 /// The lowest non-zero `|λ|` of `D` on the fields with one `|index|`.
 #[derive(Debug, Serialize)]
-pub(crate) struct Eigenvalues {
+pub struct Eigenvalues {
     pub sector: u64,
     pub configurations: usize,
     /// Of the lowest, the second lowest and so on.

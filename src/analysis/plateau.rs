@@ -32,7 +32,7 @@ const SMALL_EXCESS: f64 = 0.5;
 const LARGE_EXCESS: f64 = 2.0;
 
 #[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) struct Fit {
+pub struct Fit {
     #[serde(flatten)]
     pub estimate: Estimate,
     /// Scaled so that its expected value is the degrees of freedom.

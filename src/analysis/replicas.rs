@@ -4,7 +4,7 @@ use super::RunData;
 use super::autocorrelation::Series;
 use super::jackknife::Jackknife;
 use super::sampling::Sampling;
-use crate::qcd::measure::Measurement;
+use halocline_qcd::measure::Measurement;
 
 /// A row of a run's history, at a step of its chain.
 #[derive(Clone, Copy)]

@@ -277,7 +277,7 @@ fn costs(data: &RunData) -> Vec<Plot> {
 }
 
 /// The time, the costs and the input are those of the first run.
-pub(crate) fn page(runs: &[RunData], analysis: &Analysis) -> String {
+pub fn page(runs: &[RunData], analysis: &Analysis) -> String {
     let (data, title) =
         (&runs[0], runs.iter().map(|run| run.name.as_str()).collect::<Vec<_>>().join(", "));
     let name = encode_text(&title);

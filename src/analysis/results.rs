@@ -1,8 +1,6 @@
 //! Everything that `analyze` finds in one or more runs.
 
-use super::RunData;
 use super::autocorrelation::Series;
-use super::chains;
 use super::diagnosis::{self, Motion, STUCK_CHAIN};
 use super::flow::{FlowCurve, central_slices, t2e_on};
 use super::histogram::Histogram;
@@ -11,9 +9,9 @@ use super::masses::{Mass, masses};
 use super::overlap::{self, Correlator, Eigenvalues};
 use super::replicas::{Kept, Replica, Row};
 use super::waves::{self, Course};
-use crate::error::{Error, Result};
-use crate::qcd::measure::{DUPLICATES, MIXED_ENSEMBLES, Measurement, UNRESOLVED_SLICES};
-use crate::warning::{Warning, Warnings};
+use super::{RunData, chains};
+use halocline_diagnostics::{Error, Result, Warning, Warnings};
+use halocline_qcd::measure::{DUPLICATES, MIXED_ENSEMBLES, Measurement, UNRESOLVED_SLICES};
 use indexmap::{IndexMap, IndexSet};
 use serde::Serialize;
 
@@ -24,7 +22,7 @@ const SMOOTH_FLOW: f64 = 1.0;
 
 /// The user's choices; each has an automatic default.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Options {
+pub struct Options {
     /// The last step that is left out, or the number of files: one for all replicas, or one for each.
     pub cuts: Vec<u64>,
     /// Measurements in a jackknife bin.
@@ -36,7 +34,7 @@ pub(crate) struct Options {
 }
 
 #[derive(Debug, Serialize)]
-pub(crate) struct ReplicaSummary {
+pub struct ReplicaSummary {
     pub name: String,
     pub cut: u64,
     /// The rows of the history that are left after the cut.
@@ -46,7 +44,7 @@ pub(crate) struct ReplicaSummary {
 
 /// The iterations of a term's solves, averaged over each trajectory.
 #[derive(Debug, Serialize)]
-pub(crate) struct Iterations {
+pub struct Iterations {
     /// Whether they are those of one solve, or of the whole trajectory.
     pub per_solve: bool,
     #[serde(flatten)]
@@ -55,7 +53,7 @@ pub(crate) struct Iterations {
 }
 
 #[derive(Debug, Default, Serialize)]
-pub(crate) struct Analysis {
+pub struct Analysis {
     /// The largest of any replica.
     pub cut: u64,
     pub replicas: Vec<ReplicaSummary>,

@@ -2,9 +2,9 @@
 
 use super::autocorrelation::tests::autoregressive;
 use super::{Analysis, Options, RunData};
-use crate::lattice::Random;
-use crate::qcd::measure::{Channels, Measurement};
-use crate::storage::Table;
+use halocline_lattice::Random;
+use halocline_qcd::measure::{Channels, Measurement};
+use halocline_storage::Table;
 use serde_json::json;
 
 /// The parameters of a synthetic ensemble.

@@ -1,6 +1,6 @@
 //! Correlators by their distance from the source, and how states decay along it.
 
-use crate::linalg::bisect;
+use halocline_linalg::bisect;
 use serde_json::Value;
 
 /// The time of the last boundary of a run's lattice with so many slices, unless time is periodic.

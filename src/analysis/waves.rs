@@ -21,7 +21,7 @@ const FAINT: f64 = 1e-3;
 
 /// What became of a column of the history.
 #[derive(Debug, Serialize)]
-pub(crate) struct Course {
+pub struct Course {
     pub first: f64,
     pub last: f64,
     /// The largest distance from the first value, or NaN if a value is.

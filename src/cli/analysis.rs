@@ -1,10 +1,10 @@
 //! `analyze` and `report`. Both work on rank 0.
 
 use super::arguments::Analysed;
-use crate::analysis::{Analysis, Options, RunData, page};
-use crate::error::Result;
-use crate::parallel::Comm;
-use crate::storage::replace;
+use halocline_analysis::{Analysis, Options, RunData, page};
+use halocline_diagnostics::Result;
+use halocline_parallel::Comm;
+use halocline_storage::replace;
 
 fn with_analysis(
     comm: Comm,

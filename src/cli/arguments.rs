@@ -1,11 +1,11 @@
 //! The command line.
 
-use crate::lattice::{AXES, LARGEST_EXTENT, Point};
-use crate::qcd::bench::BENCHMARKS;
-use crate::qcd::files::Format;
-use crate::run::parse_wall_time;
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
 use clap::{Args, Parser, Subcommand};
+use halocline_lattice::{AXES, LARGEST_EXTENT, Point};
+use halocline_qcd::bench::BENCHMARKS;
+use halocline_qcd::files::Format;
+use halocline_run::parse_wall_time;
 use std::path::PathBuf;
 
 /// Lattice field simulations that give the same bits on any number of ranks.

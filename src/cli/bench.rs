@@ -1,10 +1,9 @@
 //! `bench`.
 
 use super::arguments::Bench;
-use crate::error::{Error, Result};
-use crate::lattice::{Point, describe};
-use crate::parallel::{Comm, Machine};
-use crate::{parallel, qcd, waves};
+use halocline_diagnostics::{Error, Result};
+use halocline_lattice::{Point, describe};
+use halocline_parallel::{Comm, Machine};
 use serde_json::{Value, json};
 use std::sync::Arc;
 
@@ -15,21 +14,22 @@ pub(super) fn measure(
     wanted: impl Fn(&str) -> bool,
 ) -> Result<Value> {
     let ([t, x, y, z], comm, mut results) = (size, machine.comm, Vec::new());
-    for (name, _) in qcd::bench::BENCHMARKS.iter().filter(|benchmark| wanted(benchmark.0)) {
-        qcd::bench::obstacle(name, size)
+    for (name, _) in halocline_qcd::bench::BENCHMARKS.iter().filter(|benchmark| wanted(benchmark.0))
+    {
+        halocline_qcd::bench::obstacle(name, size)
             .inspect(|cause| comm.note(format_args!("{name} is not measured: {cause}")));
     }
-    if qcd::bench::BENCHMARKS.iter().any(|benchmark| wanted(benchmark.0)) {
-        results = qcd::bench::run(machine, size, &wanted)?;
+    if halocline_qcd::bench::BENCHMARKS.iter().any(|benchmark| wanted(benchmark.0)) {
+        results = halocline_qcd::bench::run(machine, size, &wanted)?;
     }
     if wanted("fft") {
-        results.extend(waves::bench::transforms(machine, fft_size)?);
+        results.extend(halocline_waves::bench::transforms(machine, fft_size)?);
     }
     if wanted("stencil") {
         results.extend(super::workload::stencils(machine, fft_size)?);
     }
     if wanted("network") {
-        results.extend(parallel::bench::network(machine));
+        results.extend(halocline_parallel::bench::network(machine));
     }
     Ok(json!({
         "size": { "t": t, "x": x, "y": y, "z": z },
@@ -45,7 +45,7 @@ pub(super) fn run(comm: Comm, bench: &Bench) -> Result<()> {
     let alone = "the network lies between ranks, and there is only one; start two or more with mpirun or srun";
     let obstacle = |name: &str| match name {
         "network" => (comm.size() == 1).then_some(alone),
-        _ => qcd::bench::obstacle(name, bench.size),
+        _ => halocline_qcd::bench::obstacle(name, bench.size),
     };
     match &bench.what {
         Some(what) => obstacle(&what.to_lowercase())

@@ -1,7 +1,7 @@
 //! `example`: the inputs of `input/`, built into the binary. The first line of each describes it.
 
-use crate::error::{Error, Result};
-use crate::parallel::Comm;
+use halocline_diagnostics::{Error, Result};
+use halocline_parallel::Comm;
 
 macro_rules! examples {
     ($($name:literal),* $(,)?) => {

@@ -1,10 +1,10 @@
 //! `inspect` and `convert`.
 
 use super::arguments::{Convert, GaugeFile};
-use crate::error::Result;
-use crate::lattice::describe;
-use crate::parallel::{Comm, Machine};
-use crate::qcd::files::{self, Inspection, ReadOptions};
+use halocline_diagnostics::Result;
+use halocline_lattice::describe;
+use halocline_parallel::{Comm, Machine};
+use halocline_qcd::files::{self, Inspection, ReadOptions};
 use serde_json::json;
 use std::path::Path;
 

@@ -1,8 +1,8 @@
 //! `jobs`: the SLURM scripts of `jobs/`, built into the binary.
 
-use crate::error::{Error, Result};
-use crate::parallel::Comm;
-use crate::storage::replace;
+use halocline_diagnostics::{Error, Result};
+use halocline_parallel::Comm;
+use halocline_storage::replace;
 use std::path::Path;
 
 macro_rules! scripts {

@@ -14,11 +14,11 @@ mod status;
 mod tasks;
 mod workload;
 
-use crate::error::{Error, Result};
-use crate::parallel::{Comm, Session};
-use crate::run::{Status, Stop};
 use arguments::{Arguments, Command};
 use clap::Parser;
+use halocline_diagnostics::{Error, Result};
+use halocline_parallel::{Comm, Session};
+use halocline_run::{Status, Stop};
 use std::io::Write;
 use std::process::ExitCode;
 

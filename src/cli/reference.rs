@@ -2,8 +2,8 @@
 
 use super::examples::EXAMPLES;
 use super::tasks::read_task;
-use crate::parallel::Comm;
-use crate::run::input::Input;
+use halocline_parallel::Comm;
+use halocline_run::input::Input;
 use std::collections::{BTreeMap, BTreeSet};
 
 const PAGES: [&str; 5] = [

@@ -4,13 +4,12 @@ use super::arguments::Scaling;
 use super::bench::measure;
 use super::tasks::read_task;
 use super::workload::time_steps;
-use crate::analysis::scaling::{Network, Study, record_path};
-use crate::error::{Error, Result};
-use crate::lattice::{AXES, LARGEST_EXTENT, Point};
-use crate::parallel::{Comm, Machine};
-use crate::qcd;
-use crate::run::input::Input;
-use crate::storage::replace;
+use halocline_analysis::scaling::{Network, Study, record_path};
+use halocline_diagnostics::{Error, Result};
+use halocline_lattice::{AXES, LARGEST_EXTENT, Point};
+use halocline_parallel::{Comm, Machine};
+use halocline_run::input::Input;
+use halocline_storage::replace;
 use serde_json::Value;
 use std::ffi::OsString;
 use std::path::Path;
@@ -191,7 +190,7 @@ impl Scaling {
                 Some(path) => {
                     read_task(&Input::load(Comm::ALONE, path, &self.settings)?)?.outline(ranks)
                 }
-                None => qcd::bench::check(self.sizes(ranks)?[0], ranks),
+                None => halocline_qcd::bench::check(self.sizes(ranks)?[0], ranks),
             };
             outline.map(drop).map_err(|error| error.within("--ranks"))
         })?;

@@ -1,10 +1,9 @@
 //! `status`: how far a run is. It changes nothing in the directory, and takes no lock.
 
-use crate::analysis::read_progress;
-use crate::error::{Error, Result};
-use crate::parallel::Comm;
-use crate::run::{Signature, checkpoint_steps, is_held, stored_input};
-use crate::warning::Warning;
+use halocline_analysis::read_progress;
+use halocline_diagnostics::{Error, Result, Warning};
+use halocline_parallel::Comm;
+use halocline_run::{Signature, checkpoint_steps, is_held, stored_input};
 use indicatif::FormattedDuration;
 use serde::Serialize;
 use std::path::Path;

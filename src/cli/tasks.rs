@@ -1,24 +1,23 @@
 //! `run` and `check`.
 
 use super::arguments::{InputFile, Run};
-use crate::error::{Error, Result};
-use crate::parallel::{Comm, Machine, memory_limit, readable_bytes};
-use crate::run::input::{Input, Section};
-use crate::run::{Ending, RunDirectory, Status, Stop, Task, execute, stored_input};
-use crate::{qcd, qed2, waves};
+use halocline_diagnostics::{Error, Result};
+use halocline_parallel::{Comm, Machine, memory_limit, readable_bytes};
+use halocline_run::input::{Input, Section};
+use halocline_run::{Ending, Execution, RunDirectory, Status, Stop, Task, execute, stored_input};
 use std::path::PathBuf;
 
 type Reader = fn(&Section) -> Result<Box<dyn Task>>;
 
 const TASKS: [(&str, Reader); 8] = [
-    ("hmc", qcd::read_hmc),
-    ("heat-bath", qcd::read_heat_bath),
-    ("measure", qcd::read_measure),
-    ("solve", qcd::read_solve),
-    ("qed2", qed2::read_task),
-    ("evolve", waves::read_evolve),
-    ("ground-state", waves::read_ground_state),
-    ("quantum-dot", waves::read_quantum_dot),
+    ("hmc", halocline_qcd::read_hmc),
+    ("heat-bath", halocline_qcd::read_heat_bath),
+    ("measure", halocline_qcd::read_measure),
+    ("solve", halocline_qcd::read_solve),
+    ("qed2", halocline_qed2::read_task),
+    ("evolve", halocline_waves::read_evolve),
+    ("ground-state", halocline_waves::read_ground_state),
+    ("quantum-dot", halocline_waves::read_quantum_dot),
 ];
 
 /// Process grids that `check` lists beside the one it would use.
@@ -51,8 +50,14 @@ pub(super) fn run(comm: Comm, arguments: &Run, stop: &Stop) -> Result<Status> {
     comm.say(format_args!("halocline {} on {}", env!("CARGO_PKG_VERSION"), machine.describe()));
     comm.say(&outline.decomposition);
     let foreseen = task.warnings();
-    let Ending { status, warnings } =
-        execute(&machine, (&input, &mut directory), stop, &mut *task.job(&machine)?, foreseen)?;
+    let execution = Execution {
+        machine: &machine,
+        input: &input,
+        directory: &mut directory,
+        stop,
+        commit: env!("HALOCLINE_COMMIT"),
+    };
+    let Ending { status, warnings } = execute(execution, &mut *task.job(&machine)?, foreseen)?;
     match warnings.first().filter(|_| arguments.strict) {
         Some(first) => Err(Error::Failed(format!("--strict, and the run has a warning: {first}"))),
         None => Ok(status),

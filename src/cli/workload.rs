@@ -1,11 +1,10 @@
 //! Timing the steps of a whole job, for `bench` and `scaling`. All functions are collective.
 
 use super::tasks::read_task;
-use crate::error::{Error, Result};
-use crate::parallel::{Cost, Machine};
-use crate::run::input::Input;
-use crate::run::{Step, Stop};
-use crate::warning::Warnings;
+use halocline_diagnostics::{Error, Result, Warnings};
+use halocline_parallel::{Cost, Machine};
+use halocline_run::input::Input;
+use halocline_run::{Step, Stop};
 use serde_json::Value;
 use std::path::Path;
 use std::sync::Arc;

@@ -4,8 +4,8 @@ use super::functions::FUNCTIONS;
 use super::graph::{Graph, Operation};
 use super::special::HIGHEST_ORDER;
 use super::vortex::HIGHEST_WINDING;
-use crate::linalg::C64;
 use halocline_kernels::Arithmetic;
+use halocline_linalg::C64;
 
 /// Whole powers up to this one are products.
 const LARGEST_PRODUCT: f64 = 64.0;

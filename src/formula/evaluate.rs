@@ -4,12 +4,12 @@
 use super::Formula;
 use super::functions::FUNCTIONS;
 use super::graph::Operation;
-use crate::linalg::C64;
 use halocline_kernels::{Arithmetic, Level, WaveKernels};
+use halocline_linalg::C64;
 
 /// The values on a row, or one value for all of it.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Values {
+pub struct Values {
     pub re: Vec<f64>,
     /// Empty if they are real.
     pub im: Vec<f64>,
@@ -162,7 +162,7 @@ pub(super) fn operate(level: Level, operation: Operation, arguments: &[&Values],
 }
 
 /// The values of all nodes of a formula on the last row.
-pub(crate) struct Evaluator {
+pub struct Evaluator {
     formula: Formula,
     level: Level,
     registers: Vec<Values>,

@@ -2,7 +2,7 @@
 
 use super::special::{bessel_i, bessel_j, bessel_k, bessel_y, erf_off_axis, hermite, jacobi};
 use super::vortex;
-use crate::linalg::{C64, ZERO};
+use halocline_linalg::{C64, ZERO};
 
 /// An imaginary part below this part of the real one is rounding.
 const ROUNDING: f64 = 1e-12;

@@ -5,8 +5,8 @@ use super::Values;
 use super::evaluate::operate;
 use super::functions::FUNCTIONS;
 use super::noise::Noise;
-use crate::linalg::{C64, ONE, ZERO};
 use halocline_kernels::{Arithmetic, Level};
+use halocline_linalg::{C64, ONE, ZERO};
 use std::collections::HashMap;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -37,7 +37,7 @@ pub(super) struct Node {
 
 /// Its value is that of the last node, and it has no node that this does not need.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Formula {
+pub struct Formula {
     pub(super) nodes: Vec<Node>,
 }
 

@@ -2,11 +2,11 @@
 //! the node's number on the whole grid, and so not on ranks or threads.
 
 use super::Formula;
-use crate::lattice::Random;
+use halocline_lattice::Random;
 
 /// What the noise in a formula is drawn from.
 #[derive(Clone, Copy)]
-pub(crate) struct NoiseSource<'a> {
+pub struct NoiseSource<'a> {
     pub seed: u64,
     /// The number of the node, as a formula of the coordinates.
     pub node: &'a Formula,

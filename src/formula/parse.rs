@@ -4,8 +4,8 @@
 use super::graph::{Graph, Operation};
 use super::noise::{Noise, NoiseSource};
 use super::{Formula, hints};
-use crate::linalg::C64;
 use halocline_kernels::Arithmetic;
+use halocline_linalg::C64;
 use std::collections::{BTreeMap, HashMap};
 
 const LONGEST: usize = 10_000;
@@ -39,12 +39,12 @@ const FACTORS: &Operators =
 const POWERS: &Operators = &[("^", "^"), ("**", "^")];
 
 /// The texts of formulas that other formulas may use by name.
-pub(crate) type Definitions = BTreeMap<String, String>;
+pub type Definitions = BTreeMap<String, String>;
 
 type Parsed<T> = Result<T, String>;
 
 /// The variables of a formula, and functions beyond the mathematical ones.
-pub(crate) trait Names {
+pub trait Names {
     /// The input that a name stands for.
     fn variable(&mut self, name: &str) -> Option<usize>;
     /// The input that stands for a call, or why the call is wrong; `None` for an unknown function.
@@ -55,13 +55,13 @@ pub(crate) trait Names {
     fn variables(&self) -> Vec<String>;
 }
 
-pub(crate) fn is_name(text: &str) -> bool {
+pub fn is_name(text: &str) -> bool {
     text.starts_with(|c: char| c.is_alphabetic() || c == '_')
         && text.chars().all(|c| c.is_alphanumeric() || c == '_')
 }
 
 /// Whether formulas give a name a meaning of their own.
-pub(crate) fn is_reserved(name: &str) -> bool {
+pub fn is_reserved(name: &str) -> bool {
     ["i", "pi"].contains(&name)
 }
 
@@ -98,16 +98,12 @@ struct Parser<'a, 'b> {
 }
 
 /// A formula that is on no grid, and so has no noise. An error says at which column it is.
-pub(crate) fn parse(
-    text: &str,
-    definitions: &Definitions,
-    names: &mut dyn Names,
-) -> Parsed<Formula> {
+pub fn parse(text: &str, definitions: &Definitions, names: &mut dyn Names) -> Parsed<Formula> {
     parse_with_noise(text, definitions, names, None)
 }
 
 /// The same for a formula that may have noise.
-pub(crate) fn parse_with_noise<'a>(
+pub fn parse_with_noise<'a>(
     text: &str,
     definitions: &'a Definitions,
     names: &'a mut dyn Names,

@@ -1,6 +1,6 @@
 //! Special functions that `libm` does not have. Equation numbers are those of Abramowitz and Stegun.
 
-use crate::linalg::{C64, ONE, ZERO};
+use halocline_linalg::{C64, ONE, ZERO};
 use std::f64::consts::PI;
 
 /// The highest order of a Bessel function or of a polynomial.

@@ -1,6 +1,6 @@
 use super::*;
-use crate::linalg::C64;
 use halocline_kernels::Level;
+use halocline_linalg::C64;
 
 struct Plane;
 

@@ -5,7 +5,7 @@
 //! With `s = r / (r + L)`, the smooth factor `g` of `f = sⁿ g` is found as a Chebyshev series by
 //! collocation and Newton's method. Both ends are singular points, and so need no conditions.
 
-use crate::linalg::Series;
+use halocline_linalg::Series;
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::PI;
 use std::sync::OnceLock;

@@ -9,13 +9,13 @@ use super::geometry::point;
 use super::lanes::{Lanes, translate};
 use super::layout::ordered;
 use super::{Geometry, Layout, Point};
-use crate::parallel::Machine;
 use halocline_kernels::{Direction, Level, Real, Stencil};
+use halocline_parallel::Machine;
 use std::array::from_fn;
 use std::ops::Range;
 use std::sync::Arc;
 
-pub(crate) struct Blocks {
+pub struct Blocks {
     pub extents: Point,
     pub layout: Arc<Layout>,
     /// One site for each block, in the same order, with lanes for that site's components.
@@ -27,7 +27,7 @@ pub(crate) struct Blocks {
 }
 
 /// Whether blocks of these extents tile a lattice as a chessboard.
-pub(crate) fn tiles(size: usize, block: usize) -> bool {
+pub fn tiles(size: usize, block: usize) -> bool {
     block.is_multiple_of(2) && (size == block || size.is_multiple_of(2 * block))
 }
 

@@ -3,18 +3,18 @@
 use halocline_kernels::Direction;
 
 /// Coordinates or extents, in the order of [`AXES`].
-pub(crate) type Point = [usize; 4];
+pub type Point = [usize; 4];
 
-pub(crate) const AXES: [&str; 4] = ["t", "x", "y", "z"];
+pub const AXES: [&str; 4] = ["t", "x", "y", "z"];
 
-pub(crate) const LARGEST_EXTENT: usize = 4096;
+pub const LARGEST_EXTENT: usize = 4096;
 
 /// Sites of one rank at most: they are numbered in 32 bits.
 const LARGEST_SHARE: u128 = 1 << 31;
 
 /// A rank's box of the lattice.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Geometry {
+pub struct Geometry {
     pub global: Point,
     /// Ranks along each axis.
     pub grid: Point,
@@ -37,7 +37,7 @@ pub(super) fn point(mut number: usize, extents: Point) -> Point {
     point
 }
 
-pub(crate) fn describe(extents: Point) -> String {
+pub fn describe(extents: Point) -> String {
     let [t, x, y, z] = extents;
     format!("t={t} x={x} y={y} z={z}")
 }
@@ -92,7 +92,7 @@ impl Geometry {
 /// The ways to put `ranks` ranks on a lattice, the one with the least halo first.
 ///
 /// Local extents must be even, unless the lattice has an odd extent and so no parity to preserve.
-pub(crate) fn process_grids(global: Point, ranks: usize) -> Vec<Point> {
+pub fn process_grids(global: Point, ranks: usize) -> Vec<Point> {
     let has_parity = global.iter().all(|n| n % 2 == 0);
     let splits = |axis: usize, ranks: usize| {
         (1..=global[axis].min(ranks)).filter(move |&parts| {

@@ -6,11 +6,11 @@
 
 use super::field::split_off;
 use super::{Layout, Sites};
-use crate::parallel::Message;
 use halocline_kernels::{Buffer, Direction, FaceSite, Real, View};
+use halocline_parallel::Message;
 use std::ops::Range;
 
-pub(crate) struct Ghosts<T> {
+pub struct Ghosts<T> {
     pub direction: Direction,
     /// Which sites of the face are served.
     entries: Range<usize>,
@@ -88,7 +88,7 @@ fn with_threads<T: Real>(
 
 /// Completes `ghosts`, doing `meanwhile` while the messages travel. `fill(k, face, out)` computes
 /// part of `ghosts[k]` as if the share were periodic. Collective.
-pub(crate) fn exchange<T: Real, R>(
+pub fn exchange<T: Real, R>(
     layout: &Layout,
     ghosts: &mut [Ghosts<T>],
     fill: impl Fn(usize, &[FaceSite], &mut [T]) + Sync,

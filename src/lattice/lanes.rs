@@ -10,8 +10,8 @@
 //! four are twice an odd number.
 
 use super::{Geometry, Point};
-use crate::parallel::Machine;
 use halocline_kernels::Level;
+use halocline_parallel::Machine;
 
 pub(super) struct Lanes {
     pub cell: Point,

@@ -7,8 +7,8 @@ use super::geometry::{number, point};
 use super::lanes::{Lanes, translate};
 use super::wavefront::Wavefront;
 use super::{Geometry, Point};
-use crate::parallel::Machine;
 use halocline_kernels::{Buffer, Direction, FaceSite, Level, Real, Shuffle, Stencil, Step};
+use halocline_parallel::Machine;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -20,7 +20,7 @@ const COLUMN_SLICE: usize = 1024;
 const THINNEST: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Sites {
+pub enum Sites {
     Even,
     Odd,
     All,
@@ -47,7 +47,7 @@ pub(super) struct Face {
     pub crossings: Vec<usize>,
 }
 
-pub(crate) struct Layout {
+pub struct Layout {
     pub machine: Arc<Machine>,
     pub geometry: Geometry,
     /// The widest level whose lanes this share can fill.
@@ -263,7 +263,7 @@ mod tests {
 
     #[test]
     fn lanes_share_parity_and_neighbours_for_all_even_extents() {
-        let machine = Machine::serial(crate::parallel::widest_level());
+        let machine = Machine::serial(halocline_parallel::widest_level());
         for choice in 0..81 {
             let size = point(choice, [3; 4]).map(|k| [2, 4, 6][k]);
             let layout = Layout::new::<f32>(&machine, Geometry::new(size, [1; 4], 0));

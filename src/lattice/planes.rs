@@ -6,12 +6,12 @@
 
 use super::geometry::point;
 use super::{Field, Geometry, Layout, Point};
-use crate::parallel::{Machine, Message};
 use halocline_kernels::{Direction, Level, Step};
+use halocline_parallel::{Machine, Message};
 use std::ops::Range;
 use std::sync::Arc;
 
-pub(crate) struct Planes {
+pub struct Planes {
     pub layout: Arc<Layout>,
     /// The first local site of each plane of the whole lattice, and the end of the last.
     starts: Vec<usize>,
@@ -23,7 +23,7 @@ pub(crate) struct Planes {
 }
 
 /// The values of a field on neighbouring ranks, by direction.
-pub(crate) type Halo = [Vec<f64>; 8];
+pub type Halo = [Vec<f64>; 8];
 
 fn plane(site: Point) -> usize {
     site.iter().sum()

@@ -7,7 +7,7 @@ use rand_chacha::ChaCha8Rng;
 use rand_chacha::rand_core::{Rng, SeedableRng};
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Random {
+pub struct Random {
     key: [u8; 32],
 }
 
@@ -39,7 +39,7 @@ impl Random {
     }
 }
 
-pub(crate) struct Stream(ChaCha8Rng);
+pub struct Stream(ChaCha8Rng);
 
 impl Stream {
     pub fn fill(&mut self, bytes: &mut [u8]) {

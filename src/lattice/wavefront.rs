@@ -10,7 +10,7 @@ const STAGE: usize = 128;
 const FEWEST_STAGES: usize = 8;
 
 #[derive(Default)]
-pub(crate) struct Wavefront {
+pub struct Wavefront {
     /// Odd vector sites, and the even ones that can follow once their interior is done.
     pub stages: Vec<(Range<usize>, Vec<Range<usize>>)>,
     /// Even vector sites that must wait for the odd faces.

@@ -10,7 +10,7 @@
 
 use super::refine::Referee;
 use super::{Adjustable, Goal, ONE, Report, Vector};
-use crate::error::Result;
+use halocline_diagnostics::Result;
 
 /// What a cycle is meant to gain.
 const REDUCTION: f64 = 0.02;
@@ -19,7 +19,7 @@ const SLACK: f64 = 0.2;
 
 /// Solves `A x = b` for an `A` whose eigenvalues are about `lowest` or more; `x` is the initial guess
 /// and the solution. The true residual is that of the best operator if none is good enough.
-pub(crate) fn adapted_cg<A: Adjustable>(
+pub fn adapted_cg<A: Adjustable>(
     (operator, lowest): (&A, f64),
     goal: Goal,
     x: &mut A::Vector,

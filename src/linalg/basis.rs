@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 const DEPENDENT: f64 = 1e-24;
 
 /// Takes the span of an orthonormal basis out of `x`. Returns the overlaps, and `|x|²` afterwards.
-pub(crate) fn project_out<V: Vector>(x: &mut V, basis: &[V]) -> (Vec<C64>, f64) {
+pub fn project_out<V: Vector>(x: &mut V, basis: &[V]) -> (Vec<C64>, f64) {
     let overlaps = x.overlaps(&basis.iter().collect::<Vec<_>>());
     let norm2 = x.combine_norm2(ONE, &overlaps.iter().map(|z| -z).zip(basis).collect::<Vec<_>>());
     (overlaps, norm2)
@@ -15,7 +15,7 @@ pub(crate) fn project_out<V: Vector>(x: &mut V, basis: &[V]) -> (Vec<C64>, f64) 
 
 /// Extends an orthonormal basis by Gram-Schmidt, which is repeated where digits were lost.
 /// Vectors that lie in the span are left out.
-pub(crate) fn extend_basis<V: Vector>(basis: &mut Vec<V>, vectors: impl IntoIterator<Item = V>) {
+pub fn extend_basis<V: Vector>(basis: &mut Vec<V>, vectors: impl IntoIterator<Item = V>) {
     for mut x in vectors {
         let (overlaps, mut norm2) = project_out(&mut x, basis);
         let removed: f64 = overlaps.iter().map(C64::norm_sqr).sum();
@@ -30,7 +30,7 @@ pub(crate) fn extend_basis<V: Vector>(basis: &mut Vec<V>, vectors: impl IntoIter
 }
 
 /// The combinations of `vectors` that the columns of a matrix give.
-pub(crate) fn combined<V: Vector>(vectors: &[V], matrix: &DMatrix<C64>) -> Vec<V> {
+pub fn combined<V: Vector>(vectors: &[V], matrix: &DMatrix<C64>) -> Vec<V> {
     let combination = |k: usize| {
         let mut sum = vectors[0].zero_like();
         sum.combine(ZERO, &matrix.column(k).iter().copied().zip(vectors).collect::<Vec<_>>());
@@ -67,7 +67,7 @@ pub(super) fn diagonalised(matrix: DMatrix<C64>) -> (Vec<f64>, DMatrix<C64>) {
 }
 
 /// The same for the Hermitian matrix `(left_j, right_k)`.
-pub(crate) fn rayleigh_ritz<V: Vector>(left: &[V], right: &[V]) -> (Vec<f64>, DMatrix<C64>) {
+pub fn rayleigh_ritz<V: Vector>(left: &[V], right: &[V]) -> (Vec<f64>, DMatrix<C64>) {
     let mut matrix = DMatrix::zeros(0, 0);
     extend_gram(&mut matrix, left, right);
     diagonalised(matrix)

@@ -2,13 +2,13 @@
 //! from the true residual.
 
 use super::{C64, Convert, Goal, Mixed, ONE, Operator, Report, Vector, ZERO, refine};
-use crate::error::Result;
+use halocline_diagnostics::Result;
 
 /// Iterations without a new smallest residual after which it restarts.
 const STALL: usize = 400;
 
 /// `x` is the initial guess and the solution.
-pub(crate) fn bicgstab<A: Operator, B: Operator>(
+pub fn bicgstab<A: Operator, B: Operator>(
     Mixed { exact, rough }: &Mixed<A, B>,
     goal: Goal,
     x: &mut A::Vector,

@@ -6,13 +6,13 @@
 
 use super::refine::{Referee, Scaled};
 use super::{Convert, Goal, Mixed, ONE, Report, Vector, WithAdjoint, ZERO};
-use crate::error::Result;
+use halocline_diagnostics::Result;
 
 /// The relative error that the iterated residual may gather between two replacements.
 const DRIFT: f64 = 3e-3;
 
 /// `x` is the initial guess and the solution.
-pub(crate) fn cg<A: WithAdjoint, B: WithAdjoint>(
+pub fn cg<A: WithAdjoint, B: WithAdjoint>(
     Mixed { exact, rough }: &Mixed<A, B>,
     goal: Goal,
     x: &mut A::Vector,

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 /// `Σ c_k T_2k`, or if `odd` `Σ c_k T_2k+1`. It has at least one coefficient.
 #[derive(Clone, Debug)]
-pub(crate) struct Series {
+pub struct Series {
     pub odd: bool,
     pub coefficients: Vec<f64>,
 }

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 const DEPENDENT: f64 = 1e-14;
 
 #[derive(Clone)]
-pub(crate) struct Chronology<V> {
+pub struct Chronology<V> {
     depth: usize,
     /// The newest first.
     solutions: VecDeque<V>,

@@ -2,9 +2,9 @@
 //! Hoelbling, Lüscher and Wittig (2003). One set of them serves all operators `scale · A + shift`.
 
 use super::{Adjustable, C64, Goal, ONE, Report, Vector, adapted_cg, project_out};
-use crate::error::Result;
+use halocline_diagnostics::Result;
 
-pub(crate) struct Deflation<V> {
+pub struct Deflation<V> {
     /// Orthonormal: zero modes, which are taken out of all sources, and then the `e_k` of (8.2).
     vectors: Vec<V>,
     /// The `α_k` and `r_k` of (8.2).

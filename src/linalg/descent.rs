@@ -17,7 +17,7 @@ pub(super) fn goes_on<V>(step: &Correction<V>, trace: &[f64]) -> bool {
 
 /// CR(k) of (3.1) to (3.4), which is the minimal residual method for `k = 0`, on the system (3.7).
 /// `apply` is `A`, and `precondition` is `(LDR)⁻¹` or nothing.
-pub(crate) fn conjugate_residual<V: Vector>(
+pub fn conjugate_residual<V: Vector>(
     k: usize,
     (apply, precondition): (impl Fn(&mut V, &V), impl Fn(&mut V)),
     step: Correction<V>,
@@ -49,7 +49,7 @@ pub(crate) fn conjugate_residual<V: Vector>(
 
 /// Conjugate gradients that minimise the residual, (A.3), or with `least_norm` the error, (A.7).
 /// `apply(out, x, adjoint)` is `A` or `A†`.
-pub(crate) fn normal_cg<V: Vector>(
+pub fn normal_cg<V: Vector>(
     least_norm: bool,
     apply: impl Fn(&mut V, &V, bool),
     step: Correction<V>,

@@ -63,7 +63,7 @@ impl<V: Vector> Column<V> {
 
 /// Approximates `A⁻¹ b` for each source, to its goal, which also bounds the vectors that are kept.
 /// `precondition` maps residuals `r` to `[z, A z]` with `z ≈ A⁻¹ r`. Returns solutions and traces.
-pub(crate) fn gcr<V: Vector>(
+pub fn gcr<V: Vector>(
     sources: impl IntoIterator<Item = (V, Goal)>,
     mut precondition: impl FnMut(&[&V]) -> Vec<[V; 2]>,
 ) -> Vec<(V, Vec<f64>)> {

@@ -22,7 +22,7 @@ fn eigenvalue(rows: &[(f64, f64)], number: usize) -> f64 {
 }
 
 /// The smallest and the largest singular value of `A`. Both are approached from inside.
-pub(crate) fn singular_range<A: WithAdjoint>(
+pub fn singular_range<A: WithAdjoint>(
     operator: &A,
     mut vector: A::Vector,
     max_iterations: usize,

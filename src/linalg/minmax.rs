@@ -19,7 +19,7 @@ const MARGIN: f64 = 1.0001;
 const RESOLUTION: f64 = 1e-15;
 
 #[derive(Clone, Debug)]
-pub(crate) struct Minmax {
+pub struct Minmax {
     pub series: Series,
     /// The largest deviation `δ`, which is the upper bound of (4.5).
     pub error: f64,

@@ -3,7 +3,7 @@
 
 use super::refine::Scaled;
 use super::{Goal, ONE, Operator, Report, Vector, WithAdjoint, ZERO, refine};
-use crate::error::Result;
+use halocline_diagnostics::Result;
 
 const METHOD: &str = "multi-shift CG";
 
@@ -70,7 +70,7 @@ fn iterate<A: WithAdjoint>(
 
 /// Shifts must not be negative. Each true residual is checked, and improved on if need be; the
 /// report has the largest.
-pub(crate) fn multi_shift_cg<A: WithAdjoint>(
+pub fn multi_shift_cg<A: WithAdjoint>(
     operator: &A,
     shifts: &[f64],
     goal: Goal,

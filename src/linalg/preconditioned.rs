@@ -5,7 +5,7 @@ use super::descent::goes_on;
 use super::{Correction, ONE, Operator, Vector};
 
 /// Conjugate gradients. The operator and `approximate` are Hermitian and positive definite.
-pub(crate) fn preconditioned_cg<A: Operator>(
+pub fn preconditioned_cg<A: Operator>(
     operator: &A,
     approximate: impl Fn(&A::Vector) -> A::Vector,
     step: Correction<A::Vector>,
@@ -29,7 +29,7 @@ pub(crate) fn preconditioned_cg<A: Operator>(
 }
 
 /// `x += approximate(b - A x)`, again and again.
-pub(crate) fn stationary<A: Operator>(
+pub fn stationary<A: Operator>(
     operator: &A,
     approximate: impl Fn(&A::Vector) -> A::Vector,
     step: Correction<A::Vector>,

@@ -1,7 +1,7 @@
 //! What all solvers share: the goal, the verdict on a true residual, and iterative refinement.
 
 use super::{ONE, Operator, Vector};
-use crate::error::{Error, Result};
+use halocline_diagnostics::{Error, Result};
 use std::borrow::Cow;
 
 /// Checks of the true residual in a row that may fail to improve on the best one.
@@ -10,7 +10,7 @@ const PATIENCE: usize = 4;
 const ROUGH_REDUCTION: f64 = 3e-6;
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Goal {
+pub struct Goal {
     /// For `|b - A x| / |b|`.
     pub tolerance: f64,
     pub max_iterations: usize,
@@ -26,7 +26,7 @@ impl Goal {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Report {
+pub struct Report {
     /// The true relative residual.
     pub residual: f64,
     /// The relative residual after each iteration, as the method estimates it.
@@ -119,7 +119,7 @@ impl<'a, V: Vector> Scaled<'a, V> {
 
 /// A request to add an approximation of `A⁻¹ residual` to `solution`. The answer is the trace of
 /// the iterations that it took, relative to `norm`.
-pub(crate) struct Correction<'a, V> {
+pub struct Correction<'a, V> {
     pub solution: &'a mut V,
     pub residual: &'a V,
     pub norm: f64,
@@ -128,7 +128,7 @@ pub(crate) struct Correction<'a, V> {
 
 /// Solves `A x = b` for several sources side by side, by corrections until each true residual meets
 /// the goal. `xs` are the initial guesses and the solutions.
-pub(crate) fn refine_all<A: Operator>(
+pub fn refine_all<A: Operator>(
     (method, goal): (&'static str, Goal),
     operator: &A,
     xs: &mut [A::Vector],
@@ -181,7 +181,7 @@ pub(crate) fn refine_all<A: Operator>(
 }
 
 /// [`refine_all`] for one source.
-pub(crate) fn refine<A: Operator>(
+pub fn refine<A: Operator>(
     aim: (&'static str, Goal),
     operator: &A,
     x: &mut A::Vector,

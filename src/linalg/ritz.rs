@@ -11,7 +11,7 @@ const FIRST_ERROR: f64 = 0.02;
 /// The error is kept below this part of the smallest gradient, and then cut to this part of it.
 const ERROR_TO_GRADIENT: [f64; 2] = [0.7, 0.03];
 
-pub(crate) struct Ritz<A: Adjustable> {
+pub struct Ritz<A: Adjustable> {
     operator: A,
     /// Orthonormal: the block, and then the last search directions.
     basis: Vec<A::Vector>,

@@ -7,7 +7,7 @@ const MOST_POLES: usize = 64;
 
 /// `R(y) = Π (y + zeros[k]) / (y + poles[k])`, with `|A √y R(y) - 1| ≤ error` for a constant `A`.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Zolotarev {
+pub struct Zolotarev {
     pub zeros: Vec<f64>,
     pub poles: Vec<f64>,
     pub error: f64,
@@ -65,7 +65,7 @@ impl Zolotarev {
 }
 
 /// The `ρ` of `Π (y + zeros[k]) / (y + poles[k]) = 1 + Σ ρ[k] / (y + poles[k])`.
-pub(crate) fn residues(zeros: &[f64], poles: &[f64]) -> Vec<f64> {
+pub fn residues(zeros: &[f64], poles: &[f64]) -> Vec<f64> {
     let residue = |k: usize| {
         (0..poles.len())
             .map(|j| (zeros[j] - poles[k]) / if j == k { 1.0 } else { poles[j] - poles[k] })

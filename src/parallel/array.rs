@@ -5,18 +5,18 @@
 
 use super::Comm;
 use super::file::SharedFile;
-use crate::error::{Error, Result};
+use halocline_diagnostics::{Error, Result};
 use std::ops::Range;
 use std::path::Path;
 
 const PIECE_BYTES: usize = 4 << 20;
 
 /// Fills in the bytes of a run.
-pub(crate) type Encode<'a> = &'a dyn Fn([usize; 4], &mut [u8]);
+pub type Encode<'a> = &'a dyn Fn([usize; 4], &mut [u8]);
 
 /// A rank's box of a four-dimensional array of records. The last axis runs fastest.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Share {
+pub struct Share {
     pub global: [usize; 4],
     pub origin: [usize; 4],
     pub local: [usize; 4],
@@ -109,7 +109,7 @@ impl Share {
 }
 
 /// An array with its place in a file.
-pub(crate) struct Stored<'a> {
+pub struct Stored<'a> {
     pub share: Share,
     pub offset: u64,
     pub encode: Encode<'a>,
@@ -117,7 +117,7 @@ pub(crate) struct Stored<'a> {
 
 /// Writes arrays into an existing file, syncs it, and checks them by reading them back. Each rank opens
 /// the file once. Collective.
-pub(crate) fn write_arrays(comm: Comm, path: &Path, arrays: &[Stored]) -> Result<()> {
+pub fn write_arrays(comm: Comm, path: &Path, arrays: &[Stored]) -> Result<()> {
     if arrays.is_empty() {
         return Ok(());
     }

@@ -7,7 +7,7 @@ const LARGE_MESSAGE: usize = 4 << 20;
 
 /// All ranks at once send to the rank half the job away, which is on another node if there are
 /// several. The bandwidth is what leaves a node. One rank has no results. Collective.
-pub(crate) fn network(machine: &Machine) -> Vec<Value> {
+pub fn network(machine: &Machine) -> Vec<Value> {
     let (comm, size) = (machine.comm, machine.comm.size());
     if size == 1 {
         return Vec::new();

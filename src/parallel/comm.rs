@@ -2,13 +2,14 @@
 
 use super::session;
 use super::timing::tally;
-use crate::error::{Error, Result};
+use halocline_diagnostics::{Error, Result};
 use halocline_kernels::ExactSum;
 use mpi::collective::SystemOperation;
 use mpi::datatype::PartitionMut;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Equivalence, Root, Source};
-use serde::{Serialize, de::DeserializeOwned};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use std::cell::Cell;
 use std::fmt::Display;
 use std::io::Write;
@@ -22,14 +23,14 @@ thread_local! {
 
 /// Lets MPI move the messages of an exchange along, which it need not do between calls. Work that
 /// overlaps an exchange calls this now and then; anywhere else it does nothing.
-pub(crate) fn keep_messages_moving() {
+pub fn keep_messages_moving() {
     if let Some(world) = IS_EXCHANGING.get().then(session::world).flatten() {
         world.any_process().immediate_probe();
     }
 }
 
 /// Bytes for one rank, and room for those of another.
-pub(crate) struct Message<'a> {
+pub struct Message<'a> {
     pub to: usize,
     pub outgoing: &'a [u8],
     pub from: usize,
@@ -39,7 +40,7 @@ pub(crate) struct Message<'a> {
 /// All ranks of the job. Every method but `rank`, `size`, `is_root`, `say`, `warn` and
 /// `note` is collective.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Comm {
+pub struct Comm {
     rank: usize,
     size: usize,
 }

@@ -8,14 +8,15 @@ use std::fs::{File, OpenOptions};
 use std::io::{Error, Result};
 use std::mem::MaybeUninit;
 use std::ops::Range;
-use std::os::unix::{ffi::OsStrExt, fs::FileExt};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 /// Open MPI adds suffixes to a path within a buffer of 256 bytes, and aborts if they do not fit.
 const LONGEST_MPI_PATH: usize = 180;
 
 /// Whether MPI-IO can be given a path. ROMIO takes what stands before a colon for a file system's name.
-pub(crate) fn suits_mpi_io(path: &Path) -> bool {
+pub fn suits_mpi_io(path: &Path) -> bool {
     let bytes = path.as_os_str().as_bytes();
     bytes.len() <= LONGEST_MPI_PATH && !bytes.contains(&b':')
 }
@@ -25,7 +26,7 @@ enum Handle {
     Mpi(ffi::MPI_File),
 }
 
-pub(crate) struct SharedFile {
+pub struct SharedFile {
     handle: Handle,
     /// The array in view, and the byte at which it starts.
     share: Share,
@@ -48,8 +49,8 @@ impl SharedFile {
         comm: Comm,
         path: &Path,
         writable: bool,
-        describe: impl Fn(Error) -> crate::error::Error,
-    ) -> crate::error::Result<Self> {
+        describe: impl Fn(Error) -> halocline_diagnostics::Error,
+    ) -> halocline_diagnostics::Result<Self> {
         // Open MPI tells all ranks how the open went on rank 0, and then waits for those where it failed.
         let unseen = |error: Error| match comm.is_root() {
             true => error,

@@ -40,14 +40,14 @@ pub(super) fn close() {
 
 /// The bytes for a rank, and those from it.
 #[derive(Clone, Copy)]
-pub(crate) struct Parcel {
+pub struct Parcel {
     pub peer: usize,
     pub outgoing: usize,
     pub incoming: usize,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Leg {
+pub enum Leg {
     /// Fill the outgoing parcels.
     Pack,
     /// Change the incoming ones.

@@ -2,7 +2,7 @@
 //! memory; elsewhere ranks share all CPUs and any size is tried.
 
 use super::Comm;
-use crate::error::{Error, Result};
+use halocline_diagnostics::{Error, Result};
 use std::fs::read_to_string;
 use std::path::Path;
 
@@ -85,7 +85,7 @@ impl Placement {
 }
 
 /// The node's memory in bytes, or the limit of the job's control group if that is less.
-pub(crate) fn memory_limit() -> Option<f64> {
+pub fn memory_limit() -> Option<f64> {
     let info = read_to_string("/proc/meminfo").ok()?;
     let total = 1024.0 * field(&info, "MemTotal:")?.strip_suffix(" kB")?.parse::<f64>().ok()?;
     let groups = read_to_string("/proc/self/cgroup").unwrap_or_default();
@@ -129,7 +129,7 @@ pub(super) fn check_memory(bytes_per_rank: f64, ranks: usize) -> Result<()> {
     }
 }
 
-pub(crate) fn readable_bytes(bytes: f64) -> String {
+pub fn readable_bytes(bytes: f64) -> String {
     indicatif::BinaryBytes(bytes as u64).to_string()
 }
 

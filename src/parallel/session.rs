@@ -1,7 +1,7 @@
 //! Starting and ending MPI, and making sure that the ranks which a launcher started have found each other.
 
 use super::Comm;
-use crate::error::{Error, Result};
+use halocline_diagnostics::{Error, Result};
 use mpi::environment::{Universe, is_finalized, is_initialized, threading_support};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::Communicator;
@@ -43,12 +43,12 @@ pub(super) fn world() -> Option<Rc<SimpleCommunicator>> {
 }
 
 /// Whether threads may run beside the one that calls MPI.
-pub(crate) fn allows_threads() -> bool {
+pub fn allows_threads() -> bool {
     world().is_none() || threading_support() >= mpi::Threading::Funneled
 }
 
 /// The first line of what the MPI library says of itself.
-pub(crate) fn library() -> String {
+pub fn library() -> String {
     let text = mpi::environment::library_version().unwrap_or_default();
     text.split(['\n', ',', '\0'])
         .next()
@@ -81,7 +81,7 @@ impl Launch {
 
 /// Keeps MPI alive, and stays on its thread. A process that no launcher started does not touch MPI,
 /// unless its host program has started that already.
-pub(crate) struct Session {
+pub struct Session {
     /// If this session started MPI, and so has to end it.
     _universe: Option<Universe>,
     comm: Comm,

@@ -4,13 +4,13 @@
 //! field in its own cache from one kernel to the next. The calling thread is thread 0.
 
 use super::pool::Pool;
-use crate::error::{Error, Result};
+use halocline_diagnostics::{Error, Result};
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
 /// By default, the calling thread alone.
 #[derive(Default)]
-pub(crate) struct Team {
+pub struct Team {
     pool: Option<Pool>,
 }
 

@@ -8,7 +8,7 @@ use std::time::Instant;
 
 /// The time is that of the slowest rank, and the rest a mean over the ranks.
 #[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]
-pub(crate) struct Cost {
+pub struct Cost {
     pub seconds: f64,
     /// In exchanges, with the wait for other ranks and without the work that overlaps them.
     pub halo_seconds: f64,

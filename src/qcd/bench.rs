@@ -6,15 +6,14 @@ use super::gauge::{AlgebraField, GaugeAction, GaugeField};
 use super::overlap::{Approximation, Neuberger};
 use super::setup::Space;
 use super::solver::{Gcr, Method, Propagator, Solver};
-use crate::error::{Error, Result};
-use crate::lattice::{Field, Ghosts, Lattice, Point, Random, Sites, exchange};
-use crate::linalg::{Goal, Operator, Vector};
-use crate::parallel::{Comm, Machine};
-use crate::run::input::Input;
-use crate::run::{Outline, Step, Stop};
-use crate::warning::Warnings;
+use halocline_diagnostics::{Error, Result, Warnings};
 use halocline_kernels::components::HALF_SPINOR;
 use halocline_kernels::{Direction, Level, Real};
+use halocline_lattice::{Field, Ghosts, Lattice, Point, Random, Sites, exchange};
+use halocline_linalg::{Goal, Operator, Vector};
+use halocline_parallel::{Comm, Machine};
+use halocline_run::input::Input;
+use halocline_run::{Outline, Step, Stop};
 use serde_json::Value;
 use std::path::Path;
 use std::sync::Arc;
@@ -29,7 +28,7 @@ const BYTES_PER_SITE: f64 = 12000.0;
 
 type Benchmark = fn(&GaugeField) -> Result<Vec<Value>>;
 
-pub(crate) const BENCHMARKS: [(&str, Benchmark); 8] = [
+pub const BENCHMARKS: [(&str, Benchmark); 8] = [
     ("hop", hop),
     ("clover", clover),
     ("solver", solver),
@@ -41,7 +40,7 @@ pub(crate) const BENCHMARKS: [(&str, Benchmark); 8] = [
 ];
 
 /// Refuses a lattice that these ranks cannot measure.
-pub(crate) fn check(size: Point, ranks: usize) -> Result<Outline> {
+pub fn check(size: Point, ranks: usize) -> Result<Outline> {
     if size.iter().any(|n| n % 2 == 1) {
         return Err(Error::Input("--size: the extents must be even".to_owned()));
     }
@@ -49,12 +48,12 @@ pub(crate) fn check(size: Point, ranks: usize) -> Result<Outline> {
 }
 
 /// Why a benchmark has no results on this lattice, if it has none.
-pub(crate) fn obstacle(name: &str, size: Point) -> Option<&'static str> {
+pub fn obstacle(name: &str, size: Point) -> Option<&'static str> {
     (name == "hmc" && size.contains(&2)).then_some("HMC needs extents of at least 4; raise --size")
 }
 
 /// Runs the benchmarks that `wanted` names.
-pub(crate) fn run(
+pub fn run(
     machine: &Arc<Machine>,
     size: Point,
     wanted: impl Fn(&str) -> bool,
@@ -69,7 +68,7 @@ pub(crate) fn run(
 
 /// A number that has been through the random numbers, the C library and the kernels of both precisions,
 /// on this rank alone.
-pub(crate) fn test_value(level: Level) -> f64 {
+pub fn test_value(level: Level) -> f64 {
     let space = Space::periodic([4; 4]);
     let Ok(lattice) = space.lattice(&Machine::serial(level)) else { return f64::NAN };
     let u = rough_field(&lattice, &space);

@@ -4,18 +4,17 @@
 use super::formats::{self, Checksum, Header};
 use super::gauge::{End, GaugeField, link_trace, plain_plaquette};
 use super::setup::Space;
-use crate::error::{Error, Result};
-use crate::lattice::{Point, process_grids};
-use crate::parallel::Machine;
-use crate::warning::Warning;
+use halocline_diagnostics::{Error, Result, Warning};
+use halocline_lattice::{Point, process_grids};
+use halocline_parallel::Machine;
 use std::path::Path;
 use std::sync::Arc;
 
-pub(crate) use super::formats::{Format, ReadOptions};
+pub use super::formats::{Format, ReadOptions};
 
 const BYTES_PER_SITE: f64 = 1100.0;
 
-pub(crate) struct Inspection {
+pub struct Inspection {
     pub format: Format,
     pub size: Point,
     pub plaquette: f64,
@@ -51,10 +50,7 @@ fn with_field<R>(
 }
 
 /// Rank 0 always gets an inspection.
-pub(crate) fn inspect(
-    machine: &Arc<Machine>,
-    file: (&Path, ReadOptions),
-) -> Result<Option<Inspection>> {
+pub fn inspect(machine: &Arc<Machine>, file: (&Path, ReadOptions)) -> Result<Option<Inspection>> {
     with_field(machine, file, |u, header, checksum| {
         Ok(Inspection {
             format: header.format,
@@ -69,7 +65,7 @@ pub(crate) fn inspect(
 
 /// `phi_prime` gives the angles of an SF boundary at the last time, on which the plaquette in an
 /// openQCD header depends.
-pub(crate) fn convert(
+pub fn convert(
     machine: &Arc<Machine>,
     file: (&Path, ReadOptions),
     (target, format): (&Path, Format),

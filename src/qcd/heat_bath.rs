@@ -5,13 +5,13 @@ use super::chain::{self, Chain, MOST_STEPS, Memory, Update, mean_from};
 use super::dirac::Quark;
 use super::gauge::paths::{self, Factor, Path, Sum, Target};
 use super::gauge::{End, GaugeAction, GaugeField, Su3, plaquette};
-use crate::error::Result;
-use crate::lattice::{Field, Point, Random, Sites, Stream};
-use crate::linalg::C64;
-use crate::run::input::Section;
-use crate::run::{Plan, Record, Step, Task};
-use crate::storage::Table;
+use halocline_diagnostics::Result;
 use halocline_kernels::components::MATRIX;
+use halocline_lattice::{Field, Point, Random, Sites, Stream};
+use halocline_linalg::C64;
+use halocline_run::input::Section;
+use halocline_run::{Plan, Record, Step, Task};
+use halocline_storage::Table;
 use std::f64::consts::TAU;
 
 pub(super) struct HeatBath {
@@ -22,7 +22,7 @@ pub(super) struct HeatBath {
     checkpoint_every: u64,
 }
 
-pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
+pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&[&chain::KEYS[..], &["heat_bath"]].concat())?;
     let chain = Chain::read(root, false)?;
     for (name, quark) in Quark::sections(root, &Quark::SEA_KEYS)? {
@@ -240,7 +240,7 @@ impl Update for HeatBath {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::qcd::testing::{BOUNDARIES, rough_field};
+    use crate::testing::{BOUNDARIES, rough_field};
 
     #[test]
     fn draws_have_the_mean_of_the_bessel_ratio() {

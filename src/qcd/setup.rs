@@ -2,13 +2,13 @@
 
 use super::formats::{Header, ReadOptions};
 use super::gauge::{Boundary, End, GaugeAction};
-use crate::error::{Error, Result};
-use crate::lattice::{
+use halocline_diagnostics::{Error, Result};
+use halocline_lattice::{
     AXES, Geometry, LARGEST_EXTENT, Lattice, Point, describe, process_grids, tiles,
 };
-use crate::parallel::Machine;
-use crate::run::Outline;
-use crate::run::input::{Bound, Section};
+use halocline_parallel::Machine;
+use halocline_run::Outline;
+use halocline_run::input::{Bound, Section};
 use std::ops::RangeInclusive;
 use std::path::Path;
 use std::sync::Arc;
@@ -18,7 +18,7 @@ const BASE_BYTES: f64 = 30e6;
 
 /// A lattice that has not been given its ranks yet.
 #[derive(Clone, Debug)]
-pub(crate) struct Space {
+pub struct Space {
     pub boundary: Boundary,
     /// The process grid that the input asks for.
     grid: Option<Point>,

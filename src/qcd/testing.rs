@@ -3,10 +3,10 @@
 use super::dirac::{CloverKind, Quark, gaussian_spinor};
 use super::formats;
 use super::gauge::{AlgebraField, Boundary, End, GaugeField};
-use crate::lattice::{Field, Lattice, Point, Random, Sites};
-use crate::linalg::{C64, Vector};
-use crate::parallel::widest_level;
 use halocline_kernels::Level;
+use halocline_lattice::{Field, Lattice, Point, Random, Sites};
+use halocline_linalg::{C64, Vector};
+use halocline_parallel::widest_level;
 use serde_json::Value;
 use std::path::PathBuf;
 

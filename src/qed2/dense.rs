@@ -2,9 +2,9 @@
 
 use super::relaxation::singular;
 use super::stencil::Stencil;
-use crate::error::{Error, Result};
-use crate::linalg::C64;
-use crate::spectral::{Array, Halo};
+use halocline_diagnostics::{Error, Result};
+use halocline_linalg::C64;
+use halocline_spectral::{Array, Halo};
 use nalgebra::{Cholesky, DMatrix, DVector, Dyn, Schur};
 
 /// A pivot that is a smaller part of its diagonal entry may be rounding alone.

@@ -5,8 +5,8 @@
 use super::gauge::Potential;
 use super::plane::Plane;
 use super::stencil::{Offset, Stencil, square};
-use crate::linalg::{C64, ONE, ZERO};
-use crate::spectral::{Array, Halo};
+use halocline_linalg::{C64, ONE, ZERO};
+use halocline_spectral::{Array, Halo};
 
 const I: C64 = C64::new(0.0, 1.0);
 const GAMMAS: [[C64; 4]; 2] = [[ZERO, ONE, ONE, ZERO], [ZERO, C64::new(0.0, -1.0), I, ZERO]];

@@ -6,8 +6,8 @@
 use super::gauge::Potential;
 use super::plane::{Plane, Spinor};
 use super::stencil::{Stencil, square};
-use crate::linalg::{C64, Vector, ZERO};
-use crate::spectral::{Array, Halo};
+use halocline_linalg::{C64, Vector, ZERO};
+use halocline_spectral::{Array, Halo};
 
 /// By component, the sign in the `∇±` that acts on it.
 const SIGNS: [f64; 2] = [1.0, -1.0];

@@ -2,10 +2,10 @@
 
 use super::gauge::Potential;
 use super::plane::Plane;
-use crate::error::{Error, Result};
-use crate::run::input::decode;
-use crate::sampling::sampler::{Range, checked};
-use crate::sampling::snapshot;
+use halocline_diagnostics::{Error, Result};
+use halocline_run::input::decode;
+use halocline_sampling::sampler::{Range, checked};
+use halocline_sampling::snapshot;
 use std::io::Read;
 use std::path::Path;
 

@@ -1,8 +1,8 @@
 //! The gauge field, and its Helmholtz split (2.12).
 
 use super::plane::Plane;
-use crate::linalg::{C64, Vector};
-use crate::spectral::{Array, Differences, Halo, Modes};
+use halocline_linalg::{C64, Vector};
+use halocline_spectral::{Array, Differences, Halo, Modes};
 use std::f64::consts::TAU;
 
 /// `A₁` and `A₂` on the links that start at each site, as real parts.

@@ -2,9 +2,9 @@
 
 use super::gauge::{Potential, slope, solve_periodic};
 use super::plane::Plane;
-use crate::lattice::{Random, Stream};
-use crate::linalg::{C64, ONE, Vector};
-use crate::spectral::{Array, Halo, Line};
+use halocline_lattice::{Random, Stream};
+use halocline_linalg::{C64, ONE, Vector};
+use halocline_spectral::{Array, Halo, Line};
 use std::f64::consts::PI;
 
 /// An angle of density `exp(κ cos θ)`, as a phase (Best and Fisher, 1979).

@@ -3,14 +3,13 @@
 use super::multigrid::Adaptive;
 use super::solver::Method;
 use super::system::Discretisation;
-use crate::error::Result;
-use crate::formula::Formula;
-use crate::linalg::Goal;
-use crate::run::Task;
-use crate::run::input::{Bound, Section};
-use crate::sampling::scope::{Scope, TIME};
-use crate::spectral::Axis;
-use crate::warning::Warning;
+use halocline_diagnostics::{Result, Warning};
+use halocline_formula::Formula;
+use halocline_linalg::Goal;
+use halocline_run::Task;
+use halocline_run::input::{Bound, Section};
+use halocline_sampling::scope::{Scope, TIME};
+use halocline_spectral::Axis;
 use std::path::PathBuf;
 
 const LONGEST: usize = 1 << 20;
@@ -128,7 +127,7 @@ fn read_method(table: &Section, discretisation: Discretisation) -> Result<Method
     Ok(Method::Multigrid(adaptive, prototypes))
 }
 
-pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
+pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&["task", "seed", "parameters", "lattice", "gauge", "fermion", "solver", "save"])?;
     let scope = Scope::read(root)?.on(&["x", "y"].map(|name| Axis { name, ..Axis::ABSENT }));
     let constants = |text: &str| scope.constant(text);

@@ -1,8 +1,8 @@
 //! Small samples of fields, which the report draws.
 
 use super::plane::Plane;
-use crate::linalg::C64;
-use crate::spectral::Array;
+use halocline_linalg::C64;
+use halocline_spectral::Array;
 use serde_json::{Value, json};
 
 /// Along a side, at most.

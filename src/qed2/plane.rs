@@ -1,9 +1,9 @@
 //! A periodic lattice with some complex unknowns on each site.
 
-use crate::lattice::Random;
-use crate::linalg::C64;
-use crate::parallel::Machine;
-use crate::spectral::{Array, Axis, Basis, Grid};
+use halocline_lattice::Random;
+use halocline_linalg::C64;
+use halocline_parallel::Machine;
+use halocline_spectral::{Array, Axis, Basis, Grid};
 use std::sync::Arc;
 
 /// A row of its arrays has the first unknown of all sites, then the second, and so on.

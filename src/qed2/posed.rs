@@ -8,10 +8,10 @@ use super::plane::Spinor;
 use super::relaxation::singular;
 use super::solver::Solver;
 use super::system::System;
-use crate::error::{Error, Result};
-use crate::lattice::Random;
-use crate::linalg::{Goal, Report, Vector};
-use crate::spectral::Array;
+use halocline_diagnostics::{Error, Result};
+use halocline_lattice::Random;
+use halocline_linalg::{Goal, Report, Vector};
+use halocline_spectral::Array;
 
 /// What a correction or a probe is asked to gain. The normal form of a light operator allows little more.
 const ROUGH_TOLERANCE: f64 = 1e-4;

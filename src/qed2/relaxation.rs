@@ -4,10 +4,10 @@
 //! that it does not depend on how they are shared.
 
 use super::stencil::Stencil;
-use crate::error::{Error, Result};
-use crate::linalg::{C64, ZERO};
-use crate::spectral::{Array, Line, with_scratch};
+use halocline_diagnostics::{Error, Result};
 use halocline_kernels::WaveKernels;
+use halocline_linalg::{C64, ZERO};
+use halocline_spectral::{Array, Line, with_scratch};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Order {

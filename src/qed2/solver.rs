@@ -3,10 +3,10 @@
 use super::multigrid::{Adaptive, Hierarchy};
 use super::relaxation::Order;
 use super::system::System;
-use crate::error::Result;
-use crate::lattice::Random;
-use crate::linalg::{Goal, Operator, Report, Vector, preconditioned_cg, refine, stationary};
-use crate::spectral::Array;
+use halocline_diagnostics::Result;
+use halocline_lattice::Random;
+use halocline_linalg::{Goal, Operator, Report, Vector, preconditioned_cg, refine, stationary};
+use halocline_spectral::Array;
 
 /// Of a row of `𝕃`, whose sweep is the unit of work.
 const UNIT_NONZEROS: f64 = 9.0;

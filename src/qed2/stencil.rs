@@ -1,9 +1,9 @@
 //! A matrix that couples each site of a plane to some sites around it.
 
 use super::plane::Plane;
-use crate::linalg::{C64, ZERO};
-use crate::spectral::{Array, Halo, Line};
 use halocline_kernels::WaveKernels;
+use halocline_linalg::{C64, ZERO};
+use halocline_spectral::{Array, Halo, Line};
 
 pub(super) type Offset = [isize; 2];
 

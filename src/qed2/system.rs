@@ -9,9 +9,9 @@ use super::elements::{load, normal_block};
 use super::gauge::Potential;
 use super::plane::{Plane, Spinor};
 use super::relaxation::Matrix;
-use crate::error::Result;
-use crate::linalg::{C64, Operator};
-use crate::spectral::Array;
+use halocline_diagnostics::Result;
+use halocline_linalg::{C64, Operator};
+use halocline_spectral::Array;
 use nalgebra::DMatrix;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,9 +3,9 @@ use super::heat_bath::{compact, non_compact};
 use super::plane::Plane;
 use super::system::{Discretisation, System};
 use super::{dense, elements};
-use crate::lattice::Random;
-use crate::linalg::{C64, Vector};
-use crate::parallel::{Machine, widest_level};
+use halocline_lattice::Random;
+use halocline_linalg::{C64, Vector};
+use halocline_parallel::{Machine, widest_level};
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::TAU;
 
@@ -13,7 +13,7 @@ fn plane(size: [usize; 2], spacing: f64) -> Plane {
     Plane::new(&Machine::serial(widest_level()), size, spacing, 1)
 }
 
-fn real_noise(plane: &Plane, number: u64) -> crate::spectral::Array {
+fn real_noise(plane: &Plane, number: u64) -> halocline_spectral::Array {
     plane.noise(Random::new(3, number)).map(|z| z.re.into())
 }
 

@@ -3,17 +3,15 @@
 use super::input::{Change, Input};
 use super::journal::{HISTORY, MEASUREMENTS};
 use super::ownership::{LOCK, Ownership};
-use super::references;
-use super::{Job, Journal, Plan, Resumed};
-use crate::error::{Error, Result};
-use crate::parallel::Comm;
-use crate::storage::{Container, REFERENCES, json_lines, remove_leftovers, replace};
-use crate::warning::{Warning, Warnings};
+use super::{Job, Journal, Plan, Resumed, references};
+use halocline_diagnostics::{Error, Result, Warning, Warnings};
+use halocline_parallel::Comm;
+use halocline_storage::{Container, REFERENCES, json_lines, remove_leftovers, replace};
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-pub(crate) const INPUT: &str = "input.toml";
+pub const INPUT: &str = "input.toml";
 /// The first line of a resolved input, which tells it from a user's own file of that name.
 const MARK: &str = "# Written by Halocline: the input of this run, with every default filled in.\n";
 const CHECKPOINTS: &str = "checkpoints";
@@ -23,11 +21,11 @@ const KEPT_CHECKPOINTS: usize = 2;
 const STEP_COUNTER: &str = "step";
 
 /// The resolved input of the run in a directory, read on this rank alone.
-pub(crate) fn stored_input(directory: &Path) -> Option<String> {
+pub fn stored_input(directory: &Path) -> Option<String> {
     fs::read_to_string(directory.join(INPUT)).ok().filter(|text| text.starts_with(MARK.trim_end()))
 }
 
-pub(crate) struct RunDirectory {
+pub struct RunDirectory {
     pub path: PathBuf,
     comm: Comm,
     /// Rank 0's.
@@ -53,7 +51,7 @@ impl Position {
 }
 
 /// The steps that have a checkpoint in a run directory, newest first, as this rank sees them.
-pub(crate) fn checkpoint_steps(directory: &Path) -> Vec<u64> {
+pub fn checkpoint_steps(directory: &Path) -> Vec<u64> {
     let entries = fs::read_dir(directory.join(CHECKPOINTS)).into_iter().flatten().flatten();
     let step = |entry: fs::DirEntry| entry.file_name().to_str()?.strip_suffix(".h5")?.parse().ok();
     let mut steps: Vec<u64> = entries.filter_map(step).collect();

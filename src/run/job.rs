@@ -2,16 +2,15 @@
 
 use super::input::Change;
 use super::{Journal, Stop};
-use crate::error::Result;
-use crate::parallel::{Comm, Machine};
-use crate::storage::{Container, Contents};
-use crate::warning::{Warning, Warnings};
+use halocline_diagnostics::{Result, Warning, Warnings};
+use halocline_parallel::{Comm, Machine};
+use halocline_storage::{Container, Contents};
 use serde_json::Value;
 use std::path::Path;
 use std::sync::Arc;
 
 /// A valid input, before anything is allocated.
-pub(crate) trait Task {
+pub trait Task {
     /// How the task would lie on this many ranks, or why it cannot.
     fn outline(&self, ranks: usize) -> Result<Outline>;
     /// Looks at the headers of the files that a new run would read. Collective.
@@ -29,7 +28,7 @@ pub(crate) trait Task {
     fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>>;
 }
 
-pub(crate) struct Outline {
+pub struct Outline {
     pub bytes_per_rank: f64,
     /// The key that decides the memory.
     pub size_key: &'static str,
@@ -39,7 +38,7 @@ pub(crate) struct Outline {
     pub alternatives: Vec<String>,
 }
 
-pub(crate) struct Plan {
+pub struct Plan {
     /// What a step is called; the name of the first column.
     pub unit: &'static str,
     pub steps: u64,
@@ -52,7 +51,7 @@ pub(crate) struct Plan {
 
 /// The outcome of a step, in the columns of the [`Plan`].
 #[derive(Default)]
-pub(crate) struct Record {
+pub struct Record {
     /// Empty for a step that has no row.
     pub history: Vec<f64>,
     pub timing: Vec<f64>,
@@ -61,7 +60,7 @@ pub(crate) struct Record {
 }
 
 /// The circumstances of a step.
-pub(crate) struct Step<'a> {
+pub struct Step<'a> {
     /// Counted from 1.
     pub number: u64,
     /// The folder for saved fields.
@@ -72,7 +71,7 @@ pub(crate) struct Step<'a> {
 }
 
 /// What a job learns of the run that it continues.
-pub(crate) struct Resumed<'a> {
+pub struct Resumed<'a> {
     /// The steps that are done.
     pub step: u64,
     /// The keys that differ from those of the job before.
@@ -84,7 +83,7 @@ pub(crate) struct Resumed<'a> {
 /// Work in numbered steps. A step may depend only on its number, the input and [`Job::state`],
 /// so that a resumed run repeats an uninterrupted one. All methods but `plan`, `next`, `row`,
 /// `can_save`, `continues` and `results` are collective.
-pub(crate) trait Job {
+pub trait Job {
     fn plan(&self) -> Plan;
     /// After an error the state must be that from before the step, unless [`Job::can_save`] says no.
     fn step(&mut self, step: &Step) -> Result<Record>;

@@ -7,24 +7,23 @@ use super::input::Change;
 use super::references::Reference;
 use super::warning_log::{WARNINGS, WarningLog};
 use super::{Plan, Record};
-use crate::error::{Error, Result};
-use crate::storage::{Table, csv_row, json_lines, replace};
-use crate::warning::Warning;
+use halocline_diagnostics::{Error, Result, Warning};
+use halocline_storage::{Table, csv_row, json_lines, replace};
 use indexmap::IndexMap;
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-pub(crate) const HISTORY: &str = "history.csv";
-pub(crate) const TIMING: &str = "timing.csv";
-pub(crate) const MEASUREMENTS: &str = "measurements.jsonl";
+pub const HISTORY: &str = "history.csv";
+pub const TIMING: &str = "timing.csv";
+pub const MEASUREMENTS: &str = "measurements.jsonl";
 const CHANGES: &str = "changes.jsonl";
 /// The files that a run has only once they have a line.
 const OPTIONAL: [&str; 3] = [MEASUREMENTS, WARNINGS, CHANGES];
 
 /// The lines of `measurements.jsonl` without those that a later line of the same row replaces.
-pub(crate) fn latest_lines(text: &str) -> String {
+pub fn latest_lines(text: &str) -> String {
     let lines = text.split_inclusive('\n').filter(|line| line.ends_with('\n'));
     // A line starts with its row's number.
     let by_row: IndexMap<_, _> = lines.map(|line| (line.split(',').next(), line)).collect();
@@ -63,7 +62,7 @@ impl Columns {
     }
 }
 
-pub(crate) struct Journal {
+pub struct Journal {
     folder: PathBuf,
     unit: &'static str,
     /// Of the steps since the last row.

@@ -4,8 +4,8 @@
 //! Lustre perhaps none. So a job takes both kinds, and it also signs `job.json` and looks at that before
 //! it writes. Where no lock holds, the later of two jobs thus takes the run over, and the earlier fails.
 
-use crate::error::{Error, Result};
-use crate::storage::replace;
+use halocline_diagnostics::{Error, Result};
+use halocline_storage::replace;
 use rustix::fs::{FlockOperation, fcntl_lock};
 use rustix::io::Errno;
 use rustix::process::{FlockType, fcntl_getlk};
@@ -23,7 +23,7 @@ const SIGNATURE: &str = "job.json";
 /// The job that last worked in a run directory.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Signature {
+pub struct Signature {
     pub host: String,
     pub process: u32,
     pub slurm_job: Option<String>,
@@ -34,7 +34,7 @@ pub(crate) struct Signature {
     pub steps: u64,
 }
 
-pub(crate) fn host_name() -> String {
+pub fn host_name() -> String {
     rustix::system::uname().nodename().to_string_lossy().into_owned()
 }
 
@@ -51,7 +51,7 @@ impl Signature {
 
 /// Whether another process holds the lock of a directory, or `None` if its file system cannot tell.
 /// The process that holds it must not ask.
-pub(crate) fn is_held(directory: &Path) -> Option<bool> {
+pub fn is_held(directory: &Path) -> Option<bool> {
     match File::open(directory.join(POSIX_LOCK)) {
         Ok(file) => {
             fcntl_getlk(&file, &FlockType::WriteLock.into()).ok().map(|lock| lock.is_some())
@@ -66,7 +66,7 @@ pub(crate) fn is_held(directory: &Path) -> Option<bool> {
 }
 
 /// The system releases the locks when the process ends, however it ends.
-pub(crate) struct Ownership {
+pub struct Ownership {
     directory: PathBuf,
     signature: Option<Signature>,
     /// Whether the file system has granted the lock of `fcntl`.

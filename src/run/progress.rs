@@ -1,7 +1,7 @@
 //! A bar on a terminal, and plain lines in a batch log.
 
 use super::{Plan, Record};
-use crate::parallel::Comm;
+use halocline_parallel::Comm;
 use indicatif::{FormattedDuration, ProgressBar, ProgressStyle};
 use std::io::IsTerminal;
 use std::time::{Duration, Instant};

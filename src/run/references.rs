@@ -4,7 +4,7 @@
 //! them every time would make the bytes written grow with the square of a run's length.
 
 use super::journal::{HISTORY, MEASUREMENTS, TIMING};
-use crate::warning::Warning;
+use halocline_diagnostics::Warning;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::Path;

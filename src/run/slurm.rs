@@ -34,7 +34,7 @@ fn ask_squeue(job: &str) -> Result<String, String> {
 }
 
 /// The seconds from now by which a run should have stopped; none outside SLURM, or without a limit.
-pub(crate) fn time_left() -> Result<Option<f64>, String> {
+pub fn time_left() -> Result<Option<f64>, String> {
     let Ok(job) = std::env::var("SLURM_JOB_ID") else { return Ok(None) };
     // SLURM sets this since 23.02.
     let end = std::env::var("SLURM_JOB_END_TIME").ok().and_then(|text| text.parse::<u64>().ok());

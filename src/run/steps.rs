@@ -3,25 +3,24 @@
 use super::input::Input;
 use super::progress::Progress;
 use super::{Job, Journal, Plan, Record, RunDirectory, Step, Stop};
-use crate::error::{Error, Result};
-use crate::parallel::Machine;
-use crate::storage::replace;
-use crate::warning::{Warning, Warnings};
+use halocline_diagnostics::{Error, Result, Warning, Warnings};
+use halocline_parallel::Machine;
+use halocline_storage::replace;
 use serde_json::json;
 use std::time::Instant;
 
-pub(crate) const SUMMARY: &str = "summary.json";
+pub const SUMMARY: &str = "summary.json";
 const SUMMARY_VERSION: u32 = 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Status {
+pub enum Status {
     Finished,
     /// For this reason, with a checkpoint.
     Stopped(&'static str),
 }
 
 /// How a job ended, unless it failed.
-pub(crate) struct Ending {
+pub struct Ending {
     pub status: Status,
     /// Those of the whole run, earlier jobs included.
     pub warnings: Vec<Warning>,
@@ -45,15 +44,20 @@ struct Run<'a> {
     is_referring: bool,
 }
 
+/// What a job runs with.
+pub struct Execution<'a> {
+    pub machine: &'a Machine,
+    pub input: &'a Input,
+    pub directory: &'a mut RunDirectory,
+    pub stop: &'a Stop,
+    /// The commit that the program was built from, for the provenance in the summary.
+    pub commit: &'a str,
+}
+
 /// Runs a job in its directory, from where it was left. `foreseen` are the warnings about its
 /// input. Collective.
-pub(crate) fn execute(
-    machine: &Machine,
-    (input, directory): (&Input, &mut RunDirectory),
-    stop: &Stop,
-    job: &mut dyn Job,
-    foreseen: Vec<Warning>,
-) -> Result<Ending> {
+pub fn execute(execution: Execution, job: &mut dyn Job, foreseen: Vec<Warning>) -> Result<Ending> {
+    let Execution { machine, input, directory, stop, commit } = execution;
     let (comm, raised) = (machine.comm, &Warnings::default());
     raised.extend(foreseen);
     let position = directory.resume(input, job, raised)?;
@@ -98,7 +102,7 @@ pub(crate) fn execute(
         (outcome, _) => outcome,
     };
     let written = comm.on_root(|| {
-        directory.check_ownership().and_then(|()| run.summarise(&outcome, setup_seconds))
+        directory.check_ownership().and_then(|()| run.summarise(&outcome, setup_seconds, commit))
     });
     let (status, place) =
         (outcome.and_then(|status| written.map(|()| status))?, directory.path.display());
@@ -229,7 +233,7 @@ impl Run<'_> {
         Ok(Status::Finished)
     }
 
-    fn summarise(&self, outcome: &Result<Status>, setup_seconds: f64) -> Result<()> {
+    fn summarise(&self, outcome: &Result<Status>, setup_seconds: f64, commit: &str) -> Result<()> {
         let mut summary = json!({
             "format_version": SUMMARY_VERSION,
             "status": match outcome {
@@ -246,7 +250,7 @@ impl Run<'_> {
             },
             "provenance": {
                 "version": env!("CARGO_PKG_VERSION"),
-                "commit": env!("HALOCLINE_COMMIT"),
+                "commit": commit,
                 "ranks": self.machine.comm.size(),
                 "threads": self.machine.team.threads(),
                 "simd": self.machine.level.name(),

@@ -1,7 +1,7 @@
 //! When to stop early: signals and the wall time. Ranks agree before they act.
 
-use crate::error::{Error, Result};
-use crate::parallel::Comm;
+use halocline_diagnostics::{Error, Result};
+use halocline_parallel::Comm;
 use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -10,7 +10,7 @@ use std::time::Instant;
 /// Why a run stops, the most urgent last.
 const REASONS: [&str; 3] = ["the wall time", "SIGUSR1", "a request to terminate"];
 
-pub(crate) struct Stop {
+pub struct Stop {
     /// SIGUSR1: stop after this step.
     soon: Arc<AtomicBool>,
     /// SIGTERM or SIGINT: abandon this step.
@@ -79,7 +79,7 @@ impl Stop {
 
 /// Seconds of a time as SLURM writes it. A bare number, which SLURM takes as minutes and many
 /// people as seconds, is refused.
-pub(crate) fn parse_wall_time(text: &str) -> std::result::Result<f64, String> {
+pub fn parse_wall_time(text: &str) -> std::result::Result<f64, String> {
     let (days, clock) =
         text.split_once('-').map_or((None, text), |(days, clock)| (Some(days), clock));
     let units: &[f64] = match (days, clock.split(':').count()) {

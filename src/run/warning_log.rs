@@ -1,10 +1,10 @@
 //! The warnings of a run, over all of its jobs. Only rank 0 keeps them.
 
-use crate::storage::json_lines;
-use crate::warning::Warning;
+use halocline_diagnostics::Warning;
+use halocline_storage::json_lines;
 use serde::{Deserialize, Serialize};
 
-pub(crate) const WARNINGS: &str = "warnings.jsonl";
+pub const WARNINGS: &str = "warnings.jsonl";
 
 /// A fault that recurs for every file of an ensemble must not bury the other kinds.
 const MOST_OF_A_KIND: usize = 10;
@@ -19,7 +19,7 @@ struct Line {
 }
 
 #[derive(Default)]
-pub(crate) struct WarningLog {
+pub struct WarningLog {
     pub warnings: Vec<Warning>,
 }
 

@@ -3,10 +3,10 @@
 //! An array has the shape of a snapshot's, `(z, y, x)`, and a value for each node of the grid. Each rank
 //! reads its own rows.
 
-use crate::error::{Error, Result};
-use crate::linalg::C64;
-use crate::parallel::{Comm, Share};
-use crate::spectral::{Array, Grid};
+use halocline_diagnostics::{Error, Result};
+use halocline_linalg::C64;
+use halocline_parallel::{Comm, Share};
+use halocline_spectral::{Array, Grid};
 use hdf5::types::TypeDescriptor;
 use serde::{Deserialize, Serialize};
 use std::io::Read;

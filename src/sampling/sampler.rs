@@ -1,10 +1,10 @@
 //! A formula of a [`Scope`](super::scope::Scope) on the rows of a grid.
 
 use super::scope::{LOCAL, STORED, TIME};
-use crate::error::{Error, Result};
-use crate::formula::{Evaluator, Formula, Values};
-use crate::linalg::C64;
-use crate::spectral::{Array, Axis, Basis, Grid, Line};
+use halocline_diagnostics::{Error, Result};
+use halocline_formula::{Evaluator, Formula, Values};
+use halocline_linalg::C64;
+use halocline_spectral::{Array, Axis, Basis, Grid, Line};
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// The first input that stands for a table.
@@ -23,7 +23,7 @@ struct Worker {
     last: ([usize; 3], f64),
 }
 
-pub(crate) struct Sampler {
+pub struct Sampler {
     grid: Arc<Grid>,
     tables: Vec<Table>,
     formula: Formula,
@@ -177,7 +177,7 @@ impl Sampler {
 
 /// A formula that is used in every step, and may be a constant. Its values are then one number, or
 /// none for zero.
-pub(crate) enum Coefficient {
+pub enum Coefficient {
     Fixed(Values),
     Varying(Sampler),
 }
@@ -211,7 +211,7 @@ impl Coefficient {
 
 /// The number of the node on the whole grid, as a formula of the coordinates. A point between nodes
 /// belongs to the nearer one, and a point half way to the lower one.
-pub(crate) fn node_number(axes: &[Axis]) -> Formula {
+pub fn node_number(axes: &[Axis]) -> Formula {
     let constant = |x: f64| Formula::constant(x);
     axes.iter().enumerate().rev().fold(constant(0.0), |outer, (k, axis)| {
         let (beyond, count) = (Formula::input(k).plus(&constant(-axis.from)), axis.len() as f64);
@@ -230,13 +230,13 @@ pub(crate) fn node_number(axes: &[Axis]) -> Formula {
 
 /// What the values of a key must be.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Range {
+pub enum Range {
     Complex,
     Real,
 }
 
 /// Refuses the values that a key has given, unless they are all finite and in range. Collective.
-pub(crate) fn checked(key: &str, range: Range, values: Array) -> Result<Array> {
+pub fn checked(key: &str, range: Range, values: Array) -> Result<Array> {
     let (grid, find) = (&values.grid, |is_bad: &(dyn Fn(&C64) -> bool + Sync)| {
         values.grid.locate(|row| values.row(row).iter().position(is_bad))
     });
@@ -252,7 +252,7 @@ pub(crate) fn checked(key: &str, range: Range, values: Array) -> Result<Array> {
 }
 
 /// A key's formula in space and time alone, [`checked`]. Collective.
-pub(crate) fn sampled(
+pub fn sampled(
     grid: &Arc<Grid>,
     (key, formula): (&str, &Formula),
     range: Range,

@@ -5,11 +5,11 @@
 //! `NAME_im`. A disc also has the `x` and `y` of its nodes.
 
 use super::foreign::{self, Format};
-use crate::error::{Error, Result};
-use crate::linalg::C64;
-use crate::parallel::{Comm, Share};
-use crate::spectral::{Array, Grid, Line};
-use crate::storage::{self, Container, Contents, replace};
+use halocline_diagnostics::{Error, Result};
+use halocline_linalg::C64;
+use halocline_parallel::{Comm, Share};
+use halocline_spectral::{Array, Grid, Line};
+use halocline_storage::{Container, Contents, Dataset, replace};
 use std::collections::BTreeMap;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
@@ -40,14 +40,14 @@ fn dataset<'a>(
     name: String,
     (grid, width): (&'a Grid, usize),
     value: impl Fn(Line, usize) -> f64 + 'a,
-) -> storage::Array<'a> {
+) -> Dataset<'a> {
     let encode = move |index: [usize; 4], bytes: &mut [u8]| {
         let row = row_of(grid, index);
         (index[3]..)
             .zip(bytes.as_chunks_mut().0)
             .for_each(|(j, bytes)| *bytes = value(row, j).to_le_bytes());
     };
-    storage::Array {
+    Dataset {
         name,
         shape: shape(grid, width),
         share: grid.file_share(width, 8),
@@ -56,7 +56,7 @@ fn dataset<'a>(
 }
 
 /// A list that rank 0 writes.
-fn list<'a>(comm: Comm, name: &str, values: Vec<f64>) -> storage::Array<'a> {
+fn list<'a>(comm: Comm, name: &str, values: Vec<f64>) -> Dataset<'a> {
     let (shape, global) = (vec![values.len()], [1, 1, 1, values.len()]);
     let share = Share {
         global,
@@ -72,7 +72,7 @@ fn list<'a>(comm: Comm, name: &str, values: Vec<f64>) -> storage::Array<'a> {
             .zip(&values[index[3]..])
             .for_each(|(bytes, value)| *bytes = value.to_le_bytes());
     };
-    storage::Array { name: name.to_owned(), shape, share, encode: Box::new(encode) }
+    Dataset { name: name.to_owned(), shape, share, encode: Box::new(encode) }
 }
 
 fn damaged(container: &Container, name: &str) -> Error {
@@ -91,7 +91,7 @@ fn read_list(container: &Container, name: &str) -> Result<Vec<f64>> {
 }
 
 /// The two parts of a complex array, or the one of a real array.
-pub(crate) fn datasets<'a>(name: &str, array: &'a Array, is_real: bool) -> Vec<storage::Array<'a>> {
+pub fn datasets<'a>(name: &str, array: &'a Array, is_real: bool) -> Vec<Dataset<'a>> {
     let part = |name: String, part: fn(C64) -> f64| {
         dataset(name, (&array.grid, array.width), move |row, j| part(array.row(row)[j]))
     };
@@ -139,7 +139,7 @@ fn read_into(
 }
 
 /// A complex array of a checkpoint. Collective.
-pub(crate) fn restore(grid: &Arc<Grid>, checkpoint: &Container, name: &str) -> Result<Array> {
+pub fn restore(grid: &Arc<Grid>, checkpoint: &Container, name: &str) -> Result<Array> {
     let width = checkpoint
         .shape(&(name.to_owned() + PARTS[0]))?
         .last()
@@ -162,7 +162,7 @@ fn files(folder: &Path) -> BTreeMap<u64, PathBuf> {
 }
 
 /// A snapshot, or the last one of a run directory. Collective.
-pub(crate) fn open(comm: Comm, path: &Path) -> Result<Container> {
+pub fn open(comm: Comm, path: &Path) -> Result<Container> {
     let file = comm.on_root(|| match (path.is_dir(), std::fs::metadata(path)) {
         (true, _) => files(&path.join("fields"))
             .pop_last()
@@ -176,7 +176,7 @@ pub(crate) fn open(comm: Comm, path: &Path) -> Result<Container> {
 }
 
 /// Refuses a path that [`read`] could not open. Collective.
-pub(crate) fn check(comm: Comm, path: &Path) -> Result<()> {
+pub fn check(comm: Comm, path: &Path) -> Result<()> {
     match foreign::format(comm, path)? {
         Format::Own => open(comm, path).map(drop),
         Format::Npy | Format::Hdf5 => Ok(()),
@@ -184,7 +184,7 @@ pub(crate) fn check(comm: Comm, path: &Path) -> Result<()> {
 }
 
 /// A field of a snapshot, or an array of the user's own. Collective.
-pub(crate) fn read(grid: &Arc<Grid>, path: &Path, name: &str) -> Result<Array> {
+pub fn read(grid: &Arc<Grid>, path: &Path, name: &str) -> Result<Array> {
     match foreign::format(grid.machine.comm, path)? {
         Format::Own => read_snapshot(grid, path, name),
         Format::Npy => foreign::read_npy(grid, path),
@@ -227,7 +227,7 @@ fn read_snapshot(grid: &Arc<Grid>, path: &Path, name: &str) -> Result<Array> {
 
 /// The snapshots of a run.
 #[derive(Default)]
-pub(crate) struct Snapshots {
+pub struct Snapshots {
     /// The step of the last snapshot that this job has put into the index, on rank 0.
     indexed: Option<u64>,
 }
@@ -288,7 +288,7 @@ impl Snapshots {
         &mut self,
         grid: &'a Grid,
         (folder, step, time): (&Path, u64, f64),
-        mut arrays: Vec<storage::Array<'a>>,
+        mut arrays: Vec<Dataset<'a>>,
     ) -> Result<()> {
         let comm = grid.machine.comm;
         arrays.push(list(comm, TIME, vec![time]));

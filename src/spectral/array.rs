@@ -1,9 +1,9 @@
 //! Complex or real numbers on a rank's rows.
 
 use super::{Axis, Grid, Line, Stage};
-use crate::linalg::{C64, ONE, Vector, ZERO};
 use bytemuck::Pod;
 use halocline_kernels::{Buffer, WaveKernels};
+use halocline_linalg::{C64, ONE, Vector, ZERO};
 use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 /// in the same sets of the caches.
 const SKEW: usize = (32 << 10) + 576;
 
-pub(crate) struct Array<T = C64> {
+pub struct Array<T = C64> {
     pub grid: Arc<Grid>,
     /// Of a row: the nodes of the first axis, or the modes that a real field has along it.
     pub width: usize,
@@ -227,37 +227,5 @@ impl Vector for Array {
 
     fn norm2(&self) -> f64 {
         self.grid.integral(|row| self.row(row).iter().map(C64::norm_sqr))
-    }
-}
-
-/// The components of a field.
-impl Vector for Vec<Array> {
-    fn zero_like(&self) -> Self {
-        self.iter().map(Array::zero_like).collect()
-    }
-
-    fn combine(&mut self, keep: C64, terms: &[(C64, &Self)]) {
-        for (k, part) in self.iter_mut().enumerate() {
-            part.combine(
-                keep,
-                &terms.iter().map(|&(factor, other)| (factor, &other[k])).collect::<Vec<_>>(),
-            );
-        }
-    }
-
-    fn combine_norm2(&mut self, keep: C64, terms: &[(C64, &Self)]) -> f64 {
-        self.combine(keep, terms);
-        self.norm2()
-    }
-
-    fn overlaps(&self, others: &[&Self]) -> Vec<C64> {
-        others
-            .iter()
-            .map(|other| other.iter().zip(self).map(|(other, part)| other.dot(part)).sum())
-            .collect()
-    }
-
-    fn norm2(&self) -> f64 {
-        self.iter().map(Array::norm2).sum()
     }
 }

@@ -1,14 +1,14 @@
 //! One axis of a grid: its nodes, its quadrature and its interpolation.
 
 use super::Transform;
-use crate::linalg::C64;
+use halocline_linalg::C64;
 use std::f64::consts::PI;
 
 /// The nodes that interpolation along a radius uses.
 const RADIAL_STENCIL: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Basis {
+pub enum Basis {
     /// Periodic; the upper end is no node.
     Fourier,
     /// Zero at both ends, which are nodes.
@@ -22,7 +22,7 @@ pub(crate) enum Basis {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Axis {
+pub struct Axis {
     pub name: &'static str,
     pub basis: Basis,
     pub from: f64,
@@ -51,6 +51,7 @@ impl Axis {
         Self { name: "", basis: Basis::Fourier, from: 0.0, to: 1.0, points: 1 };
 
     /// The number of nodes.
+    #[expect(clippy::len_without_is_empty, reason = "an axis has at least one node")]
     pub fn len(&self) -> usize {
         self.points + usize::from(matches!(self.basis, Basis::Sine | Basis::Chebyshev))
     }

@@ -1,19 +1,19 @@
 //! Derivatives along one axis.
 
 use super::{Axis, Basis, Stage, Transform};
-use crate::linalg::{C64, ZERO};
 use halocline_kernels::{Level, WaveKernels};
+use halocline_linalg::{C64, ZERO};
 
 /// How an evenly spaced axis is differentiated. A Chebyshev axis is always spectral, and a radius
 /// never.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Differences {
+pub enum Differences {
     Spectral,
     /// Of second order, between nearest neighbours.
     Centred,
 }
 
-pub(crate) struct Differentiator {
+pub struct Differentiator {
     pub axis: Axis,
     pub transform: Transform,
     /// By mode, `-∂²`.

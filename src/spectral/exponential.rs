@@ -2,9 +2,9 @@
 //! Taylor series in short steps and never through eigenvectors.
 
 use super::Stage;
-use crate::linalg::{C64, ONE, ZERO};
-use crate::parallel::Machine;
 use halocline_kernels::{DenseMatrix, Level, WaveKernels};
+use halocline_linalg::{C64, ONE, ZERO};
+use halocline_parallel::Machine;
 
 /// The norm of the exponent in one series; more would lose digits to cancellation.
 const REACH: f64 = 4.0;
@@ -14,12 +14,7 @@ const BATCH: usize = 64;
 type Generator<'a> = &'a (dyn Fn(&mut [C64]) + Sync);
 
 /// `exp(z G)` on one line, where `bound` is at least the norm of `G`.
-pub(crate) fn apply_series(
-    level: Level,
-    (generator, bound): (Generator, f64),
-    z: C64,
-    line: &mut [C64],
-) {
+pub fn apply_series(level: Level, (generator, bound): (Generator, f64), z: C64, line: &mut [C64]) {
     let steps = (z.norm() * bound / REACH).ceil().max(1.0);
     let (z, mut term) = (z / steps, line.to_vec());
     for _ in 0..steps as usize {

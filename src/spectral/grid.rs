@@ -2,9 +2,9 @@
 
 use super::array::Spares;
 use super::{Axis, Basis};
-use crate::linalg::C64;
-use crate::parallel::{Machine, Share};
 use halocline_kernels::ExactSum;
+use halocline_linalg::C64;
+use halocline_parallel::{Machine, Share};
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
@@ -13,14 +13,14 @@ const TERMS_IN_A_GROUP: usize = 64;
 
 /// A line along some axis. One along the first axis is a *row*.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Line {
+pub struct Line {
     /// Of a row: its number on this rank.
     pub number: usize,
     /// Of its first node, on the whole grid.
     pub index: [usize; 3],
 }
 
-pub(crate) struct Grid {
+pub struct Grid {
     pub machine: Arc<Machine>,
     pub dimension: usize,
     /// The first runs fastest in memory and in files.
@@ -40,7 +40,7 @@ pub(crate) struct Grid {
 
 /// The ways to put ranks on a grid with these numbers of nodes, the best first. Every number of
 /// ranks has one, since shares may be uneven or empty.
-pub(crate) fn process_grids(nodes: [usize; 3], ranks: usize) -> Vec<[usize; 3]> {
+pub fn process_grids(nodes: [usize; 3], ranks: usize) -> Vec<[usize; 3]> {
     let along_z = (1..=ranks).filter(|&z| ranks.is_multiple_of(z) && (z == 1 || nodes[2] > 1));
     let mut grids: Vec<[usize; 3]> = along_z.map(|z| [1, ranks / z, z]).collect();
     // The largest share sets the time, and each split axis adds about half to it.

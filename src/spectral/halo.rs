@@ -1,15 +1,15 @@
 //! The rows of some arrays on a rank and around it, for stencils.
 
 use super::{Array, Basis, Grid, Line, with_scratch};
-use crate::linalg::{C64, ZERO};
-use crate::parallel::Message;
+use halocline_linalg::{C64, ZERO};
+use halocline_parallel::Message;
 use std::collections::HashMap;
 use std::ops::Range;
 
 /// Rows of a plane that are worked on before the next plane, so that their neighbours stay in cache.
 const BLOCK_BYTES: usize = 256 << 10;
 
-pub(crate) struct Halo<'a> {
+pub struct Halo<'a> {
     arrays: &'a [Array],
     /// For each row of another rank, where its copies start, array after array.
     places: HashMap<[usize; 2], usize>,
@@ -131,7 +131,7 @@ impl<'a> Halo<'a> {
 }
 
 /// Some neighbouring rows of all planes of a rank.
-pub(crate) struct Block<'a> {
+pub struct Block<'a> {
     /// Within a plane.
     pub rows: Range<usize>,
     /// By plane, and then by array.

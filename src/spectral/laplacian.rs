@@ -4,22 +4,22 @@
 use super::exponential::{apply_series, dense, matrix_stage};
 use super::radial::Radial;
 use super::{Array, Basis, Differences, Differentiator, Grid, Line, Modes, Stage};
-use crate::linalg::{C64, Vector, ZERO};
 use halocline_kernels::{DenseMatrix, Filter, WaveKernels};
+use halocline_linalg::{C64, Vector, ZERO};
 use std::sync::Arc;
 
 /// The longest stretched lines that get a dense propagator: alone, and where there are many.
 const LONGEST_DENSE: [usize; 2] = [600, 2048];
 
 /// An axis on which `∂` has become `c ∂`.
-pub(crate) struct Stretch {
+pub struct Stretch {
     /// `c` at the nodes, of modulus at most 1.
     pub factor: Vec<C64>,
     /// `c c'`, for the form `c c' ∂ + c² ∂²`; without it, `c ∂` is applied twice.
     pub drift: Option<Vec<C64>>,
 }
 
-pub(crate) struct Laplacian {
+pub struct Laplacian {
     grid: Arc<Grid>,
     pub differentiators: Vec<Differentiator>,
     stretches: [Option<Stretch>; 3],
@@ -43,7 +43,7 @@ enum Factor {
 }
 
 /// `exp(z Δ)`, for the Laplacian that made it.
-pub(crate) struct Flow {
+pub struct Flow {
     z: C64,
     factors: Vec<Factor>,
 }

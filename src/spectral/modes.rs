@@ -2,12 +2,12 @@
 
 use super::scratch::with_scratch;
 use super::{Array, Axis, Basis, Differences, Grid, Line, Stage, Transform};
-use crate::linalg::{C64, Vector};
 use halocline_kernels::RealFourier;
+use halocline_linalg::{C64, Vector};
 use std::sync::Arc;
 
 /// A radius is left as it is. All methods that take arrays are collective.
-pub(crate) struct Modes {
+pub struct Modes {
     grid: Arc<Grid>,
     /// With the numbers of their axes.
     transforms: Vec<(usize, Transform)>,
@@ -181,7 +181,7 @@ impl Modes {
 }
 
 /// How the norm of a field is spread over its modes.
-pub(crate) struct Spectrum {
+pub struct Spectrum {
     /// By axis, the part of the norm in the last tenth of its modes. It is zero along a radius.
     pub tails: [f64; 3],
     /// By axis, the mean of `k²`.

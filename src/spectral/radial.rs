@@ -3,7 +3,7 @@
 
 use super::scratch::with_scratch;
 use super::{Axis, Stretch};
-use crate::linalg::{C64, ONE, ZERO};
+use halocline_linalg::{C64, ONE, ZERO};
 
 pub(super) struct Radial {
     /// The weights of the inner and the outer neighbour of each node.

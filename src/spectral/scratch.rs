@@ -1,7 +1,7 @@
 //! Working memory that a thread keeps between lines.
 
-use crate::linalg::C64;
 use halocline_kernels::Buffer;
+use halocline_linalg::C64;
 use std::cell::RefCell;
 
 thread_local! {
@@ -9,7 +9,7 @@ thread_local! {
 }
 
 /// Lends aligned memory of any content. Calls may be nested.
-pub(crate) fn with_scratch<R>(length: usize, work: impl FnOnce(&mut [C64]) -> R) -> R {
+pub fn with_scratch<R>(length: usize, work: impl FnOnce(&mut [C64]) -> R) -> R {
     let spare = SPARE.with_borrow_mut(Vec::pop).filter(|buffer| buffer.len() >= length);
     let mut buffer = spare.unwrap_or_else(|| Buffer::zeroed(length));
     let result = work(&mut buffer[..length]);

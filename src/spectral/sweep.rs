@@ -7,9 +7,9 @@
 
 use super::scratch::with_scratch;
 use super::{Array, Grid, Line};
-use crate::linalg::C64;
-use crate::parallel::{Leg, Parcel};
 use halocline_kernels::{Filter, Panel, WaveKernels};
+use halocline_linalg::C64;
+use halocline_parallel::{Leg, Parcel};
 
 /// Of the rows that go through stages together, and of a tile.
 const BATCH_BYTES: usize = 16 << 10;
@@ -23,7 +23,7 @@ const MESSAGE_BYTES: usize = 128 << 10;
 const PADDING: usize = 4;
 
 /// Some neighbouring lines, of each of the arrays that are being swept.
-pub(crate) struct Lines<'a> {
+pub struct Lines<'a> {
     place: Place<'a>,
     length: usize,
     /// From the start of one line to that of the next.
@@ -53,7 +53,7 @@ impl Place<'_> {
     }
 }
 
-pub(crate) struct Stage<'a> {
+pub struct Stage<'a> {
     axis: usize,
     work: Box<dyn Fn(&mut Lines) + Sync + 'a>,
     /// The same work, in a form that needs no transposing.

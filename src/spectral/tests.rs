@@ -1,6 +1,6 @@
 use super::*;
-use crate::linalg::{C64, ONE, Vector};
-use crate::parallel::{Machine, widest_level};
+use halocline_linalg::{C64, ONE, Vector};
+use halocline_parallel::{Machine, widest_level};
 use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 

@@ -3,11 +3,11 @@
 
 use super::scratch::with_scratch;
 use super::{Axis, Basis};
-use crate::linalg::{C64, ZERO};
 use halocline_kernels::Fourier;
+use halocline_linalg::{C64, ZERO};
 use std::f64::consts::{PI, TAU};
 
-pub(crate) struct Transform {
+pub struct Transform {
     basis: Basis,
     /// Of the line with its mirror image, if it needs one.
     pub period: usize,

@@ -1,18 +1,14 @@
 //! Files appear whole or not at all: they are written aside, synced, and then renamed.
 
-use crate::error::{Error, Result};
-use crate::parallel::Comm;
+use halocline_diagnostics::{Error, Result};
+use halocline_parallel::Comm;
 use std::fs;
 use std::path::{Path, PathBuf};
 
 const ASIDE: &str = ".partial";
 
 /// Lets `write` make the file under another name, then puts it in place. Collective.
-pub(crate) fn write_aside(
-    comm: Comm,
-    path: &Path,
-    write: impl FnOnce(&Path) -> Result<()>,
-) -> Result<()> {
+pub fn write_aside(comm: Comm, path: &Path, write: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
     let mut aside = path.as_os_str().to_owned();
     aside.push(ASIDE);
     let aside = PathBuf::from(aside);
@@ -33,7 +29,7 @@ pub(crate) fn write_aside(
 }
 
 /// Writes a small file from this rank alone.
-pub(crate) fn replace(path: &Path, content: &str) -> Result<()> {
+pub fn replace(path: &Path, content: &str) -> Result<()> {
     write_aside(Comm::ALONE, path, |aside| {
         fs::write(aside, content).map_err(|e| Error::writing(path, e))
     })
@@ -41,7 +37,7 @@ pub(crate) fn replace(path: &Path, content: &str) -> Result<()> {
 
 /// Removes the files that Open MPI makes beside a file to try out locks, and leaves if it is killed
 /// just then. Nobody may be writing to the folder.
-pub(crate) fn remove_leftovers(folder: &Path) {
+pub fn remove_leftovers(folder: &Path) {
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
         if entry.file_name().to_string_lossy().contains(&format!("{ASIDE}.")) {
             let _ = fs::remove_file(entry.path());

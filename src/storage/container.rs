@@ -5,8 +5,8 @@
 //! The file is in the HDF5 1.8 format, whose own structures carry checksums.
 
 use super::write_aside;
-use crate::error::{Error, Result};
-use crate::parallel::{Comm, Share, SharedFile, Stored, write_arrays};
+use halocline_diagnostics::{Error, Result};
+use halocline_parallel::{Comm, Share, SharedFile, Stored, write_arrays};
 use hdf5::dataset::{AllocTime, FillTime};
 use serde::{Deserialize, Serialize};
 use std::cell::RefCell;
@@ -16,7 +16,7 @@ use std::path::{Path, PathBuf};
 /// The newest version that is understood. A file has the oldest that can hold it.
 const FORMAT_VERSION: u64 = 2;
 /// The text by which a checkpoint refers to its run's files in place of holding them. It needs version 2.
-pub(crate) const REFERENCES: &str = "references.json";
+pub const REFERENCES: &str = "references.json";
 const VERSION_ATTRIBUTE: &str = "halocline_format_version";
 const CHECKSUM_ATTRIBUTE: &str = "checksum";
 const TEXT_GROUP: &str = "run";
@@ -24,7 +24,7 @@ const TEXT_GROUP: &str = "run";
 type BoxedEncode<'a> = Box<dyn Fn([usize; 4], &mut [u8]) + 'a>;
 
 /// An array to be written; `encode` gives little-endian `f64`.
-pub(crate) struct Array<'a> {
+pub struct Dataset<'a> {
     pub name: String,
     pub shape: Vec<usize>,
     pub share: Share,
@@ -33,8 +33,8 @@ pub(crate) struct Array<'a> {
 
 /// What to write. Only rank 0's texts count.
 #[derive(Default)]
-pub(crate) struct Contents<'a> {
-    pub arrays: Vec<Array<'a>>,
+pub struct Contents<'a> {
+    pub arrays: Vec<Dataset<'a>>,
     pub texts: Vec<(&'a str, &'a str)>,
     pub counters: Vec<(&'a str, u64)>,
 }
@@ -47,7 +47,7 @@ struct Entry {
 }
 
 /// The index of a file. Once arrays have been read on several ranks, dropping it is collective.
-pub(crate) struct Container {
+pub struct Container {
     pub path: PathBuf,
     arrays: BTreeMap<String, Entry>,
     counters: BTreeMap<String, u64>,
@@ -127,7 +127,7 @@ impl Contents<'_> {
 
     /// Collective.
     pub fn write(&self, comm: Comm, path: &Path) -> Result<()> {
-        let sum = |array: &Array| {
+        let sum = |array: &Dataset| {
             let mut sum = 0u64;
             let add = |index, bytes: &[u8]| {
                 sum = sum.wrapping_add(run_checksum(&array.share, index, bytes))

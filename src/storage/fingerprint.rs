@@ -8,7 +8,7 @@ const PIECE_BYTES: u64 = 4096;
 
 /// A hash of a file's length and content, as 16 hexadecimal digits. Of a file that is longer than
 /// `most_bytes`, only that much is read, in evenly spread pieces.
-pub(crate) fn fingerprint(path: &Path, most_bytes: u64) -> std::io::Result<String> {
+pub fn fingerprint(path: &Path, most_bytes: u64) -> std::io::Result<String> {
     // Looked at before it is opened, since opening a pipe can wait for ever.
     let metadata = std::fs::metadata(path)?;
     if !metadata.is_file() {

@@ -2,7 +2,7 @@
 //! quoting, and an empty cell is a value that was not measured, NaN in memory.
 
 /// One line, with each number in the shortest form that reads back exactly.
-pub(crate) fn csv_row(values: impl IntoIterator<Item = f64>) -> String {
+pub fn csv_row(values: impl IntoIterator<Item = f64>) -> String {
     let cell = |x: f64| match x {
         x if x.is_nan() => String::new(),
         x if x.fract() == 0.0 && x.abs() < 1e15 => format!("{x}"),
@@ -16,7 +16,7 @@ fn whole_lines(text: &str) -> std::str::Lines<'_> {
     text[..text.rfind('\n').unwrap_or(0)].lines()
 }
 
-pub(crate) fn json_lines<T: serde::de::DeserializeOwned>(text: &str) -> Result<Vec<T>, String> {
+pub fn json_lines<T: serde::de::DeserializeOwned>(text: &str) -> Result<Vec<T>, String> {
     let parse = |(number, line)| {
         serde_json::from_str(line).map_err(|error| match error.is_data() {
             true => format!("line {number}: {error}"),
@@ -27,7 +27,7 @@ pub(crate) fn json_lines<T: serde::de::DeserializeOwned>(text: &str) -> Result<V
 }
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Table {
+pub struct Table {
     pub columns: Vec<(String, Vec<f64>)>,
 }
 

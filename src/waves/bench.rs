@@ -1,16 +1,16 @@
 //! Rates of the distributed transforms on this allocation. Collective.
 
 use super::region::Region;
-use crate::error::Result;
-use crate::linalg::C64;
-use crate::parallel::Machine;
-use crate::spectral::{Array, Axis, Differences, Laplacian, Modes, Stage};
+use halocline_diagnostics::Result;
+use halocline_linalg::C64;
+use halocline_parallel::Machine;
+use halocline_spectral::{Array, Axis, Differences, Laplacian, Modes, Stage};
 use serde_json::Value;
 use std::sync::Arc;
 
 /// On a periodic grid of these extents: a transform there and back, the same of a real field, and
 /// the free motion of a split step.
-pub(crate) fn transforms(machine: &Arc<Machine>, size: [usize; 3]) -> Result<Vec<Value>> {
+pub fn transforms(machine: &Arc<Machine>, size: [usize; 3]) -> Result<Vec<Value>> {
     let region = Region::new(
         ["x", "y", "z"]
             .into_iter()

@@ -9,9 +9,8 @@
 
 use super::region::Region;
 use super::watch::number;
-use crate::error::Result;
-use crate::run::input::{Bound, Section};
-use crate::warning::Warning;
+use halocline_diagnostics::{Result, Warning};
+use halocline_run::input::{Bound, Section};
 
 const MOST_STEPS: usize = 1_000_000_000_000;
 const MOST_TIMES: usize = 100_000;

@@ -10,12 +10,11 @@ use super::region::Region;
 use super::survey::{FEW_NODES, coarse_grid};
 use super::watch::{foresee_resonance, hidden_structure};
 use super::{coupled, dirac, nls};
-use crate::error::Result;
-use crate::parallel::{Comm, Machine};
-use crate::run::input::Section;
-use crate::run::{Job, Outline, Task};
-use crate::sampling::scope::Scope;
-use crate::warning::Warning;
+use halocline_diagnostics::{Result, Warning};
+use halocline_parallel::{Comm, Machine};
+use halocline_run::input::Section;
+use halocline_run::{Job, Outline, Task};
+use halocline_sampling::scope::Scope;
 use std::sync::Arc;
 
 type Reader = fn(&Setting) -> Result<Box<dyn Model>>;
@@ -41,7 +40,7 @@ pub(super) struct Evolve {
     warnings: Vec<Warning>,
 }
 
-pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
+pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     let scope = Scope::read(root)?;
     let constants = |text: &str| scope.constant(text);
     let root = &root.with_constants(&constants);

@@ -1,8 +1,8 @@
 //! The implicit step of a Schrödinger operator `K + W`, with derivatives in `K` and a local `W`.
 
-use crate::error::{Error, Result};
-use crate::linalg::{C64, Goal, ONE, Vector, gcr};
-use crate::spectral::{Array, Laplacian};
+use halocline_diagnostics::{Error, Result};
+use halocline_linalg::{C64, Goal, ONE, Vector, gcr};
+use halocline_spectral::{Array, Laplacian};
 
 /// One round of an implicit solve.
 const ROUND: Goal = Goal { tolerance: 1e-3, max_iterations: 8 };

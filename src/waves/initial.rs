@@ -1,14 +1,14 @@
 //! Where fields come from: `[initial]`, and the snapshots that `[fields]` gives names to.
 
-use crate::error::Result;
-use crate::formula::{Formula, is_name, is_reserved};
-use crate::linalg::{C64, Vector};
-use crate::parallel::Comm;
-use crate::run::input::Section;
-use crate::sampling::sampler::{Range, Sampler, checked};
-use crate::sampling::scope::{LOCAL, Scope, TIME, displaced};
-use crate::sampling::snapshot;
-use crate::spectral::{Array, Differences, Differentiator, Grid};
+use halocline_diagnostics::Result;
+use halocline_formula::{Formula, is_name, is_reserved};
+use halocline_linalg::{C64, Vector};
+use halocline_parallel::Comm;
+use halocline_run::input::Section;
+use halocline_sampling::sampler::{Range, Sampler, checked};
+use halocline_sampling::scope::{LOCAL, Scope, TIME, displaced};
+use halocline_sampling::snapshot;
+use halocline_spectral::{Array, Differences, Differentiator, Grid};
 use std::path::PathBuf;
 use std::sync::Arc;
 

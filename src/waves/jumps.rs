@@ -5,11 +5,11 @@
 //! pulse may lie between two samples, so the jumps and the zeros of their own parts are looked at too.
 
 use super::watch::number;
-use crate::formula::{Evaluator, Formula};
-use crate::linalg::C64;
-use crate::sampling::scope::TIME;
-use crate::warning::Warning;
+use halocline_diagnostics::Warning;
+use halocline_formula::{Evaluator, Formula};
 use halocline_kernels::Level;
+use halocline_linalg::C64;
+use halocline_sampling::scope::TIME;
 
 /// The steps from the start that are looked at, at least and at most.
 const SCANNED_STEPS: [u64; 2] = [64, 2_000_000];

@@ -4,12 +4,11 @@
 
 use super::model::unused;
 use super::region::Region;
-use crate::error::Result;
-use crate::formula::Formula;
-use crate::linalg::{C64, ZERO};
-use crate::run::input::{Bound, Section};
-use crate::spectral::{Axis, Basis, Stretch};
-use crate::warning::Warning;
+use halocline_diagnostics::{Result, Warning};
+use halocline_formula::Formula;
+use halocline_linalg::{C64, ZERO};
+use halocline_run::input::{Bound, Section};
+use halocline_spectral::{Axis, Basis, Stretch};
 use std::f64::consts::{FRAC_PI_2, FRAC_PI_4};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -5,11 +5,10 @@ use super::initial::{Initial, Unknown};
 use super::output::{Appearance, TABLES};
 use super::region::Region;
 use super::watch::Behaviour;
-use crate::error::Result;
-use crate::run::input::Section;
-use crate::sampling::scope::Scope;
-use crate::spectral::{Array, Grid};
-use crate::warning::Warning;
+use halocline_diagnostics::{Result, Warning};
+use halocline_run::input::Section;
+use halocline_sampling::scope::Scope;
+use halocline_spectral::{Array, Grid};
 use std::borrow::Cow;
 use std::sync::Arc;
 

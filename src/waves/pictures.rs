@@ -3,9 +3,9 @@
 
 use super::observe::Observed;
 use super::region::Region;
-use crate::error::Result;
-use crate::run::input::{Bound, Section};
-use crate::spectral::Grid;
+use halocline_diagnostics::Result;
+use halocline_run::input::{Bound, Section};
+use halocline_spectral::Grid;
 use serde_json::{Value, json};
 
 /// Pixels along a line, and along each side of a plane.
@@ -62,7 +62,7 @@ impl Pictures {
             let inside: Vec<f64> =
                 grid.nodes[k].iter().copied().filter(|x| (from..=to).contains(x)).collect();
             if grid.is_polar()
-                || grid.axes[k].basis == crate::spectral::Basis::Chebyshev
+                || grid.axes[k].basis == halocline_spectral::Basis::Chebyshev
                 || inside.len() < 2
             {
                 return (0..most)

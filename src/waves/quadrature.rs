@@ -1,6 +1,6 @@
 //! Means of formulas by Gauss's quadrature.
 
-use crate::formula::Formula;
+use halocline_formula::Formula;
 use nalgebra::DMatrix;
 
 /// Of the quadrature of a formula that is no polynomial.

@@ -1,12 +1,11 @@
 //! `[grid]`: a grid that has not been given its ranks yet.
 
 use super::model::unused;
-use crate::error::{Error, Result};
-use crate::parallel::Machine;
-use crate::run::Outline;
-use crate::run::input::{Bound, Section};
-use crate::spectral::{Axis, Basis, Grid, process_grids};
-use crate::warning::Warning;
+use halocline_diagnostics::{Error, Result, Warning};
+use halocline_parallel::Machine;
+use halocline_run::Outline;
+use halocline_run::input::{Bound, Section};
+use halocline_spectral::{Axis, Basis, Grid, process_grids};
 use std::sync::Arc;
 
 const MOST_POINTS: usize = 1 << 24;

@@ -2,14 +2,14 @@
 //! of a Hamiltonian, in the representation of [`SpinorFunction`].
 
 use super::initial::Unknown;
-use crate::error::Result;
-use crate::formula::{Formula, Values};
-use crate::linalg::{C64, Vector};
-use crate::run::input::Section;
-use crate::sampling::sampler::{Coefficient, Range, sampled};
-use crate::sampling::scope::{Scope, TIME};
-use crate::spectral::{Array, Grid, Line, Modes, Stage};
+use halocline_diagnostics::Result;
+use halocline_formula::{Formula, Values};
 use halocline_kernels::{SpinorFunction, SpinorTerms, WaveKernels};
+use halocline_linalg::{C64, Vector};
+use halocline_run::input::Section;
+use halocline_sampling::sampler::{Coefficient, Range, sampled};
+use halocline_sampling::scope::{Scope, TIME};
+use halocline_spectral::{Array, Grid, Line, Modes, Stage};
 use std::cell::RefCell;
 use std::sync::Arc;
 

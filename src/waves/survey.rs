@@ -1,11 +1,11 @@
 //! Quick looks at the formulas of an equation, which tell what kind of problem it is.
 
-use crate::formula::Formula;
-use crate::linalg::C64;
-use crate::parallel::{Machine, widest_level};
-use crate::sampling::sampler::Sampler;
-use crate::sampling::scope::{LOCAL, STORED, TIME};
-use crate::spectral::{Axis, Grid};
+use halocline_formula::Formula;
+use halocline_linalg::C64;
+use halocline_parallel::{Machine, widest_level};
+use halocline_sampling::sampler::Sampler;
+use halocline_sampling::scope::{LOCAL, STORED, TIME};
+use halocline_spectral::{Axis, Grid};
 use std::sync::Arc;
 
 /// The nodes of a grid that shows the shape of a potential.

@@ -1,9 +1,9 @@
 //! The vortices of a complex field in a plane: the cells around which its phase winds.
 
 use super::observe::Observed;
-use crate::error::{Error, Result};
-use crate::linalg::C64;
-use crate::spectral::{Array, Basis, Grid, Stage};
+use halocline_diagnostics::{Error, Result};
+use halocline_linalg::C64;
+use halocline_spectral::{Array, Basis, Grid, Stage};
 use std::f64::consts::TAU;
 
 const MOST_VORTICES: usize = 100_000;

@@ -3,11 +3,11 @@
 mod model;
 mod page;
 
-pub(crate) use model::Network;
+pub use model::Network;
 
-use crate::error::{Error, Result};
-use crate::lattice::{LARGEST_EXTENT, Point};
-use crate::parallel::Cost;
+use halocline_diagnostics::{Error, Result};
+use halocline_lattice::{LARGEST_EXTENT, Point};
+use halocline_parallel::Cost;
 use serde::Deserialize;
 use std::path::{Path, PathBuf};
 
@@ -129,9 +129,9 @@ impl Sample<'_> {
 }
 
 /// By rising number of ranks.
-pub(crate) struct Study(Vec<Record>);
+pub struct Study(Vec<Record>);
 
-pub(crate) fn record_path(directory: &Path, ranks: usize) -> PathBuf {
+pub fn record_path(directory: &Path, ranks: usize) -> PathBuf {
     directory.join(format!("ranks-{ranks}.json"))
 }
 

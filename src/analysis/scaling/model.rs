@@ -8,13 +8,13 @@
 //! they are.
 
 use super::{Layout, Record, Sample, Study};
-use crate::lattice::{Point, process_grids};
+use halocline_lattice::{Point, process_grids};
 
 const MOST_NODES: usize = 4096;
 
 /// The figures that the user gives.
 #[derive(Clone, Copy)]
-pub(crate) struct Network {
+pub struct Network {
     /// In microseconds.
     pub latency: Option<f64>,
     /// Of a node, in GB/s.

@@ -2,9 +2,9 @@
 
 use super::model::{Model, Network};
 use super::{Sample, Study};
-use crate::analysis::html::{document, plots, row, section};
-use crate::analysis::plot::{COLOURS, Layer, Plot};
-use crate::storage::csv_row;
+use crate::html::{document, plots, row, section};
+use crate::plot::{COLOURS, Layer, Plot};
+use halocline_storage::csv_row;
 use html_escape::encode_text;
 use std::fmt;
 

@@ -5,15 +5,14 @@ mod signal;
 
 use super::arguments::Doctor;
 use super::tasks::read_task;
-use crate::error::{Error, Result};
-use crate::parallel::{
+use halocline_diagnostics::{Error, Result};
+use halocline_parallel::{
     Comm, Machine, Share, allows_threads, library, memory_limit, readable_bytes, suits_mpi_io,
     widest_level,
 };
-use crate::qcd;
-use crate::run::input::Input;
-use crate::run::{Ownership, Stop, host_name, is_held, time_left};
-use crate::storage::{Array, Contents};
+use halocline_run::input::Input;
+use halocline_run::{Ownership, Stop, host_name, is_held, time_left};
+use halocline_storage::{Contents, Dataset};
 use serde_json::json;
 use std::path::Path;
 use std::time::Instant;
@@ -68,7 +67,7 @@ fn kernels(machine: &Machine) -> Finding {
         "build {} {}, test value {:e}",
         env!("CARGO_PKG_VERSION"),
         env!("HALOCLINE_COMMIT"),
-        qcd::bench::test_value(level)
+        halocline_qcd::bench::test_value(level)
     );
     let first = comm.text_of(0, own.clone());
     let cause = format!(
@@ -95,7 +94,7 @@ fn files(comm: Comm, (folder, scratch): (&Path, &Path)) -> Finding {
         record_bytes: 8,
     };
     let encode = |index: [usize; 4], bytes: &mut [u8]| bytes.fill((index[1] + index[2]) as u8);
-    let array = Array {
+    let array = Dataset {
         name: "trial".to_owned(),
         shape: global[1..].to_vec(),
         share,

@@ -1,8 +1,8 @@
 //! Whether SIGUSR1, by which a scheduler warns a job, gets from the launcher to every rank.
 
 use super::Finding;
-use crate::parallel::Comm;
-use crate::run::Stop;
+use halocline_parallel::Comm;
+use halocline_run::Stop;
 use rustix::process::{Pid, Signal, kill_process};
 use std::fs::{read_link, read_to_string};
 use std::process::Command;

@@ -3,8 +3,8 @@
 mod vector;
 
 use super::{Layout, Point, Sites};
-use crate::linalg::Convert;
 use halocline_kernels::{Buffer, ExactSum, Real, Uncleared, View};
+use halocline_linalg::Convert;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -12,7 +12,7 @@ use std::sync::Arc;
 const SHARED_CLEARING: usize = 1 << 20;
 
 #[derive(Clone)]
-pub(crate) struct Field<T> {
+pub struct Field<T> {
     pub layout: Arc<Layout>,
     pub sites: Sites,
     /// Real numbers per site.

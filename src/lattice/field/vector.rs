@@ -1,9 +1,9 @@
 //! A field as a vector for the solvers, and copies between layouts and precisions.
 
 use super::Field;
-use crate::lattice::Layout;
-use crate::linalg::{C64, Convert, Vector};
+use crate::Layout;
 use halocline_kernels::{Combination, ExactSum, Real};
+use halocline_linalg::{C64, Convert, Vector};
 
 /// A piece of a field that stays in the L2 cache.
 const CACHED_BYTES: usize = 256 << 10;

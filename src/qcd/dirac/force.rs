@@ -2,15 +2,15 @@
 
 use super::site_term::{SiteTerm, pauli_term, with_form};
 use super::{CloverKind, Dirac};
-use crate::lattice::{Field, Ghosts, Sites, exchange};
-use crate::linalg::Vector;
-use crate::qcd::gauge::{AlgebraField, GaugeField, add_leaf_force};
+use crate::gauge::{AlgebraField, GaugeField, add_leaf_force};
 use halocline_kernels::components::{CLOVER, HALF_SPINOR, MATRIX};
 use halocline_kernels::{Direction, GaugeKernels, Kernels, PLANES, View};
+use halocline_lattice::{Field, Ghosts, Sites, exchange};
+use halocline_linalg::Vector;
 
 /// Adds up the force of one quark. The clover part is costly, so it is gathered as a derivative
 /// with respect to `B`, and carried to the links once, by [`Self::finish`].
-pub(crate) struct QuarkForce<'a> {
+pub struct QuarkForce<'a> {
     u: &'a GaugeField,
     dirac: &'a Dirac<f64>,
     force: &'a mut AlgebraField,

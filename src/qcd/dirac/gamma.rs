@@ -1,6 +1,6 @@
 //! Products of Dirac matrices, which have one entry in each row.
 
-use crate::linalg::{C64, ONE, ZERO};
+use halocline_linalg::{C64, ONE, ZERO};
 
 const I: C64 = C64::new(0.0, 1.0);
 const MINUS_I: C64 = C64::new(0.0, -1.0);
@@ -8,7 +8,7 @@ const MINUS_ONE: C64 = C64::new(-1.0, 0.0);
 
 /// For each row, the column of its entry and the entry.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Gamma(pub [(usize, C64); 4]);
+pub struct Gamma(pub [(usize, C64); 4]);
 
 impl Gamma {
     pub const ONE: Self = Self([(0, ONE), (1, ONE), (2, ONE), (3, ONE)]);

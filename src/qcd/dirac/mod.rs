@@ -15,9 +15,9 @@ mod site_term;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use force::QuarkForce;
-pub(crate) use gamma::Gamma;
-pub(crate) use operator::{Dirac, Operators, Whole, bare, gaussian_spinor, link_factor};
-pub(crate) use quark::{CloverKind, Quark};
-pub(crate) use schur::{Schur, System};
-pub(crate) use site_term::{TwistedMass, pauli_term};
+pub use force::QuarkForce;
+pub use gamma::Gamma;
+pub use operator::{Dirac, Operators, Whole, bare, gaussian_spinor, link_factor};
+pub use quark::{CloverKind, Quark};
+pub use schur::{Schur, System};
+pub use site_term::{TwistedMass, pauli_term};

@@ -2,15 +2,15 @@
 
 use super::Quark;
 use super::site_term::{SiteTerm, TwistedMass};
-use crate::error::Result;
-use crate::lattice::{Field, Ghosts, Lattice, Layout, Random, Sites, exchange};
-use crate::linalg::{C64, Operator};
-use crate::parallel::keep_messages_moving;
-use crate::qcd::gauge::{Boundary, GaugeField};
+use crate::gauge::{Boundary, GaugeField};
+use halocline_diagnostics::Result;
 use halocline_kernels::components::{HALF_SPINOR, QUARK_LINKS, SPINOR};
 use halocline_kernels::{
     Buffer, Diagonal, Direction, ExactSum, Finish, GaugeKernels, Hop, Pass, QuarkLinks, Real, View,
 };
+use halocline_lattice::{Field, Ghosts, Lattice, Layout, Random, Sites, exchange};
+use halocline_linalg::{C64, Operator};
+use halocline_parallel::keep_messages_moving;
 use std::cell::{RefCell, RefMut};
 use std::ops::Range;
 use std::rc::Rc;
@@ -21,7 +21,7 @@ const CACHED_BYTES: usize = 2 << 20;
 /// Vector sites between two calls that let MPI move a halo along: about 0.1 ms of work.
 const SITES_BETWEEN_PROBES: usize = 512;
 
-pub(crate) struct Dirac<T> {
+pub struct Dirac<T> {
     pub layout: Arc<Layout>,
     pub quark: Quark,
     pub boundary: Boundary,
@@ -37,7 +37,7 @@ pub(crate) struct Dirac<T> {
 }
 
 /// A quark's operator in both precisions.
-pub(crate) struct Operators {
+pub struct Operators {
     pub lattice: Arc<Lattice>,
     pub double: Rc<Dirac<f64>>,
     pub single: Dirac<f32>,
@@ -47,7 +47,7 @@ pub(crate) struct Operators {
 
 /// The factor that turns `U(x, axis)` at time `t` into the link that quarks see: the phase (6.1),
 /// the antiperiodic sign, or zero if the link leaves the interior slices.
-pub(crate) fn link_factor(boundary: &Boundary, quark: &Quark, axis: usize, t: usize) -> C64 {
+pub fn link_factor(boundary: &Boundary, quark: &Quark, axis: usize, t: usize) -> C64 {
     match axis {
         _ if !boundary.is_interior(t) => 0.0.into(),
         0 if !boundary.is_interior(t + 1) => 0.0.into(),
@@ -82,7 +82,7 @@ impl Operators {
 }
 
 /// A quark field with the density `exp(-|η|²)`.
-pub(crate) fn gaussian_spinor<T: Real>(
+pub fn gaussian_spinor<T: Real>(
     layout: &Arc<Layout>,
     boundary: &Boundary,
     sites: Sites,
@@ -96,7 +96,7 @@ pub(crate) fn gaussian_spinor<T: Real>(
 }
 
 /// `out = scale · H source`, for other fields to be set on.
-pub(crate) fn bare<'a, T>(scale: f64) -> Finish<'a, T> {
+pub fn bare<'a, T>(scale: f64) -> Finish<'a, T> {
     Finish {
         scale,
         own: None,
@@ -240,7 +240,7 @@ impl<T: Real> Dirac<T> {
 }
 
 /// `D`, or with `true` `D†`, on all sites.
-pub(crate) struct Whole<'a, T>(pub &'a Dirac<T>, pub bool);
+pub struct Whole<'a, T>(pub &'a Dirac<T>, pub bool);
 
 impl<T: Real> Whole<'_, T> {
     fn fused(&self, out: &mut Field<T>, x: &Field<T>, how: Finish<T>) {

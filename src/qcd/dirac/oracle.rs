@@ -2,19 +2,19 @@
 //! matrices, for the tests to compare with.
 
 use super::{CloverKind, Quark};
-use crate::lattice::{Field, Point};
-use crate::linalg::{C64, ONE, ZERO};
-use crate::qcd::gauge::{GaugeField, Su3};
+use crate::gauge::{GaugeField, Su3};
+use halocline_lattice::{Field, Point};
+use halocline_linalg::{C64, ONE, ZERO};
 use std::array::from_fn;
 
-pub(in crate::qcd) type Spinor = [C64; 12];
+pub(crate) type Spinor = [C64; 12];
 type Spin = [[C64; 4]; 4];
 /// A point that may lie outside the lattice.
 type Place = [i64; 4];
 
 const I: C64 = C64::new(0.0, 1.0);
 
-pub(in crate::qcd) fn gamma(mu: usize) -> Spin {
+pub(crate) fn gamma(mu: usize) -> Spin {
     let e = [
         [[-ONE, ZERO], [ZERO, -ONE]],
         [[ZERO, -I], [-I, ZERO]],
@@ -48,7 +48,7 @@ fn moved(mut x: Place, mu: usize, by: i64) -> Place {
     x
 }
 
-pub(in crate::qcd) fn spinor_at(psi: &Field<f64>, site: Point) -> Spinor {
+pub(crate) fn spinor_at(psi: &Field<f64>, site: Point) -> Spinor {
     let mut reals = [0.0; 24];
     psi.get(psi.layout.slot_of(site).unwrap(), &mut reals);
     from_fn(|k| C64::new(reals[2 * k], reals[2 * k + 1]))

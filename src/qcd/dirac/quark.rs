@@ -1,20 +1,20 @@
 //! The parameters of one quark, and their keys in an input.
 
-use crate::error::Result;
-use crate::qcd::gauge::Boundary;
-use crate::run::input::{Bound, Section};
+use crate::gauge::Boundary;
+use halocline_diagnostics::Result;
+use halocline_run::input::{Bound, Section};
 
 const MOST_QUARKS: usize = 16;
 const LONGEST_NAME: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum CloverKind {
+pub enum CloverKind {
     Traditional,
     Exponential,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Quark {
+pub struct Quark {
     pub kappa: f64,
     pub csw: f64,
     pub clover: CloverKind,

@@ -3,14 +3,14 @@
 use super::operator::bare;
 use super::site_term::TwistedMass;
 use super::{Dirac, Operators};
-use crate::lattice::{Field, Ghosts, Sites};
-use crate::linalg::{Mixed, Operator, WithAdjoint};
 use halocline_kernels::{Finish, Real};
+use halocline_lattice::{Field, Ghosts, Sites};
+use halocline_linalg::{Mixed, Operator, WithAdjoint};
 use std::ops::Range;
 
 /// `D̂ + iμγ₅` or its adjoint, where this `μ` acts on the even sites alone.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct System {
+pub struct System {
     pub mu: f64,
     pub adjoint: bool,
 }
@@ -30,7 +30,7 @@ impl Operators {
 }
 
 /// The operator of a [`System`].
-pub(crate) struct Schur<'a, T> {
+pub struct Schur<'a, T> {
     dirac: &'a Dirac<T>,
     /// The sum of `μ` and the quark's own.
     twisted_mass: TwistedMass<T>,

@@ -1,18 +1,18 @@
 //! The site-diagonal part `B + iμγ₅` of the Dirac operator, and its inverse on the odd sites.
 
 use super::{CloverKind, Quark};
-use crate::error::{Error, Result};
-use crate::lattice::{Field, Layout, Sites};
-use crate::linalg::Vector;
-use crate::qcd::gauge::{Boundary, GaugeField, leaves};
+use crate::gauge::{Boundary, GaugeField, leaves};
+use halocline_diagnostics::{Error, Result};
 use halocline_kernels::components::CLOVER;
 use halocline_kernels::{Buffer, CloverForm, Diagonal, GaugeKernels, PLANES, Real, Twist};
+use halocline_lattice::{Field, Layout, Sites};
+use halocline_linalg::Vector;
 use std::sync::Arc;
 
 /// The bound (B.17) on the condition number of a block.
 const LARGEST_CONDITION: f64 = 100.0;
 
-pub(crate) enum SiteTerm<T> {
+pub enum SiteTerm<T> {
     /// Without a clover term: slice tables of the mass, and of the two parts of the inverse.
     Scalar { mass: Buffer<T>, inverse: Buffer<T>, inverse_twist: Option<Buffer<T>> },
     /// `B`, and on odd sites the `A` and `A'` of the inverse `A + iγ₅A'`.
@@ -20,7 +20,7 @@ pub(crate) enum SiteTerm<T> {
 }
 
 /// A twisted mass in the forms that kernels read.
-pub(crate) struct TwistedMass<T> {
+pub struct TwistedMass<T> {
     value: f64,
     table: Buffer<T>,
 }
@@ -32,7 +32,7 @@ impl<T: Real> TwistedMass<T> {
 }
 
 /// The Pauli term `(i/4) Σ σ_μν F_μν`. Collective.
-pub(crate) fn pauli_term(u: &GaugeField) -> Field<f64> {
+pub fn pauli_term(u: &GaugeField) -> Field<f64> {
     let (layout, leaves) = (u.layout(), PLANES.map(|plane| leaves(u, plane)));
     let mut pauli = Field::zeros(layout, Sites::All, CLOVER);
     pauli.update(|range, out| {

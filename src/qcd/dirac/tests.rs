@@ -1,13 +1,13 @@
 use super::oracle::{Oracle, spinor_at};
 use super::*;
-use crate::lattice::{Field, Sites};
-use crate::linalg::{C64, Operator, Vector};
-use crate::qcd::gauge::{GaugeAction, GaugeField, plaquette, plaquette_sums};
-use crate::qcd::testing::{
+use crate::gauge::{GaugeAction, GaugeField, plaquette, plaquette_sums};
+use crate::testing::{
     BOUNDARIES, noise, numbers, openqcd_fields, openqcd_quark, quarks, relative_distance,
     rough_field, rough_field_at,
 };
 use halocline_kernels::Level;
+use halocline_lattice::{Field, Sites};
+use halocline_linalg::{C64, Operator, Vector};
 use serde_json::Value;
 
 #[test]

@@ -6,10 +6,10 @@
 use super::header::{Parsed, Source};
 use super::links::{Encoding, LINK_AXES};
 use super::{Checksum, Format, Header};
-use crate::error::{Error, Result};
-use crate::lattice::describe;
-use crate::qcd::gauge::GaugeField;
+use crate::gauge::GaugeField;
+use halocline_diagnostics::{Error, Result};
 use halocline_kernels::components::MATRIX;
+use halocline_lattice::describe;
 use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
 

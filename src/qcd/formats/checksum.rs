@@ -1,7 +1,7 @@
 //! The checksums of other codes' formats. Each combines over sites in any order.
 
 use super::links::Encoding;
-use crate::parallel::{Comm, Encode, Share};
+use halocline_parallel::{Comm, Encode, Share};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -5,8 +5,8 @@
 use super::header::{Parsed, Source};
 use super::links::{self, flipped};
 use super::{Checksum, Format, Header};
-use crate::error::Result;
-use crate::qcd::gauge::{GaugeField, Su3};
+use crate::gauge::{GaugeField, Su3};
+use halocline_diagnostics::Result;
 use std::ops::Range;
 use std::path::Path;
 

@@ -4,11 +4,11 @@
 use super::header::plausible_size;
 use super::links::{self, Encoding};
 use super::{Checksum, Format, Header};
-use crate::error::{Error, Result};
-use crate::lattice::Field;
-use crate::parallel::{Comm, Share};
-use crate::qcd::gauge::GaugeField;
-use crate::storage::{Array, Container, Contents};
+use crate::gauge::GaugeField;
+use halocline_diagnostics::{Error, Result};
+use halocline_lattice::Field;
+use halocline_parallel::{Comm, Share};
+use halocline_storage::{Container, Contents, Dataset};
 use std::path::Path;
 
 pub(super) const MAGIC: &[u8] = b"\x89HDF\r\n\x1a\n";
@@ -25,15 +25,20 @@ pub(super) fn header(path: &Path) -> Result<Header> {
     Ok(Header::new(Format::Hdf5, size.map_err(|cause| Error::in_file(path, cause))?, 0, ENCODING))
 }
 
-pub(crate) fn links_array(u: &GaugeField) -> Array<'_> {
+pub fn links_array(u: &GaugeField) -> Dataset<'_> {
     let share = links::share(u.layout(), ENCODING);
     let shape = [share.global, [4, 3, 3, 2]].concat();
-    Array { name: DATASET.to_owned(), shape, share, encode: Box::new(links::encoder(u, ENCODING)) }
+    Dataset {
+        name: DATASET.to_owned(),
+        shape,
+        share,
+        encode: Box::new(links::encoder(u, ENCODING)),
+    }
 }
 
 /// A quark field as a dataset of the shape `(t, z, y, x, spin, 3, 2)`, with zeros on the sites that it
 /// does not have.
-pub(crate) fn site_array(name: String, field: &Field<f64>) -> Array<'_> {
+pub fn site_array(name: String, field: &Field<f64>) -> Dataset<'_> {
     let (layout, record_bytes) = (&field.layout, 8 * field.components);
     let share = Share { record_bytes, ..links::share(layout, ENCODING) };
     let encode = move |index, bytes: &mut [u8]| {
@@ -53,7 +58,7 @@ pub(crate) fn site_array(name: String, field: &Field<f64>) -> Array<'_> {
         }
     };
     let shape = [&share.global[..], &[field.components / 6, 3, 2]].concat();
-    Array { name, shape, share, encode: Box::new(encode) }
+    Dataset { name, shape, share, encode: Box::new(encode) }
 }
 
 fn load_from(u: &mut GaugeField, container: &Container) -> Result<Checksum> {
@@ -67,7 +72,7 @@ pub(super) fn load(u: &mut GaugeField, path: &Path) -> Result<Checksum> {
 }
 
 /// Reads the links of a checkpoint, bit for bit. Collective.
-pub(crate) fn restore(u: &mut GaugeField, checkpoint: &Container) -> Result<()> {
+pub fn restore(u: &mut GaugeField, checkpoint: &Container) -> Result<()> {
     load_from(u, checkpoint)?.require(&checkpoint.path)
 }
 

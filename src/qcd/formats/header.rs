@@ -4,16 +4,16 @@
 use super::checksum::Algorithm;
 use super::links::Encoding;
 use super::{bridge, ddalphaamg, hdf5, lime, milc, nersc, openqcd};
-use crate::error::{Error, Result};
-use crate::lattice::{LARGEST_EXTENT, Point, describe};
-use crate::parallel::Comm;
+use halocline_diagnostics::{Error, Result};
+use halocline_lattice::{LARGEST_EXTENT, Point, describe};
+use halocline_parallel::Comm;
 use serde::{Deserialize, Serialize};
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Format {
+pub enum Format {
     Hdf5,
     Ildg,
     Scidac,
@@ -52,7 +52,7 @@ impl Format {
 
 /// What a user may say about how a gauge file is to be read.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct ReadOptions {
+pub struct ReadOptions {
     /// The lattice size, which must be the file's if that records one.
     pub size: Option<Point>,
     /// Which of the file's SU(3) fields is meant, counted from 1.
@@ -69,7 +69,7 @@ pub(super) struct Claim {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Header {
+pub struct Header {
     pub format: Format,
     pub size: Point,
     /// How many SU(3) fields the file holds.

@@ -8,9 +8,9 @@ use super::header::{Parsed, Source, plausible_size};
 use super::links::{self, Encoding};
 use super::xml::Elements;
 use super::{Format, Header};
-use crate::error::Result;
-use crate::lattice::{Point, describe};
-use crate::qcd::gauge::GaugeField;
+use crate::gauge::GaugeField;
+use halocline_diagnostics::Result;
+use halocline_lattice::{Point, describe};
 use std::path::Path;
 
 pub(super) const MAGIC: [u8; 4] = [0x45, 0x67, 0x89, 0xab];

@@ -3,10 +3,10 @@
 
 use super::checksum::{Accumulator, Algorithm};
 use super::{Checksum, Header};
-use crate::error::Result;
-use crate::lattice::{Layout, Point};
-use crate::parallel::Share;
-use crate::qcd::gauge::{GaugeField, Su3};
+use crate::gauge::{GaugeField, Su3};
+use halocline_diagnostics::Result;
+use halocline_lattice::{Layout, Point};
+use halocline_parallel::Share;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 

@@ -5,8 +5,8 @@ use super::checksum::Algorithm;
 use super::header::{Parsed, Source, plausible_size};
 use super::links::{self, Encoding};
 use super::{Format, Header};
-use crate::error::Result;
-use crate::qcd::gauge::GaugeField;
+use crate::gauge::GaugeField;
+use halocline_diagnostics::Result;
 use std::path::Path;
 
 const MAGIC: u32 = 20103;

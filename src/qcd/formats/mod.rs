@@ -18,19 +18,19 @@ mod tests;
 mod verify;
 mod xml;
 
-pub(crate) use hdf5::{links_array, restore, site_array};
-pub(crate) use header::{Format, Header, ReadOptions};
-pub(crate) use verify::{Checksum, check, read};
+pub use hdf5::{links_array, restore, site_array};
+pub use header::{Format, Header, ReadOptions};
+pub use verify::{Checksum, check, read};
 
-use crate::error::{Error, Result};
-use crate::parallel::{Encode, Share, Stored, write_arrays};
-use crate::qcd::gauge::GaugeField;
-use crate::storage::write_aside;
+use crate::gauge::GaugeField;
+use halocline_diagnostics::{Error, Result};
+use halocline_parallel::{Encode, Share, Stored, write_arrays};
+use halocline_storage::write_aside;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 /// Fills `u`, which has the header's size, with the links as they are stored. Collective.
-pub(crate) fn load(u: &mut GaugeField, path: &Path, header: &Header) -> Result<Checksum> {
+pub fn load(u: &mut GaugeField, path: &Path, header: &Header) -> Result<Checksum> {
     match header.format {
         Format::Hdf5 => hdf5::load(u, path),
         Format::OpenQcd => openqcd::load(u, path, header),
@@ -43,7 +43,7 @@ pub(crate) fn load(u: &mut GaugeField, path: &Path, header: &Header) -> Result<C
 }
 
 /// `format` is one of [`Format::WRITABLE`]. Collective.
-pub(crate) fn write(u: &GaugeField, path: &Path, format: Format) -> Result<()> {
+pub fn write(u: &GaugeField, path: &Path, format: Format) -> Result<()> {
     match format {
         Format::Hdf5 => hdf5::write(u, path),
         Format::OpenQcd => openqcd::write(u, path),

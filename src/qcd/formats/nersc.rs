@@ -5,8 +5,8 @@ use super::checksum::Algorithm;
 use super::header::{Claim, Parsed, Source, plausible_size};
 use super::links::{self, Encoding};
 use super::{Format, Header};
-use crate::error::Result;
-use crate::qcd::gauge::{GaugeField, link_trace, plain_plaquette};
+use crate::gauge::{GaugeField, link_trace, plain_plaquette};
+use halocline_diagnostics::Result;
 use std::collections::HashMap;
 use std::path::Path;
 

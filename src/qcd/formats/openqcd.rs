@@ -5,12 +5,12 @@
 use super::header::{Claim, Parsed, Source, plausible_size};
 use super::links::Encoding;
 use super::{Checksum, Format, Header};
-use crate::error::{Error, Result};
-use crate::lattice::{Field, Layout, Sites};
-use crate::parallel::Share;
-use crate::qcd::gauge::paths::{self, Factor, Path as Product};
-use crate::qcd::gauge::{Boundary, GaugeField, Su3, plaquette_sums};
+use crate::gauge::paths::{self, Factor, Path as Product};
+use crate::gauge::{Boundary, GaugeField, Su3, plaquette_sums};
+use halocline_diagnostics::{Error, Result};
 use halocline_kernels::components::MATRIX;
+use halocline_lattice::{Field, Layout, Sites};
+use halocline_parallel::Share;
 use std::path::Path;
 
 const HEADER_BYTES: usize = 24;

@@ -1,11 +1,11 @@
 //! Files that are cut or damaged give an error or the right links, and never anything else.
 
 use super::{Format, Header, ReadOptions, read, write};
-use crate::error::Error;
-use crate::lattice::{Random, Stream};
-use crate::parallel::Comm;
-use crate::qcd::gauge::GaugeField;
-use crate::qcd::testing::{reference, rough_field};
+use crate::gauge::GaugeField;
+use crate::testing::{reference, rough_field};
+use halocline_diagnostics::Error;
+use halocline_lattice::{Random, Stream};
+use halocline_parallel::Comm;
 use std::path::Path;
 
 fn damaged(intact: &[u8], stream: &mut Stream) -> Vec<u8> {

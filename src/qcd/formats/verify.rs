@@ -3,12 +3,11 @@
 
 use super::header::Claim;
 use super::{Format, Header, ReadOptions, openqcd};
-use crate::error::{Error, Result};
-use crate::lattice::Sites;
-use crate::linalg::C64;
-use crate::qcd::gauge::paths::Path as Product;
-use crate::qcd::gauge::{GaugeField, Su3, link_trace, plain_plaquette};
-use crate::warning::Warning;
+use crate::gauge::paths::Path as Product;
+use crate::gauge::{GaugeField, Su3, link_trace, plain_plaquette};
+use halocline_diagnostics::{Error, Result, Warning};
+use halocline_lattice::Sites;
+use halocline_linalg::C64;
 use std::path::Path;
 
 /// Links this close to SU(3) are used as they are.
@@ -17,7 +16,7 @@ const ROUNDING: f64 = 1e-13;
 const DAMAGE: f64 = 1e-4;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Checksum {
+pub enum Checksum {
     Ok,
     Absent,
     Mismatch(String),
@@ -108,7 +107,7 @@ fn check_header(
 }
 
 /// Holds the links that were loaded against all that their file says of them.
-pub(crate) fn check(
+pub fn check(
     u: &GaugeField,
     (path, options): (&Path, ReadOptions),
     (header, checksum): (&Header, &Checksum),
@@ -187,7 +186,7 @@ fn fit_boundary(u: &mut GaugeField, path: &Path, tolerance: f64) -> Result<()> {
 }
 
 /// Fills `u` from a file of any format, checked and ready for use.
-pub(crate) fn read(u: &mut GaugeField, path: &Path, options: ReadOptions) -> Result<Vec<Warning>> {
+pub fn read(u: &mut GaugeField, path: &Path, options: ReadOptions) -> Result<Vec<Warning>> {
     let comm = u.lattice.machine().comm;
     let header = Header::read(comm, path, ReadOptions { size: Some(u.boundary.size), ..options })?;
     let checksum = super::load(u, path, &header)?;

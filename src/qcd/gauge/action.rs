@@ -8,10 +8,10 @@
 
 use super::paths::{self, Factor, Path};
 use super::{AlgebraField, Boundary, End, GaugeField};
-use crate::lattice::Field;
+use halocline_lattice::Field;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct GaugeAction {
+pub struct GaugeAction {
     pub beta: f64,
     pub c0: f64,
     /// `c_G` and `c_G'`.
@@ -63,7 +63,7 @@ fn total(traces: &Field<f64>) -> f64 {
 
 /// `Σ Re tr U(p)` over all plaquettes, and the same with the weight ½ for those within a
 /// boundary. Collective.
-pub(crate) fn plaquette_sums(u: &GaugeField) -> [f64; 2] {
+pub fn plaquette_sums(u: &GaugeField) -> [f64; 2] {
     let boundary = &u.boundary;
     let traces = |time_like: bool| {
         let planes = planes().filter(|&(mu, _)| (mu == 0) == time_like);
@@ -79,20 +79,20 @@ pub(crate) fn plaquette_sums(u: &GaugeField) -> [f64; 2] {
 }
 
 /// The average plaquette, which is 1 for unit links. Collective.
-pub(crate) fn plaquette(u: &GaugeField) -> f64 {
+pub fn plaquette(u: &GaugeField) -> f64 {
     plaquette_sums(u)[1] / (18 * u.boundary.extent() * u.boundary.slice_volume()) as f64
 }
 
 /// The average plaquette of the stored links taken as periodic, which is what file headers
 /// record. Collective.
-pub(crate) fn plain_plaquette(u: &GaugeField) -> f64 {
+pub fn plain_plaquette(u: &GaugeField) -> f64 {
     let rounds = planes().map(|(mu, nu)| Path::new(&Cell::new(u, mu, nu).round())).collect();
     let traces = paths::trace(u.layout(), &Boundary::periodic(u.boundary.size), rounds);
     total(&traces) / (18 * u.lattice.geometry().volume()) as f64
 }
 
 /// The average of `Re tr U / 3`. Collective.
-pub(crate) fn link_trace(u: &GaugeField) -> f64 {
+pub fn link_trace(u: &GaugeField) -> f64 {
     let links = (0..4).map(|axis| Path::new(&[u.link(axis)])).collect();
     total(&u.trace(links)) / (12 * u.lattice.geometry().volume()) as f64
 }

@@ -1,13 +1,13 @@
 //! One element `Σ x_a T_a` of su(3) on each link: momenta and forces. The norm is
 //! `Σ x_a² = -2 tr X²`, and a force is `∂S/∂ω_a` for the variation `δU = ω U`.
 
-use crate::lattice::{Field, Layout, Random, Sites};
-use crate::linalg::Vector;
 use halocline_kernels::components::ALGEBRA;
+use halocline_lattice::{Field, Layout, Random, Sites};
+use halocline_linalg::Vector;
 use std::sync::Arc;
 
 #[derive(Clone)]
-pub(crate) struct AlgebraField(pub [Field<f64>; 4]);
+pub struct AlgebraField(pub [Field<f64>; 4]);
 
 impl AlgebraField {
     pub fn zeros(layout: &Arc<Layout>) -> Self {

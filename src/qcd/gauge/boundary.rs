@@ -5,19 +5,19 @@
 //! slice `N` as well, whose fixed spatial links are not stored.
 
 use super::Su3;
-use crate::lattice::Point;
-use crate::linalg::C64;
+use halocline_lattice::Point;
+use halocline_linalg::C64;
 
 /// One end of a lattice that is not periodic.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum End {
+pub enum End {
     Open,
     /// Spatial links fixed by two angles.
     Fixed([f64; 2]),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Boundary {
+pub struct Boundary {
     /// At the first and the last time; `None` if time is periodic.
     pub ends: Option<[End; 2]>,
     pub size: Point,

@@ -2,21 +2,21 @@
 
 use super::paths::{self, Factor, Path, Sum, Target};
 use super::{AlgebraField, Boundary, Su3};
-use crate::lattice::{Field, Lattice, Layout, Random, Sites};
 use halocline_kernels::GaugeKernels;
 use halocline_kernels::components::MATRIX;
+use halocline_lattice::{Field, Lattice, Layout, Random, Sites};
 use std::sync::Arc;
 
 /// The map from su(3) to SU(3) that moves links.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum LinkUpdate {
+pub enum LinkUpdate {
     Exponential,
     /// Appendix A of Lüscher, *Schwarz-preconditioned HMC* (2005); exact to second order.
     Su2Product,
 }
 
 #[derive(Clone)]
-pub(crate) struct GaugeField {
+pub struct GaugeField {
     pub lattice: Arc<Lattice>,
     pub boundary: Boundary,
     /// `U(x, μ)` by μ.

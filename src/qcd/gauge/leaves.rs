@@ -4,11 +4,11 @@
 use super::action::Cell;
 use super::paths::{Factor, Path};
 use super::{AlgebraField, GaugeField};
-use crate::lattice::Field;
+use halocline_lattice::Field;
 
 /// A matrix with the anti-Hermitian part of `C_μν` on the interior slices, and zero on the
 /// others. Collective.
-pub(crate) fn leaves(u: &GaugeField, (mu, nu): (usize, usize)) -> Field<f64> {
+pub fn leaves(u: &GaugeField, (mu, nu): (usize, usize)) -> Field<f64> {
     // The leaves on the -ν side are run through backwards, which only changes the sign of their
     // anti-Hermitian part.
     let cell = Cell::new(u, mu, nu);
@@ -23,7 +23,7 @@ pub(crate) fn leaves(u: &GaugeField, (mu, nu): (usize, usize)) -> Field<f64> {
 
 /// Adds the force of `Σ_x Re tr Z(x) C_μν(x)`, for an anti-Hermitian `Z` that vanishes outside
 /// the interior slices. Collective.
-pub(crate) fn add_leaf_force(
+pub fn add_leaf_force(
     u: &GaugeField,
     (mu, nu): (usize, usize),
     z: &Field<f64>,

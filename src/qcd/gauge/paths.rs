@@ -6,17 +6,17 @@
 //! boundary value (zero, except for SF links), and a path from before the first is dropped.
 
 use super::{Boundary, Su3};
-use crate::lattice::{Field, Ghosts, Layout, Sites, exchange};
 use halocline_kernels::components::MATRIX;
 use halocline_kernels::{
     self as kernels, Beyond, Buffer, Direction, GaugeKernels, Product, Reduce, View,
 };
+use halocline_lattice::{Field, Ghosts, Layout, Sites, exchange};
 
 /// Vector sites for which all sums are evaluated before the next ones, while links are in cache.
 const BLOCK: usize = 16;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Factor<'a> {
+pub struct Factor<'a> {
     field: &'a Field<f64>,
     adjoint: bool,
     ahead: Option<usize>,
@@ -44,7 +44,7 @@ impl<'a> Factor<'a> {
 }
 
 #[derive(Clone)]
-pub(crate) struct Path<'a> {
+pub struct Path<'a> {
     factors: Vec<Factor<'a>>,
     /// By the time of the base point.
     weights: Vec<f64>,
@@ -81,7 +81,7 @@ impl<'a> Path<'a> {
 }
 
 /// What becomes of the sum `S` of some paths.
-pub(crate) enum Target<'a> {
+pub enum Target<'a> {
     /// Stored in a matrix field.
     Matrix,
     /// `tr S`, stored in a complex field.
@@ -90,13 +90,13 @@ pub(crate) enum Target<'a> {
     Force(&'a Field<f64>),
 }
 
-pub(crate) struct Sum<'a> {
+pub struct Sum<'a> {
     pub paths: Vec<Path<'a>>,
     pub target: Target<'a>,
 }
 
 /// The sum of some paths as a new matrix field. Collective.
-pub(crate) fn matrix(
+pub fn matrix(
     layout: &std::sync::Arc<Layout>,
     boundary: &Boundary,
     paths: Vec<Path>,
@@ -107,11 +107,7 @@ pub(crate) fn matrix(
 }
 
 /// The trace of the sum of some paths, as a complex field. Collective.
-pub(crate) fn trace(
-    layout: &std::sync::Arc<Layout>,
-    boundary: &Boundary,
-    paths: Vec<Path>,
-) -> Field<f64> {
+pub fn trace(layout: &std::sync::Arc<Layout>, boundary: &Boundary, paths: Vec<Path>) -> Field<f64> {
     let mut out = Field::zeros(layout, Sites::All, 2);
     evaluate(boundary, Sites::All, &[Sum { paths, target: Target::Trace }], &mut [&mut out]);
     out
@@ -181,12 +177,7 @@ impl<'a> Neighbours<'a> {
 }
 
 /// Evaluates each sum on `sites` into its field of `outputs`, all in one pass. Collective.
-pub(crate) fn evaluate(
-    boundary: &Boundary,
-    sites: Sites,
-    sums: &[Sum],
-    outputs: &mut [&mut Field<f64>],
-) {
+pub fn evaluate(boundary: &Boundary, sites: Sites, sums: &[Sum], outputs: &mut [&mut Field<f64>]) {
     let layout = &*outputs[0].layout.clone();
     let (level, stencil) = (layout.level, &layout.stencil);
     let needed = |path: &&Path| path.weights.iter().any(|&weight| weight != 0.0);

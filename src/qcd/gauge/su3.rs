@@ -1,11 +1,11 @@
 //! One 3×3 complex matrix, for the code that goes link by link.
 
-use crate::lattice::{Field, Stream};
-use crate::linalg::{C64, ONE, ZERO};
+use halocline_lattice::{Field, Stream};
+use halocline_linalg::{C64, ONE, ZERO};
 use std::array::from_fn;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Su3(pub [[C64; 3]; 3]);
+pub struct Su3(pub [[C64; 3]; 3]);
 
 impl Su3 {
     pub const ZERO: Self = Self([[ZERO; 3]; 3]);

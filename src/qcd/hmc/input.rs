@@ -6,15 +6,15 @@ use super::schwarz::Chessboard;
 use super::terms::{Recipe, Settings, read_quark};
 use super::tuning::Tuning;
 use super::update::{Hmc, Replay};
-use crate::error::Result;
-use crate::lattice::Point;
-use crate::qcd::chain::{self, Chain, MOST_STEPS};
-use crate::qcd::dirac::Quark;
-use crate::qcd::gauge::LinkUpdate;
-use crate::qcd::setup::read_block;
-use crate::qcd::solver::{Method, Solver};
-use crate::run::Task;
-use crate::run::input::{Bound, Section};
+use crate::chain::{self, Chain, MOST_STEPS};
+use crate::dirac::Quark;
+use crate::gauge::LinkUpdate;
+use crate::setup::read_block;
+use crate::solver::{Method, Solver};
+use halocline_diagnostics::Result;
+use halocline_lattice::Point;
+use halocline_run::Task;
+use halocline_run::input::{Bound, Section};
 
 const MOST_LEVELS: usize = 8;
 const MOST_DRIFTS: usize = 1_000_000;
@@ -142,7 +142,7 @@ fn read_replay(hmc: &Section) -> Result<Replay> {
     })
 }
 
-pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
+pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&[&chain::KEYS[..], &["hmc"]].concat())?;
     let (mut chain, hmc) = (Chain::read(root, true)?, root.table("hmc", &KEYS)?);
     chain.space.require_even(root, "HMC")?;

@@ -1,6 +1,6 @@
 //! Nested symplectic integrators (Sexton and Weingarten, 1992), unrolled into a list of moves.
 
-use crate::qcd::gauge::LinkUpdate;
+use crate::gauge::LinkUpdate;
 
 /// One step of a symmetric scheme: kicks and drifts in turn, as fractions of the step.
 #[derive(Clone, Copy, Debug, PartialEq)]

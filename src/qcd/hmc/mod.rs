@@ -13,4 +13,4 @@ mod trajectory;
 mod tuning;
 mod update;
 
-pub(crate) use input::read_task;
+pub use input::read_task;

@@ -6,12 +6,12 @@
 //! `S = φ† (A_n†A_n)⁻¹ φ - 2 ln |det D_oo|`, and `S = φ† A_k+1 (A_k†A_k)⁻¹ A_k+1† φ`.
 
 use super::term::{Background, Effort, Term};
-use crate::error::Result;
-use crate::lattice::{Field, Random, Sites};
-use crate::linalg::{Chronology, Operator, Vector};
-use crate::qcd::dirac::{Quark, QuarkForce, Schur, System, gaussian_spinor};
-use crate::qcd::gauge::AlgebraField;
-use crate::qcd::solver::{Inverter, Solver};
+use crate::dirac::{Quark, QuarkForce, Schur, System, gaussian_spinor};
+use crate::gauge::AlgebraField;
+use crate::solver::{Inverter, Solver};
+use halocline_diagnostics::Result;
+use halocline_lattice::{Field, Random, Sites};
+use halocline_linalg::{Chronology, Operator, Vector};
 
 /// How a term solves its equations.
 #[derive(Clone, Copy, Debug)]

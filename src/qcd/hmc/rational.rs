@@ -7,14 +7,14 @@
 
 use super::pseudofermion::Solvers;
 use super::term::{Background, Effort, Term};
-use crate::error::{Error, Result};
-use crate::lattice::{Field, Random, Sites};
-use crate::linalg::{
+use crate::dirac::{Quark, QuarkForce, Schur, System, gaussian_spinor};
+use crate::gauge::AlgebraField;
+use crate::solver::Solver;
+use halocline_diagnostics::{Error, Result};
+use halocline_lattice::{Field, Random, Sites};
+use halocline_linalg::{
     C64, ONE, Operator, Vector, WithAdjoint, Zolotarev, multi_shift_cg, residues, singular_range,
 };
-use crate::qcd::dirac::{Quark, QuarkForce, Schur, System, gaussian_spinor};
-use crate::qcd::gauge::AlgebraField;
-use crate::qcd::solver::Solver;
 use std::cell::Cell;
 
 #[derive(Clone)]

@@ -1,11 +1,11 @@
 //! What molecular dynamics asks of a part of the action.
 
-use crate::error::Result;
-use crate::lattice::Random;
-use crate::linalg::Report;
-use crate::qcd::dirac::Quark;
-use crate::qcd::gauge::{AlgebraField, GaugeAction, GaugeField};
-use crate::qcd::solver::{Heritage, Inverter};
+use crate::dirac::Quark;
+use crate::gauge::{AlgebraField, GaugeAction, GaugeField};
+use crate::solver::{Heritage, Inverter};
+use halocline_diagnostics::Result;
+use halocline_lattice::Random;
+use halocline_linalg::Report;
 
 /// The gauge field along a trajectory, with the Dirac operator that was last built on it.
 pub(super) struct Background {

@@ -4,9 +4,9 @@ use super::pseudofermion::{Pseudofermion, Solvers};
 use super::rational::Rational;
 use super::schwarz::{BlockDeterminants, BoundaryDeterminant, Domains};
 use super::term::Term;
-use crate::error::Result;
-use crate::qcd::dirac::Quark;
-use crate::run::input::{Bound, Section};
+use crate::dirac::Quark;
+use halocline_diagnostics::Result;
+use halocline_run::input::{Bound, Section};
 
 const MOST_SPLITS: usize = 16;
 

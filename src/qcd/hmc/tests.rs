@@ -3,13 +3,13 @@ use super::pseudofermion::{Pseudofermion, Solvers};
 use super::rational::Rational;
 use super::term::{Background, Term};
 use super::trajectory::Trajectory;
-use crate::lattice::{Field, Random, Sites};
-use crate::linalg::{Goal, Operator, Vector};
-use crate::qcd::dirac::{Operators, Quark, Schur, System};
-use crate::qcd::gauge::{AlgebraField, GaugeAction, GaugeField, LinkUpdate};
-use crate::qcd::solver::{Method, Solver};
-use crate::qcd::testing::{BOUNDARIES, dense, direction, quarks, rough_field, rough_field_at};
-use crate::run::Stop;
+use crate::dirac::{Operators, Quark, Schur, System};
+use crate::gauge::{AlgebraField, GaugeAction, GaugeField, LinkUpdate};
+use crate::solver::{Method, Solver};
+use crate::testing::{BOUNDARIES, dense, direction, quarks, rough_field, rough_field_at};
+use halocline_lattice::{Field, Random, Sites};
+use halocline_linalg::{Goal, Operator, Vector};
+use halocline_run::Stop;
 
 pub(super) const SOLVERS: Solvers = Solvers { action: TIGHT, force: TIGHT, chronology: 0 };
 pub(super) const TIGHT: Solver =

@@ -4,10 +4,10 @@
 use super::integrator::{Integrator, Move};
 use super::schwarz::Domains;
 use super::term::{Background, Term};
-use crate::error::Result;
-use crate::lattice::{Field, Random};
-use crate::qcd::gauge::{AlgebraField, GaugeField};
-use crate::run::Stop;
+use crate::gauge::{AlgebraField, GaugeField};
+use halocline_diagnostics::Result;
+use halocline_lattice::{Field, Random};
+use halocline_run::Stop;
 use std::time::Instant;
 
 /// A term, and what it has cost and done in this trajectory.

@@ -3,7 +3,7 @@
 //! For a Gaussian `ΔH` of deviation σ the acceptance is `erfc(σ/√8)`, and σ falls with the power of
 //! the step number that is the integrator's order.
 
-use crate::linalg::bisect;
+use halocline_linalg::bisect;
 
 /// The factor by which one trajectory may change the step number.
 const LARGEST_CHANGE: f64 = 1.5;

@@ -4,15 +4,15 @@
 //! the paper's over `2K`. The factor printed as `1/±2` in (2.23) is `±1/2`, and coordinates in its
 //! signs count from 0.
 
-use crate::lattice::{Field, Planes, Sites};
-use crate::linalg::{C64, Operator, ZERO};
-use crate::qcd::dirac::{Gamma, Quark, link_factor};
-use crate::qcd::gauge::{GaugeField, Su3};
+use crate::dirac::{Gamma, Quark, link_factor};
+use crate::gauge::{GaugeField, Su3};
 use halocline_kernels::components::{MATRIX, SPINOR};
+use halocline_lattice::{Field, Planes, Sites};
+use halocline_linalg::{C64, Operator, ZERO};
 use std::array::from_fn;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Fermion {
+pub enum Fermion {
     Wilson { r: f64 },
     Staggered { mass: f64 },
 }
@@ -27,7 +27,7 @@ impl Fermion {
     }
 }
 
-pub(crate) struct HoppingMatrix {
+pub struct HoppingMatrix {
     pub planes: Planes,
     fermion: Fermion,
     /// By site and direction, with all phases and the factor ½.

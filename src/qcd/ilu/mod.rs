@@ -6,16 +6,16 @@ mod matrix;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use matrix::{Fermion, HoppingMatrix};
+pub use matrix::{Fermion, HoppingMatrix};
 
-use crate::error::Result;
-use crate::lattice::Field;
-use crate::linalg::{
+use halocline_diagnostics::Result;
+use halocline_lattice::Field;
+use halocline_linalg::{
     Convert, Goal, Operator, Report, Vector, conjugate_residual, normal_cg, refine,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Descent {
+pub enum Descent {
     /// CR(k) with `k` directions, which is MR for none. With the acceleration `c`, it is
     /// preconditioned by the incomplete factors.
     Residual {

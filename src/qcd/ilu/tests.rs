@@ -1,9 +1,9 @@
 use super::{Descent, Fermion, HoppingMatrix};
-use crate::lattice::{Field, Point, Random, Sites};
-use crate::linalg::{C64, Goal, Operator, Vector};
-use crate::qcd::dirac::{Operators, Quark};
-use crate::qcd::gauge::GaugeField;
-use crate::qcd::testing::{BOUNDARIES, quarks, relative_distance, rough_field};
+use crate::dirac::{Operators, Quark};
+use crate::gauge::GaugeField;
+use crate::testing::{BOUNDARIES, quarks, relative_distance, rough_field};
+use halocline_lattice::{Field, Point, Random, Sites};
+use halocline_linalg::{C64, Goal, Operator, Vector};
 use std::f64::consts::{PI, TAU};
 
 const FERMIONS: [Fermion; 4] = [

@@ -4,20 +4,20 @@
 //! `f_XY = -Σ_x tr[Γ_X S(x,y) γ₀ Γ_Y† γ₀ γ₅ S(x,y)† γ₅]`.
 
 use super::record::{Channels, SliceCheck};
-use crate::error::Result;
-use crate::lattice::{Field, Random};
-use crate::linalg::C64;
-use crate::qcd::dirac::{Gamma, Quark};
-use crate::qcd::gauge::{Boundary, GaugeField};
-use crate::qcd::solver::{Propagator, Solver, Source, slice_tolerance};
-use crate::run::Stop;
-use crate::run::input::Section;
+use crate::dirac::{Gamma, Quark};
+use crate::gauge::{Boundary, GaugeField};
+use crate::solver::{Propagator, Solver, Source, slice_tolerance};
+use halocline_diagnostics::Result;
 use halocline_kernels::components::SPINOR;
+use halocline_lattice::{Field, Random};
+use halocline_linalg::C64;
+use halocline_run::Stop;
+use halocline_run::input::Section;
 use std::collections::BTreeSet;
 
 /// A correlator as `Σ Re z (S_a, S_b)`, where an index is `4 · source spin + sink spin` and the
 /// scalar product runs over colour.
-pub(crate) struct Channel {
+pub struct Channel {
     terms: Vec<(C64, usize, usize)>,
 }
 
@@ -69,12 +69,7 @@ impl Channel {
 
 /// Adds `weight` times the contribution of one set of four solutions to each channel's list over
 /// time. Collective.
-pub(crate) fn contract(
-    channels: &[Channel],
-    set: &[Field<f64>],
-    weight: f64,
-    totals: &mut [Vec<f64>],
-) {
+pub fn contract(channels: &[Channel], set: &[Field<f64>], weight: f64, totals: &mut [Vec<f64>]) {
     let layout = &set[0].layout;
     let slices = layout.geometry.global[0];
     let sums = set[0].sum_sites(channels.len() * slices, |sums, slot, _| {

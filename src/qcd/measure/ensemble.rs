@@ -3,18 +3,17 @@
 use super::listing::{MOST_FILES, expand, identify};
 use super::worklist::{Comparison, Done, Part, SAME_PLAQUETTE, Work};
 use super::{DUPLICATES, Measurement, Measurements, mixture_warning, repeats};
-use crate::error::{Error, Result};
-use crate::lattice::Random;
-use crate::parallel::{Comm, Machine};
-use crate::qcd::dirac::Quark;
-use crate::qcd::formats::{self, Header, ReadOptions};
-use crate::qcd::gauge::{GaugeField, plaquette};
-use crate::qcd::setup::{Space, read_file_options, read_gauge_table};
-use crate::qcd::solver::{Purpose, Solver};
-use crate::run::input::Section;
-use crate::run::{Job, Journal, Outline, Plan, Record, Resumed, Step, Task, latest_lines};
-use crate::storage::json_lines;
-use crate::warning::{Warning, Warnings};
+use crate::dirac::Quark;
+use crate::formats::{self, Header, ReadOptions};
+use crate::gauge::{GaugeField, plaquette};
+use crate::setup::{Space, read_file_options, read_gauge_table};
+use crate::solver::{Purpose, Solver};
+use halocline_diagnostics::{Error, Result, Warning, Warnings};
+use halocline_lattice::Random;
+use halocline_parallel::{Comm, Machine};
+use halocline_run::input::Section;
+use halocline_run::{Job, Journal, Outline, Plan, Record, Resumed, Step, Task, latest_lines};
+use halocline_storage::json_lines;
 use indexmap::IndexMap;
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
@@ -31,7 +30,7 @@ struct Ensemble {
     seed: u64,
 }
 
-pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
+pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&["task", "seed", "lattice", "gauge", "quark", "solver", "measure"])?;
     let (seed, gauge) = (root.seed()?, read_gauge_table(root, &["files", "part"])?);
     let part = gauge.table("part", &["number", "of"])?;

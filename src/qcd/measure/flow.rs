@@ -2,13 +2,13 @@
 //! action density and the topological charge from the clover field strength.
 
 use super::record::FlowPoint;
-use crate::error::Result;
-use crate::lattice::{Field, Sites};
-use crate::linalg::C64;
-use crate::qcd::gauge::{AlgebraField, End, GaugeAction, GaugeField, Su3, leaves};
-use crate::run::Stop;
-use crate::run::input::{Bound, Section};
+use crate::gauge::{AlgebraField, End, GaugeAction, GaugeField, Su3, leaves};
+use halocline_diagnostics::Result;
 use halocline_kernels::PLANES;
+use halocline_lattice::{Field, Sites};
+use halocline_linalg::C64;
+use halocline_run::Stop;
+use halocline_run::input::{Bound, Section};
 use std::f64::consts::PI;
 
 /// Each stage is `X ← a X + b ε Z(U)`, `U ← exp(X) U`; this holds `(a, b)`.

@@ -2,9 +2,9 @@
 //! All of this runs on one rank.
 
 use super::record::{Maker, Origin};
-use crate::error::{Error, Result};
-use crate::run::stored_input;
-use crate::storage::fingerprint;
+use halocline_diagnostics::{Error, Result};
+use halocline_run::stored_input;
+use halocline_storage::fingerprint;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use std::collections::{HashMap, HashSet};
@@ -80,7 +80,7 @@ fn digit_runs(name: &str) -> Vec<std::ops::Range<usize>> {
 
 /// A base name with `#` in place of its number, and that number. It is the last run of digits, or
 /// the one so many before it.
-pub(crate) fn split_number(name: &str, before_last: usize) -> Option<(String, u64)> {
+pub fn split_number(name: &str, before_last: usize) -> Option<(String, u64)> {
     let run = digit_runs(name).into_iter().nth_back(before_last)?;
     Some((format!("{}#{}", &name[..run.start], &name[run.end..]), name[run].parse().ok()?))
 }
@@ -98,7 +98,7 @@ fn number_position(names: &[&str]) -> usize {
 
 /// The parameters of a chain's input that fix the distribution, in words, without those that have
 /// their default values. `None` for an input that makes no gauge fields.
-pub(crate) fn ensemble_of(input: &Value) -> Option<String> {
+pub fn ensemble_of(input: &Value) -> Option<String> {
     let describe = |table: Option<&Value>, keys: &[&str]| {
         let number = |value: &Value| value.as_float().or(value.as_integer().map(|n| n as f64));
         let entry = |&key: &&str| {
@@ -121,7 +121,7 @@ pub(crate) fn ensemble_of(input: &Value) -> Option<String> {
     let lattice = describe(input.get("lattice"), &["boundary", "phi", "phi_prime"]);
     let sea = |quark: &Value| {
         let flavours = quark.get("flavours").and_then(Value::as_integer).unwrap_or(2);
-        let keys = describe(Some(quark), &crate::qcd::dirac::Quark::KEYS).join(", ");
+        let keys = describe(Some(quark), &crate::dirac::Quark::KEYS).join(", ");
         (flavours > 0).then(|| format!("{flavours} flavours with {keys}"))
     };
     let quarks =

@@ -1,10 +1,10 @@
 //! Polyakov and Wilson loops, as averages of `tr / 3`. Both are collective.
 
-use crate::error::Result;
-use crate::lattice::Field;
-use crate::qcd::gauge::paths::{Factor, Path};
-use crate::qcd::gauge::{Boundary, GaugeField};
-use crate::run::input::Section;
+use crate::gauge::paths::{Factor, Path};
+use crate::gauge::{Boundary, GaugeField};
+use halocline_diagnostics::Result;
+use halocline_lattice::Field;
+use halocline_run::input::Section;
 
 /// The real and imaginary part of `Σ tr / 3`, divided by the sites of `slices` time slices.
 fn average(u: &GaugeField, path: Path, slices: f64) -> [f64; 2] {

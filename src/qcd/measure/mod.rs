@@ -11,22 +11,22 @@ mod tests;
 mod worklist;
 
 pub(super) use correlators::{Channel, contract};
-pub(crate) use ensemble::read_task;
-pub(crate) use listing::{ensemble_of, split_number};
-pub(crate) use record::{Channels, FlowPoint, Measurement, UNRESOLVED_SLICES, spans};
-pub(crate) use worklist::{DUPLICATES, MIXED_ENSEMBLES, is_distinctive, mixture_warning, repeats};
+pub use ensemble::read_task;
+pub use listing::{ensemble_of, split_number};
+pub use record::{Channels, FlowPoint, Measurement, UNRESOLVED_SLICES, spans};
+pub use worklist::{DUPLICATES, MIXED_ENSEMBLES, is_distinctive, mixture_warning, repeats};
 
 use super::dirac::Quark;
 use super::gauge::{GaugeField, plaquette};
 use super::overlap::Overlap;
 use super::setup::Space;
 use super::solver::Solver;
-use crate::error::Result;
-use crate::lattice::Random;
-use crate::run::Stop;
-use crate::run::input::Section;
 use correlators::Correlators;
 use flow::Flow;
+use halocline_diagnostics::Result;
+use halocline_lattice::Random;
+use halocline_run::Stop;
+use halocline_run::input::Section;
 use loops::WilsonLoops;
 
 /// The `[measure]` table.

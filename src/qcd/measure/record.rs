@@ -1,17 +1,17 @@
 //! What is measured on one gauge field: a line of `measurements.jsonl`. The tasks write these types
 //! and the analysis reads them. A key that a stored line lacks takes its default.
 
-use crate::qcd::overlap::OverlapRecord;
-use crate::warning::Warning;
+use crate::overlap::OverlapRecord;
+use halocline_diagnostics::Warning;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 /// The kind of the warning that a correlator has slices which cannot be trusted.
-pub(crate) const UNRESOLVED_SLICES: &str = "unresolved-slices";
+pub const UNRESOLVED_SLICES: &str = "unresolved-slices";
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Measurement {
+pub struct Measurement {
     /// The row of the history, which the journal writes under the name of the task's steps.
     #[serde(skip_serializing, alias = "configuration", alias = "sweep", alias = "trajectory")]
     pub row: u64,
@@ -38,7 +38,7 @@ pub(crate) struct Measurement {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct FlowPoint {
+pub struct FlowPoint {
     pub t: f64,
     /// `t² E` from the clover field strength, averaged over the interior slices.
     pub t2e: f64,
@@ -54,7 +54,7 @@ pub(crate) struct FlowPoint {
 /// The meson correlators of one quark, each a list over the absolute time.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Channels {
+pub struct Channels {
     pub f_pp: Vec<f64>,
     pub f_ap: Vec<f64>,
     pub f_aa: Vec<f64>,
@@ -67,7 +67,7 @@ pub(crate) struct Channels {
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct SliceCheck {
+pub struct SliceCheck {
     /// Of the residual on each time slice, relative to the solution there.
     pub tolerance: f64,
     /// The time slices on which `f64` could not meet it.
@@ -78,7 +78,7 @@ pub(crate) struct SliceCheck {
 /// and one of format version 1 only the `file`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Origin {
+pub struct Origin {
     /// The base name.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub file: Option<String>,
@@ -99,7 +99,7 @@ pub(crate) struct Origin {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Maker {
+pub struct Maker {
     pub task: String,
     /// The parameters that fix the distribution, in words.
     pub ensemble: String,
@@ -108,7 +108,7 @@ pub(crate) struct Maker {
 /// How the files of a replica are dealt out among the parts: in turn by their numbers, so that a
 /// file keeps its part when others come and go.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct Dealing {
+pub struct Dealing {
     /// The number of a file that goes to the first part.
     pub first: i64,
     /// Between the numbers of neighbouring files.
@@ -116,7 +116,7 @@ pub(crate) struct Dealing {
 }
 
 /// Runs of consecutive numbers, as in `3, 24 to 40`.
-pub(crate) fn spans(slices: &[usize]) -> String {
+pub fn spans(slices: &[usize]) -> String {
     let span = |run: &[usize]| match run {
         [first, .., last] => format!("{first} to {last}"),
         _ => run[0].to_string(),

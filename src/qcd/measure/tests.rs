@@ -1,14 +1,14 @@
 use super::correlators::Correlators;
 use super::flow::Flow;
 use super::loops::{WilsonLoops, polyakov};
-use crate::lattice::{Point, Random, Sites};
-use crate::linalg::{C64, Goal, ONE, ZERO};
-use crate::qcd::dirac::oracle::{gamma, spinor_at};
-use crate::qcd::dirac::{Gamma, Quark};
-use crate::qcd::gauge::{GaugeField, Su3};
-use crate::qcd::solver::{Method, Propagator, Solver, Source};
-use crate::qcd::testing::{BOUNDARIES, numbers, openqcd_fields, openqcd_quark, rough_field};
-use crate::run::Stop;
+use crate::dirac::oracle::{gamma, spinor_at};
+use crate::dirac::{Gamma, Quark};
+use crate::gauge::{GaugeField, Su3};
+use crate::solver::{Method, Propagator, Solver, Source};
+use crate::testing::{BOUNDARIES, numbers, openqcd_fields, openqcd_quark, rough_field};
+use halocline_lattice::{Point, Random, Sites};
+use halocline_linalg::{C64, Goal, ONE, ZERO};
+use halocline_run::Stop;
 use nalgebra::{Matrix4, SMatrix};
 use serde_json::Value;
 use std::f64::consts::TAU;
@@ -148,7 +148,7 @@ fn noise_estimates_what_a_point_source_gives() {
 fn the_flow_is_that_of_openqcd() {
     let mut worst: f64 = 0.0;
     for (u, case) in
-        openqcd_fields().filter(|(u, _)| u.layout().level == crate::parallel::widest_level())
+        openqcd_fields().filter(|(u, _)| u.layout().level == halocline_parallel::widest_level())
     {
         for run in case["wilson_flow"].as_array().unwrap() {
             let expected = run["points"].as_array().unwrap();
@@ -186,7 +186,7 @@ fn the_flow_is_that_of_openqcd() {
 fn correlators_are_those_of_openqcd() {
     let mut worst: f64 = 0.0;
     for (u, case) in
-        openqcd_fields().filter(|(u, _)| u.layout().level == crate::parallel::widest_level())
+        openqcd_fields().filter(|(u, _)| u.layout().level == halocline_parallel::widest_level())
     {
         for values in case["quarks"].as_array().unwrap() {
             let ours = correlators(

@@ -3,15 +3,14 @@
 
 use super::listing::Listed;
 use super::record::{Dealing, Measurement, Origin};
-use crate::error::{Error, Result};
-use crate::warning::Warning;
+use halocline_diagnostics::{Error, Result, Warning};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::Path;
 
-pub(crate) const DUPLICATES: &str = "duplicate-configurations";
-pub(crate) const MIXED_ENSEMBLES: &str = "mixed-ensembles";
+pub const DUPLICATES: &str = "duplicate-configurations";
+pub const MIXED_ENSEMBLES: &str = "mixed-ensembles";
 
 /// Plaquettes of one field that were computed with different kernels agree to this.
 pub(super) const SAME_PLAQUETTE: f64 = 1e-12;
@@ -261,13 +260,13 @@ impl Comparison<'_> {
 }
 
 /// Whether a plaquette identifies a field. A round value, such as that of unit links, does not.
-pub(crate) fn is_distinctive(plaquette: f64) -> bool {
+pub fn is_distinctive(plaquette: f64) -> bool {
     plaquette.to_string().len() > 14
 }
 
 /// The pairs of an earlier and a later measurement of the same field. A field that HMC kept through
 /// rejections stands in its chain several times by right, and is no repeat.
-pub(crate) fn repeats(measurements: &[&Measurement]) -> Vec<[usize; 2]> {
+pub fn repeats(measurements: &[&Measurement]) -> Vec<[usize; 2]> {
     let mut first_with = HashMap::new();
     let repeat = |(later, found): (usize, &&Measurement)| {
         let plaquette = found.plaquette.filter(|&value| is_distinctive(value))?;
@@ -280,7 +279,7 @@ pub(crate) fn repeats(measurements: &[&Measurement]) -> Vec<[usize; 2]> {
 }
 
 /// A warning if the files were made with different parameters.
-pub(crate) fn mixture_warning(measurements: &[&Measurement]) -> Option<Warning> {
+pub fn mixture_warning(measurements: &[&Measurement]) -> Option<Warning> {
     let mut ensembles =
         measurements.iter().filter_map(|found| Some(&found.origin.made_by.as_ref()?.ensemble));
     let first = ensembles.next()?;

@@ -1,12 +1,12 @@
 //! The kernel `Q = γ₅ (D_w - 1 - s)` of equation (3.5), and polynomials in `X = Q / norm`.
 
 use super::weyl::reflected;
-use crate::error::Result;
-use crate::lattice::Field;
-use crate::linalg::{Operator, Series, Vector};
-use crate::qcd::dirac::{Dirac, Operators, Quark, Whole};
-use crate::qcd::gauge::GaugeField;
+use crate::dirac::{Dirac, Operators, Quark, Whole};
+use crate::gauge::GaugeField;
+use halocline_diagnostics::Result;
 use halocline_kernels::Real;
+use halocline_lattice::Field;
+use halocline_linalg::{Operator, Series, Vector};
 
 /// All methods are collective.
 pub(super) struct Kernel {

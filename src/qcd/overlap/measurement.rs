@@ -8,15 +8,15 @@ use super::record::{
 };
 use super::spectrum::Spectrum;
 use super::weyl::Chirality;
-use crate::error::{Error, Result};
-use crate::lattice::{Field, Random};
-use crate::linalg::{Goal, Report, Vector};
-use crate::qcd::gauge::GaugeField;
-use crate::qcd::measure::{Channel, contract};
-use crate::qcd::setup::Space;
-use crate::qcd::solver::{Source, slice_norms, slice_tolerance};
-use crate::run::Stop;
-use crate::run::input::{Bound, Section};
+use crate::gauge::GaugeField;
+use crate::measure::{Channel, contract};
+use crate::setup::Space;
+use crate::solver::{Source, slice_norms, slice_tolerance};
+use halocline_diagnostics::{Error, Result};
+use halocline_lattice::{Field, Random};
+use halocline_linalg::{Goal, Report, Vector};
+use halocline_run::Stop;
+use halocline_run::input::{Bound, Section};
 use std::time::Instant;
 
 const MOST_MASSES: usize = 16;
@@ -35,7 +35,7 @@ struct Sums {
     residual: f64,
 }
 
-pub(crate) struct Overlap {
+pub struct Overlap {
     pub(super) approximation: Approximation,
     /// How many non-zero eigenvalues of `D†D` are wanted, and their absolute error.
     eigenvalues: (usize, f64),

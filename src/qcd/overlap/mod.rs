@@ -15,4 +15,4 @@ mod weyl;
 
 pub(super) use measurement::Overlap;
 pub(super) use operator::{Approximation, Neuberger};
-pub(crate) use record::{OverlapChannels, OverlapRecord};
+pub use record::{OverlapChannels, OverlapRecord};

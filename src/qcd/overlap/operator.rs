@@ -4,14 +4,14 @@
 use super::kernel::Kernel;
 use super::projectors::Projectors;
 use super::weyl::{Chirality, noise, reflected};
-use crate::error::{Error, Result};
-use crate::lattice::{Field, Layout};
-use crate::linalg::{Adjustable, Minmax, ONE, Vector, ZERO, project_out};
-use crate::qcd::dirac::Dirac;
-use crate::qcd::gauge::GaugeField;
-use crate::run::Stop;
+use crate::dirac::Dirac;
+use crate::gauge::GaugeField;
+use halocline_diagnostics::{Error, Result};
 use halocline_kernels::Real;
 use halocline_kernels::components::SPINOR;
+use halocline_lattice::{Field, Layout};
+use halocline_linalg::{Adjustable, Minmax, ONE, Vector, ZERO, project_out};
+use halocline_run::Stop;
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -24,7 +24,7 @@ const ROUNDING: [f64; 2] = [1e-7, 1e-15];
 const ROUGHEST: i32 = 5;
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Approximation {
+pub struct Approximation {
     pub s: f64,
     /// The bound on the error of `sign Q` at its best.
     pub accuracy: f64,
@@ -44,7 +44,7 @@ struct Grade {
     bound: f64,
 }
 
-pub(crate) struct Neuberger {
+pub struct Neuberger {
     settings: Approximation,
     kernel: Kernel,
     pub(super) projectors: Projectors,

@@ -6,11 +6,11 @@
 
 use super::kernel::Kernel;
 use super::weyl::noise;
-use crate::error::{Error, Result};
-use crate::lattice::Field;
-use crate::linalg::{Convert, Series, Vector, combined, extend_basis, rayleigh_ritz};
-use crate::run::Stop;
+use halocline_diagnostics::{Error, Result};
 use halocline_kernels::components::SPINOR;
+use halocline_lattice::Field;
+use halocline_linalg::{Convert, Series, Vector, combined, extend_basis, rayleigh_ritz};
+use halocline_run::Stop;
 
 /// The logarithm of what a round amplifies most; single precision bears no more.
 const AMPLIFICATION: f64 = 9.0;

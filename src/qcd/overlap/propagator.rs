@@ -7,13 +7,13 @@
 use super::operator::Neuberger;
 use super::spectrum::Spectrum;
 use super::weyl::Chirality;
-use crate::error::{Error, Result};
-use crate::lattice::Field;
-use crate::linalg::{
+use halocline_diagnostics::{Error, Result};
+use halocline_lattice::Field;
+use halocline_linalg::{
     Deflation, Goal, ONE, Operator, Report, Vector, ZERO, combined, extend_basis, project_out,
     rayleigh_ritz, refine,
 };
-use crate::run::Stop;
+use halocline_run::Stop;
 
 /// The most that one use of (7.8) is asked to gain, and how often it may be used.
 const REFINEMENT: (f64, usize) = (1e-10, 4);
@@ -68,7 +68,7 @@ impl Operator for Massive<'_> {
     fn zeros(&self) -> Field<f64> {
         Field::zeros(
             self.0.operator.layout(),
-            crate::lattice::Sites::All,
+            halocline_lattice::Sites::All,
             halocline_kernels::components::SPINOR,
         )
     }

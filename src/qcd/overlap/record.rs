@@ -1,13 +1,13 @@
 //! What `[measure.overlap]` records of a field. The diagnostic values are optional, since JSON holds
 //! null for one that is infinite.
 
-use crate::qcd::measure::{UNRESOLVED_SLICES, spans};
-use crate::warning::Warning;
+use crate::measure::{UNRESOLVED_SLICES, spans};
+use halocline_diagnostics::Warning;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct OverlapRecord {
+pub struct OverlapRecord {
     pub index: i64,
     pub zero_modes: ZeroModes,
     /// On the norm of the error of `D`.
@@ -29,7 +29,7 @@ pub(crate) struct OverlapRecord {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct ZeroModes {
+pub struct ZeroModes {
     pub positive: usize,
     pub negative: usize,
     /// On the distance of each from the null space, if they were refined for propagators.
@@ -39,7 +39,7 @@ pub(crate) struct ZeroModes {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct SignFunction {
+pub struct SignFunction {
     pub gap: Option<f64>,
     pub degree: usize,
     /// The least that any polynomial of this degree has, and that of the one in use.
@@ -50,7 +50,7 @@ pub(crate) struct SignFunction {
 /// The lowest eigenvalues of `D†D` by chirality, zeros included.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct SquaredSpectrum {
+pub struct SquaredSpectrum {
     pub positive: Vec<f64>,
     pub negative: Vec<f64>,
     pub error_bound: f64,
@@ -59,7 +59,7 @@ pub(crate) struct SquaredSpectrum {
 /// Lists over the absolute time; empty if they were not measured.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct OverlapChannels {
+pub struct OverlapChannels {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub f_pp: Vec<f64>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -68,7 +68,7 @@ pub(crate) struct OverlapChannels {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct MassRecord {
+pub struct MassRecord {
     pub mass: f64,
     /// On the norm of the error of `D_m`.
     pub error_bound: f64,
@@ -86,7 +86,7 @@ pub(crate) struct MassRecord {
 impl MassRecord {
     /// The slices that were found unresolved, or without that check those on which `f_pp` is not far
     /// above what the residual and the operator's error allow.
-    pub(crate) fn unresolved_slices(&self) -> Vec<usize> {
+    pub fn unresolved_slices(&self) -> Vec<usize> {
         self.unresolved.clone().unwrap_or_else(|| {
             let (f_pp, error) = (&self.correlators.f_pp, self.residual.max(self.error_bound));
             let least = (1e3 * error).min(1e-3).powi(2) * f_pp.iter().copied().fold(0.0, f64::max);
@@ -96,7 +96,7 @@ impl MassRecord {
 }
 
 impl OverlapRecord {
-    pub(crate) fn warnings(&self) -> impl Iterator<Item = Warning> {
+    pub fn warnings(&self) -> impl Iterator<Item = Warning> {
         self.propagators.iter().filter_map(|entry| {
             let slices = entry.unresolved.as_ref().filter(|slices| !slices.is_empty())?;
             let cure = match entry.accuracy.is_some_and(|accuracy| accuracy > 1.5e-13) {

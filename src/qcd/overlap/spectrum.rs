@@ -6,11 +6,11 @@
 
 use super::operator::{Neuberger, Sector};
 use super::weyl::{Chirality, noise};
-use crate::error::{Error, Result};
-use crate::lattice::Field;
-use crate::linalg::{Adjustable, Ritz};
-use crate::run::Stop;
+use halocline_diagnostics::{Error, Result};
 use halocline_kernels::components::HALF_SPINOR;
+use halocline_lattice::Field;
+use halocline_linalg::{Adjustable, Ritz};
+use halocline_run::Stop;
 use std::ops::Range;
 
 const MOST_ZERO_MODES: usize = 200;

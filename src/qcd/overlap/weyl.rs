@@ -1,8 +1,8 @@
 //! Quark fields of one chirality, which keep two spin components.
 
-use crate::lattice::{Field, Layout, Random, Sites};
 use halocline_kernels::Real;
 use halocline_kernels::components::{HALF_SPINOR, SPINOR};
+use halocline_lattice::{Field, Layout, Random, Sites};
 use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

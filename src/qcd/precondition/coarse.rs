@@ -5,12 +5,12 @@
 
 use super::schwarz::{BlockDirac, BlockWork};
 use super::subspace::Subspace;
-use crate::lattice::{Field, Ghosts, Sites, exchange};
-use crate::linalg::{Goal, Vector, gcr};
 use halocline_kernels::components::{HALF_SPINOR, SPINOR};
 use halocline_kernels::{
     BlockKernels, Buffer, CoarseProduct, CoarseSource, Direction, FaceSite, Kernels, Step, View,
 };
+use halocline_lattice::{Field, Ghosts, Sites, exchange};
+use halocline_linalg::{Goal, Vector, gcr};
 use nalgebra::DMatrix;
 use num_complex::Complex32;
 

@@ -8,5 +8,5 @@ mod subspace;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use multigrid::{Multigrid, MultigridSettings};
-pub(crate) use schwarz::{BlockDirac, Smoothing};
+pub use multigrid::{Multigrid, MultigridSettings};
+pub use schwarz::{BlockDirac, Smoothing};

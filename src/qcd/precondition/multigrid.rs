@@ -7,9 +7,9 @@
 use super::coarse::{CoarseDiagonal, CoarseDirac, CoarseSystem};
 use super::schwarz::{BlockDirac, Smoothing};
 use super::subspace::Subspace;
-use crate::lattice::{Field, Random, Sites};
-use crate::linalg::{Goal, extend_basis};
-use crate::qcd::dirac::System;
+use crate::dirac::System;
+use halocline_lattice::{Field, Random, Sites};
+use halocline_linalg::{Goal, extend_basis};
 
 /// Sweeps of the smoother alone that start the set-up, by their cycles.
 const FIRST_SWEEPS: [usize; 2] = [1, 2];
@@ -20,7 +20,7 @@ const COARSE_ITERATIONS: usize = 48;
 const GROUP: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct MultigridSettings {
+pub struct MultigridSettings {
     /// A multiple of 8.
     pub modes: usize,
     pub setup_iterations: usize,
@@ -30,7 +30,7 @@ pub(crate) struct MultigridSettings {
     pub smoothing: Smoothing,
 }
 
-pub(crate) struct Multigrid {
+pub struct Multigrid {
     settings: MultigridSettings,
     /// The approximate low modes, which lie in the subspace, as coarse fields.
     modes: Vec<Field<f32>>,

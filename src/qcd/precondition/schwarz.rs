@@ -5,24 +5,24 @@
 //! few minimal-residual steps with its even-odd preconditioned operator `P D P`, all in cache. Ranks
 //! talk only when the colour changes.
 
-use crate::lattice::{Blocks, Field, Point, Sites};
-use crate::linalg::Vector;
-use crate::qcd::dirac::{Dirac, Operators, System, TwistedMass, bare};
+use crate::dirac::{Dirac, Operators, System, TwistedMass, bare};
 use halocline_kernels::components::{CLOVER, QUARK_LINKS, SPINOR};
 use halocline_kernels::{
     BlockKernels, Buffer, Combination, Diagonal, Finish, Hop, Kernels, Level, Pass, View,
 };
+use halocline_lattice::{Blocks, Field, Point, Sites};
+use halocline_linalg::Vector;
 use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Smoothing {
+pub struct Smoothing {
     pub cycles: usize,
     /// Minimal-residual steps on a block.
     pub steps: usize,
 }
 
 /// The Dirac operator laid out in blocks.
-pub(crate) struct BlockDirac {
+pub struct BlockDirac {
     pub blocks: Arc<Blocks>,
     pub(super) dirac: Dirac<f32>,
 }
@@ -52,7 +52,7 @@ impl BlockDirac {
     }
 }
 
-pub(crate) struct Schwarz<'a> {
+pub struct Schwarz<'a> {
     blocks: &'a Blocks,
     dirac: &'a Dirac<f32>,
     /// On the even and on the odd sites.

@@ -1,9 +1,9 @@
 //! The deflation subspace: a few fields that are rich in low modes, cut into blocks and
 //! chiralities and made orthonormal. Its components on a block are one site of a coarse field.
 
-use crate::lattice::{Blocks, Field, Sites};
 use halocline_kernels::components::SPINOR;
 use halocline_kernels::{BlockKernels, Buffer, position};
+use halocline_lattice::{Blocks, Field, Sites};
 use std::sync::Arc;
 
 pub(super) struct Subspace {

@@ -1,13 +1,11 @@
 use super::coarse::{CoarseDirac, CoarseSystem};
 use super::subspace::Subspace;
 use super::{BlockDirac, Smoothing};
-use crate::lattice::{Field, Point, Sites};
-use crate::linalg::{Goal, Operator, Vector};
-use crate::qcd::dirac::{Operators, Quark, System};
-use crate::qcd::testing::{
-    BOUNDARIES, noise, quarks, relative_distance, rough_field, rough_field_at,
-};
+use crate::dirac::{Operators, Quark, System};
+use crate::testing::{BOUNDARIES, noise, quarks, relative_distance, rough_field, rough_field_at};
 use halocline_kernels::Level;
+use halocline_lattice::{Field, Point, Sites};
+use halocline_linalg::{Goal, Operator, Vector};
 
 #[test]
 fn the_operator_in_blocks_is_the_operator() {

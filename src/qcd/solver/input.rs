@@ -1,14 +1,14 @@
 //! The `[solver]` table. Keys of other methods than the chosen one are ignored, so that changing
 //! `method` is enough to compare them.
 
-use crate::error::Result;
-use crate::lattice::{Geometry, Point, tiles};
-use crate::linalg::Goal;
-use crate::qcd::dirac::Quark;
-use crate::qcd::ilu::Descent;
-use crate::qcd::precondition::{MultigridSettings, Smoothing};
-use crate::qcd::setup::{Space, fitting_block, read_block};
-use crate::run::input::{Bound, Section};
+use crate::dirac::Quark;
+use crate::ilu::Descent;
+use crate::precondition::{MultigridSettings, Smoothing};
+use crate::setup::{Space, fitting_block, read_block};
+use halocline_diagnostics::Result;
+use halocline_lattice::{Geometry, Point, tiles};
+use halocline_linalg::Goal;
+use halocline_run::input::{Bound, Section};
 
 /// Below this many sites, or with an extent under 8, the set-up of multigrid does not pay.
 const MULTIGRID_VOLUME: usize = 16 * 12 * 12 * 12;
@@ -17,7 +17,7 @@ const HEAVY_TWISTED_MASS: f64 = 0.1;
 
 /// Flexible GCR, preconditioned by the Schwarz procedure alone or by multigrid.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Gcr {
+pub struct Gcr {
     pub block: Point,
     pub restart: usize,
     pub smoothing: Smoothing,
@@ -27,7 +27,7 @@ pub(crate) struct Gcr {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Method {
+pub enum Method {
     /// BiCGStab; this multigrid if that is slow, and CG if they fail.
     Auto(Option<Gcr>),
     Cg,
@@ -38,7 +38,7 @@ pub(crate) enum Method {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Purpose {
+pub enum Purpose {
     Dynamics,
     Propagators,
     /// `task = "solve"`.
@@ -48,7 +48,7 @@ pub(crate) enum Purpose {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Solver {
+pub struct Solver {
     pub method: Method,
     pub goal: Goal,
 }

@@ -2,21 +2,21 @@
 //! In all methods `x` is the initial guess and the solution, and all are collective.
 
 use super::{Gcr, Method, Solver};
-use crate::error::{Error, Result};
-use crate::lattice::{Field, Sites};
-use crate::linalg::{
+use crate::dirac::{Operators, Quark, Schur, System, Whole};
+use crate::gauge::GaugeField;
+use crate::precondition::{BlockDirac, Multigrid, MultigridSettings};
+use halocline_diagnostics::{Error, Result};
+use halocline_lattice::{Field, Sites};
+use halocline_linalg::{
     Convert, Correction, Goal, Operator, Report, Vector, bicgstab, cg, gcr, refine, refine_all,
 };
-use crate::qcd::dirac::{Operators, Quark, Schur, System, Whole};
-use crate::qcd::gauge::GaugeField;
-use crate::qcd::precondition::{BlockDirac, Multigrid, MultigridSettings};
 
 /// Rounding errors keep CG on the squared operator from gaining much more than this in one go.
 const CG_REDUCTION: f64 = 1e-9;
 /// What a multigrid solve and its set-up cost, in iterations of BiCGStab.
 const MULTIGRID_COST: [usize; 2] = [130, 700];
 
-pub(crate) struct Inverter {
+pub struct Inverter {
     pub operators: Operators,
     preconditioners: Preconditioners,
     pub last_method: &'static str,
@@ -34,7 +34,7 @@ struct Preconditioners {
 
 /// What an operator leaves to one that differs a little.
 #[derive(Default)]
-pub(crate) struct Heritage {
+pub struct Heritage {
     multigrid: Option<Multigrid>,
     /// Operators that it has served since its subspace was last improved.
     age: usize,

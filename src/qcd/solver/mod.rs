@@ -9,22 +9,22 @@ mod task;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use input::{Gcr, Method, Purpose, Solver};
-pub(crate) use inverter::{Heritage, Inverter};
-pub(crate) use prepared::PreparedSolver;
-pub(crate) use slices::{slice_norms, slice_tolerance};
-pub(crate) use source::Source;
-pub(crate) use task::read_task;
+pub use input::{Gcr, Method, Purpose, Solver};
+pub use inverter::{Heritage, Inverter};
+pub use prepared::PreparedSolver;
+pub use slices::{slice_norms, slice_tolerance};
+pub use source::Source;
+pub use task::read_task;
 
 use super::dirac::Quark;
 use super::gauge::GaugeField;
 use super::ilu::{Fermion, HoppingMatrix};
-use crate::error::Result;
-use crate::lattice::Field;
-use crate::linalg::{Operator, Report, Vector};
+use halocline_diagnostics::Result;
+use halocline_lattice::Field;
+use halocline_linalg::{Operator, Report, Vector};
 
 /// `D⁻¹` of a Wilson-clover quark, by any method but the multi-shift one.
-pub(crate) enum Propagator {
+pub enum Propagator {
     Vectorised(Box<Inverter>, Solver),
     Descent(Box<HoppingMatrix>, super::ilu::Descent, Solver),
 }

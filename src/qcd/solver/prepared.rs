@@ -1,17 +1,16 @@
 //! A gauge field with its solver, for sources that a program gives site by site.
 
 use super::{Propagator, Purpose, Solver};
-use crate::error::Result;
-use crate::lattice::{Field, Point, Sites};
-use crate::linalg::{Report, Vector};
-use crate::parallel::Machine;
-use crate::qcd::chain::Start;
-use crate::qcd::dirac::Quark;
-use crate::qcd::gauge::GaugeField;
-use crate::qcd::setup::{Space, read_gauge_table};
-use crate::run::input::Section;
-use crate::warning::Warnings;
+use crate::chain::Start;
+use crate::dirac::Quark;
+use crate::gauge::GaugeField;
+use crate::setup::{Space, read_gauge_table};
+use halocline_diagnostics::{Result, Warnings};
 use halocline_kernels::components::SPINOR;
+use halocline_lattice::{Field, Point, Sites};
+use halocline_linalg::{Report, Vector};
+use halocline_parallel::Machine;
+use halocline_run::input::Section;
 use std::sync::Arc;
 
 type Spinor = [[[f64; 2]; 3]; 4];
@@ -19,7 +18,7 @@ type Spinor = [[[f64; 2]; 3]; 4];
 /// A rank's sites with their values, the squared norm on all ranks, and the report.
 type Solved = (Vec<(Point, Spinor)>, f64, Report);
 
-pub(crate) struct PreparedSolver {
+pub struct PreparedSolver {
     u: GaugeField,
     propagator: Propagator,
 }

@@ -8,11 +8,11 @@
 //! the source is left out, since it has reached their rounding errors and would hide the rest.
 
 use super::Propagator;
-use crate::error::Result;
-use crate::lattice::{Field, Sites};
-use crate::linalg::Vector;
-use crate::qcd::dirac::Quark;
-use crate::qcd::gauge::Boundary;
+use crate::dirac::Quark;
+use crate::gauge::Boundary;
+use halocline_diagnostics::Result;
+use halocline_lattice::{Field, Sites};
+use halocline_linalg::Vector;
 
 /// The squares of smaller norms leave the range of `f64`.
 const SMALLEST_RESIDUAL: f64 = 1e-150;
@@ -24,12 +24,12 @@ const PATIENCE: usize = 4;
 
 /// The tolerance on each slice that goes with a tolerance on the whole lattice. The factor lets light
 /// quarks pass without any correction.
-pub(crate) fn slice_tolerance(tolerance: f64) -> f64 {
+pub fn slice_tolerance(tolerance: f64) -> f64 {
     (1e3 * tolerance).clamp(1e-12, 1e-6).max(tolerance)
 }
 
 /// The norm of a field on each time slice. Collective.
-pub(crate) fn slice_norms(field: &Field<f64>) -> Vec<f64> {
+pub fn slice_norms(field: &Field<f64>) -> Vec<f64> {
     let layout = &field.layout;
     let squares = field.sum_sites(layout.geometry.global[0], |sums, slot, site| {
         sums[layout.site_at(slot)[0]].add(site.iter().map(|x| x * x).sum());
@@ -37,7 +37,7 @@ pub(crate) fn slice_norms(field: &Field<f64>) -> Vec<f64> {
     squares.into_iter().map(f64::sqrt).collect()
 }
 
-pub(crate) struct SliceSolution {
+pub struct SliceSolution {
     pub field: Field<f64>,
     pub iterations: usize,
     /// The time slices on which it does not meet the tolerance, because `f64` cannot.

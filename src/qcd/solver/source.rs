@@ -1,15 +1,15 @@
 //! Sources of quark propagators. They come in sets of four, one for each spin with the same colour
 //! field: a point is three sets, and noise on a time slice one set for each sample.
 
-use crate::error::Result;
-use crate::lattice::{Field, Point, Random, Sites};
-use crate::qcd::gauge::{Boundary, GaugeField};
-use crate::qcd::setup::read_point;
-use crate::run::input::Section;
+use crate::gauge::{Boundary, GaugeField};
+use crate::setup::read_point;
+use halocline_diagnostics::Result;
 use halocline_kernels::components::SPINOR;
+use halocline_lattice::{Field, Point, Random, Sites};
+use halocline_run::input::Section;
 
 #[derive(Clone, Copy)]
-pub(crate) enum Source {
+pub enum Source {
     Point(Point),
     /// This many samples of U(1) noise on a time slice.
     Noise {

@@ -1,22 +1,20 @@
 //! `task = "solve"`: a point or Gaussian source on one field, to study and time a solver.
 
-use super::source::read_source_point;
-use super::source::{gaussian_source, unit_source};
+use super::source::{gaussian_source, read_source_point, unit_source};
 use super::{Method, Propagator, Purpose, Solver};
-use crate::error::{Error, Result};
-use crate::lattice::{AXES, Field, Point, Random, Sites};
-use crate::linalg::{Goal, Report, Vector, multi_shift_cg};
-use crate::parallel::{Comm, Machine};
-use crate::qcd::chain::Start;
-use crate::qcd::dirac::{Operators, Quark, Schur, System};
-use crate::qcd::formats::site_array;
-use crate::qcd::gauge::{Boundary, GaugeField};
-use crate::qcd::ilu::{Descent, Fermion, HoppingMatrix};
-use crate::qcd::setup::{Space, read_gauge_table};
-use crate::run::input::{Bound, Section};
-use crate::run::{Job, Journal, Outline, Plan, Record, Resumed, Step, Task};
-use crate::storage::Contents;
-use crate::warning::{Warning, Warnings};
+use crate::chain::Start;
+use crate::dirac::{Operators, Quark, Schur, System};
+use crate::formats::site_array;
+use crate::gauge::{Boundary, GaugeField};
+use crate::ilu::{Descent, Fermion, HoppingMatrix};
+use crate::setup::{Space, read_gauge_table};
+use halocline_diagnostics::{Error, Result, Warning, Warnings};
+use halocline_lattice::{AXES, Field, Point, Random, Sites};
+use halocline_linalg::{Goal, Report, Vector, multi_shift_cg};
+use halocline_parallel::{Comm, Machine};
+use halocline_run::input::{Bound, Section};
+use halocline_run::{Job, Journal, Outline, Plan, Record, Resumed, Step, Task};
+use halocline_storage::Contents;
 use serde_json::{Value, json};
 use std::sync::Arc;
 
@@ -91,7 +89,7 @@ fn read_quark(root: &Section, space: &Space) -> Result<(String, Quark, Fermion)>
     ))
 }
 
-pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
+pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&["task", "seed", "lattice", "gauge", "quark", "solver", "solve"])?;
     let (seed, start) = (root.seed()?, Start::read(&read_gauge_table(root, &["start"])?)?);
     let mut space = Space::read(root, start.file())?;

@@ -1,9 +1,9 @@
 use super::{Gcr, Inverter, Method, Solver};
-use crate::lattice::{Field, Point, Sites};
-use crate::linalg::{Goal, Operator, Vector, WithAdjoint, multi_shift_cg};
-use crate::qcd::dirac::{Operators, Quark, Schur, System};
-use crate::qcd::precondition::{MultigridSettings, Smoothing};
-use crate::qcd::testing::{BOUNDARIES, noise, quarks, relative_distance, rough_field};
+use crate::dirac::{Operators, Quark, Schur, System};
+use crate::precondition::{MultigridSettings, Smoothing};
+use crate::testing::{BOUNDARIES, noise, quarks, relative_distance, rough_field};
+use halocline_lattice::{Field, Point, Sites};
+use halocline_linalg::{Goal, Operator, Vector, WithAdjoint, multi_shift_cg};
 
 fn gcr(block: Point, multigrid: bool, columns: usize) -> Gcr {
     let smoothing = Smoothing { cycles: 2, steps: 3 };

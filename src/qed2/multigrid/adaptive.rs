@@ -5,14 +5,14 @@
 use super::aggregates::coarsened;
 use super::cycle::{Hierarchy, is_coarsest};
 use super::transfer::{Transfer, damping};
-use crate::error::Result;
-use crate::lattice::Random;
-use crate::linalg::Vector;
-use crate::qed2::relaxation::{Matrix, Order};
-use crate::spectral::Array;
+use crate::relaxation::{Matrix, Order};
+use halocline_diagnostics::Result;
+use halocline_lattice::Random;
+use halocline_linalg::Vector;
+use halocline_spectral::Array;
 
 #[derive(Clone, Copy)]
-pub(in crate::qed2) struct Adaptive {
+pub(crate) struct Adaptive {
     /// Before and after each coarse correction.
     pub sweeps: usize,
     /// On each level, for each prototype. For the first one, their sweeps alone.
@@ -31,7 +31,7 @@ fn iterate(x: &mut Array, steps: usize, step: impl Fn(&mut Array, &Array)) {
 }
 
 /// What so many sweeps leave of a random error, as in Figure 3.1.
-pub(in crate::qed2) fn smooth_error(matrix: &Matrix, sweeps: usize, random: Random) -> Array {
+pub(crate) fn smooth_error(matrix: &Matrix, sweeps: usize, random: Random) -> Array {
     let mut x = matrix.stencil.plane.noise(random);
     iterate(&mut x, sweeps, |x, zero| matrix.relax(x, zero, Order::Forward));
     x

@@ -1,8 +1,8 @@
 //! Aggregates of sites, and the tentative prolongator that some fields span on them.
 
-use crate::linalg::{C64, ONE, Vector, ZERO};
-use crate::qed2::plane::Plane;
-use crate::spectral::{Array, Halo};
+use crate::plane::Plane;
+use halocline_linalg::{C64, ONE, Vector, ZERO};
+use halocline_spectral::{Array, Halo};
 use std::ops::Range;
 
 /// The least side of an aggregate, unless the plane is smaller.

@@ -1,11 +1,11 @@
 //! The levels below a matrix, and the V-cycle on them.
 
 use super::transfer::{Transfer, damping};
-use crate::error::Result;
-use crate::linalg::Vector;
-use crate::qed2::dense::Direct;
-use crate::qed2::relaxation::{Matrix, Order};
-use crate::spectral::Array;
+use crate::dense::Direct;
+use crate::relaxation::{Matrix, Order};
+use halocline_diagnostics::Result;
+use halocline_linalg::Vector;
+use halocline_spectral::Array;
 
 /// A plane with no more sites is solved directly.
 const COARSEST_SITES: usize = 64;
@@ -14,7 +14,7 @@ pub(super) fn is_coarsest(size: [usize; 2]) -> bool {
     size[0] * size[1] <= COARSEST_SITES
 }
 
-pub(in crate::qed2) struct Hierarchy(Below);
+pub(crate) struct Hierarchy(Below);
 
 enum Below {
     Nothing(Direct),

@@ -2,12 +2,12 @@
 //! eigenvalue of `D⁻¹A`, and the Galerkin operator `P†AP`.
 
 use super::aggregates::{Aggregates, SIDE};
-use crate::error::Result;
-use crate::lattice::Random;
-use crate::linalg::Vector;
-use crate::qed2::relaxation::Matrix;
-use crate::qed2::stencil::{Stencil, square};
-use crate::spectral::{Array, with_scratch};
+use crate::relaxation::Matrix;
+use crate::stencil::{Stencil, square};
+use halocline_diagnostics::Result;
+use halocline_lattice::Random;
+use halocline_linalg::Vector;
+use halocline_spectral::{Array, with_scratch};
 
 const POWER_ITERATIONS: usize = 8;
 

@@ -7,12 +7,12 @@ mod resume;
 mod section;
 mod text;
 
-pub(crate) use resume::{Change, differences};
-pub(crate) use section::{Bound, Section};
-pub(crate) use text::decode;
+pub use resume::{Change, differences};
+pub use section::{Bound, Section};
+pub use text::decode;
 
-use crate::error::{Error, Result};
-use crate::parallel::Comm;
+use halocline_diagnostics::{Error, Result};
+use halocline_parallel::Comm;
 use resume::Freedom;
 use std::cell::RefCell;
 use std::fmt::Display;
@@ -23,7 +23,7 @@ use toml::{Table, Value};
 /// Parts of a dotted key in `--set` at most.
 const DEEPEST_KEY: usize = 16;
 
-pub(crate) struct Input {
+pub struct Input {
     comm: Comm,
     path: PathBuf,
     text: String,
@@ -34,7 +34,6 @@ pub(crate) struct Input {
     /// The keys that may differ when a run is resumed.
     freedoms: RefCell<Vec<(String, Freedom)>>,
     /// All keys that have been allowed, to hold the reference against.
-    #[cfg(test)]
     pub allowed: RefCell<Vec<String>>,
     /// The resolved input of the run that is being resumed.
     previous: Option<Value>,
@@ -94,7 +93,6 @@ impl Input {
             overridden: Vec::new(),
             resolved: RefCell::new(Table::new().into()),
             freedoms: RefCell::default(),
-            #[cfg(test)]
             allowed: RefCell::default(),
             previous: None,
         };

@@ -2,8 +2,8 @@
 //! files that it names still hold what they held.
 
 use super::{Input, is_within, lookup};
-use crate::error::Result;
-use crate::storage::fingerprint;
+use halocline_diagnostics::Result;
+use halocline_storage::fingerprint;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use std::fmt::Display;
@@ -30,7 +30,7 @@ pub(super) enum Freedom {
 
 /// A key whose value differs from that of the job before. `None` means that it is not given.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Change {
+pub struct Change {
     pub key: String,
     pub old: Option<Value>,
     pub new: Option<Value>,
@@ -67,7 +67,7 @@ fn add_leaves(key: &str, value: &Value, found: &mut Vec<String>) {
 }
 
 /// The keys in which two resolved inputs differ.
-pub(crate) fn differences(old: &Value, new: &Value) -> Vec<Change> {
+pub fn differences(old: &Value, new: &Value) -> Vec<Change> {
     let (mut keys, mut seen) = (Vec::new(), BTreeSet::new());
     [old, new].into_iter().for_each(|input| add_leaves("", input, &mut keys));
     keys.retain(|key| seen.insert(key.clone()));
@@ -104,7 +104,7 @@ impl Input {
 
     /// Comments for the stored input by which a later job knows the files again. A fingerprint that
     /// the `stored` input has stands, since its file may be gone. Reads files on this rank alone.
-    pub(in crate::run) fn fingerprints(&self, stored: &str) -> String {
+    pub(crate) fn fingerprints(&self, stored: &str) -> String {
         let line = |key: String| {
             let current = || content(&path_in(&self.resolved.borrow(), &key)?);
             let known = stored_fingerprint(stored, &key).or_else(current)?;
@@ -142,7 +142,7 @@ impl Input {
     /// Refuses to continue a run whose resolved input was `stored_text`, unless this one samples the
     /// same distribution or solves the same problem. Returns the changes that the run should
     /// record. Reads files on this rank alone.
-    pub(in crate::run) fn check_continues(
+    pub(crate) fn check_continues(
         &self,
         stored_text: &str,
         directory: &Path,

@@ -1,8 +1,8 @@
 //! Reading the keys of one table. Where a method takes a default, `None` makes the key required.
 
 use super::{Freedom, Input, assign, lookup};
-use crate::error::{Error, Result};
-use crate::parallel::Comm;
+use halocline_diagnostics::{Error, Result};
+use halocline_parallel::Comm;
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
@@ -10,7 +10,7 @@ use toml::{Table, Value};
 
 /// The numbers that a key allows, beyond being finite.
 #[derive(Clone, Copy)]
-pub(crate) enum Bound {
+pub enum Bound {
     Any,
     Positive,
     /// Both ends included.
@@ -18,10 +18,10 @@ pub(crate) enum Bound {
 }
 
 /// Works out a constant formula.
-pub(crate) type Constants<'a> = &'a dyn Fn(&str) -> std::result::Result<f64, String>;
+pub type Constants<'a> = &'a dyn Fn(&str) -> std::result::Result<f64, String>;
 
 #[derive(Clone)]
-pub(crate) struct Section<'a> {
+pub struct Section<'a> {
     /// Where formulas may stand for numbers.
     constants: Option<Constants<'a>>,
     input: &'a Input,
@@ -172,7 +172,6 @@ impl<'a> Section<'a> {
 
     /// Refuses all keys but these.
     pub fn allow(&self, known: &[&str]) -> Result<()> {
-        #[cfg(test)]
         self.input.allowed.borrow_mut().extend(known.iter().map(|key| self.dotted(key)));
         let Some(key) = self.keys().find(|key| !known.contains(key)) else { return Ok(()) };
         Err(self.error(

@@ -1,7 +1,7 @@
 //! Text files as editors save them.
 
-use crate::error::{Error, Result};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use halocline_diagnostics::{Error, Result};
 use std::io::Read;
 use std::path::Path;
 
@@ -43,7 +43,7 @@ fn is_in_comment(text: &str, offset: usize) -> bool {
 }
 
 /// Reads UTF-8 or UTF-16, with or without a byte-order mark, and with any line ends.
-pub(crate) fn decode(bytes: &[u8]) -> std::result::Result<String, String> {
+pub fn decode(bytes: &[u8]) -> std::result::Result<String, String> {
     decode_around(bytes, |_, _| false)
 }
 

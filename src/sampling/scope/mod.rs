@@ -6,28 +6,28 @@
 mod time;
 mod usage;
 
-pub(crate) use time::{later, mean_of_both_sides, mean_over_step, within_step};
+pub use time::{later, mean_of_both_sides, mean_over_step, within_step};
 
 use super::sampler::node_number;
-use crate::error::Result;
-use crate::formula::{
+use halocline_diagnostics::Result;
+use halocline_formula::{
     Definitions, Formula, Names, NoiseSource, is_name, is_reserved, parse, parse_with_noise,
 };
-use crate::run::input::Section;
-use crate::spectral::Axis;
+use halocline_run::input::Section;
+use halocline_spectral::Axis;
 use std::sync::{Arc, Mutex};
 use usage::{Usage, note_names};
 
-pub(crate) const TIME: usize = 3;
-pub(crate) const LOCAL: usize = 4;
+pub const TIME: usize = 3;
+pub const LOCAL: usize = 4;
 /// The first input that stands for an entry of `[fields]` in a formula of the equation. Its values are
-/// the grid's [`stored`](crate::spectral::Grid::stored) ones.
-pub(crate) const STORED: usize = 1 << 29;
+/// the grid's [`stored`](halocline_spectral::Grid::stored) ones.
+pub const STORED: usize = 1 << 29;
 
 const MOST_PARAMETERS: usize = 1000;
 
 #[derive(Clone)]
-pub(crate) struct Scope {
+pub struct Scope {
     definitions: Definitions,
     axes: Vec<&'static str>,
     seed: u64,
@@ -81,7 +81,7 @@ impl Names for Anything<'_> {
 }
 
 /// A formula this far beyond its point.
-pub(crate) fn displaced(formula: &Formula, offset: [f64; 3]) -> Formula {
+pub fn displaced(formula: &Formula, offset: [f64; 3]) -> Formula {
     formula.substituted(|input| {
         Some(Formula::input(input).plus(&Formula::constant(*offset.get(input)?)))
     })

@@ -1,10 +1,10 @@
 //! Formulas at other times, and their means over a step.
 
 use super::TIME;
-use crate::formula::Formula;
+use halocline_formula::Formula;
 
 /// A formula so much after its time.
-pub(crate) fn later(formula: &Formula, time: f64) -> Formula {
+pub fn later(formula: &Formula, time: f64) -> Formula {
     formula.with(TIME, &Formula::input(TIME).plus(&Formula::constant(time)))
 }
 
@@ -13,7 +13,7 @@ pub(crate) fn later(formula: &Formula, time: f64) -> Formula {
 const MARGIN: [f64; 2] = [4e-9, 4e-14];
 
 /// The time at some part of a step, kept off its ends.
-pub(crate) fn within_step(start: f64, step: f64, part: f64) -> f64 {
+pub fn within_step(start: f64, step: f64, part: f64) -> f64 {
     let margin = MARGIN[0] * step + MARGIN[1] * (start + step);
     (start + part * step).max(start + margin).min(start + step - margin)
 }
@@ -27,7 +27,7 @@ fn beside(formula: &Formula, delay: f64, side: f64, step: f64) -> Formula {
 
 /// The mean of a formula's values on both sides of its time, which a scheme that is centred there needs
 /// at a jump.
-pub(crate) fn mean_of_both_sides(formula: &Formula, step: f64) -> Formula {
+pub fn mean_of_both_sides(formula: &Formula, step: f64) -> Formula {
     if !formula.uses(TIME) {
         return formula.clone();
     }
@@ -36,7 +36,7 @@ pub(crate) fn mean_of_both_sides(formula: &Formula, step: f64) -> Formula {
 
 /// The mean of a formula over the step around its time, from just within the two ends with this weight
 /// each, and the middle.
-pub(crate) fn mean_over_step(formula: &Formula, step: f64, ends: f64) -> Formula {
+pub fn mean_over_step(formula: &Formula, step: f64, ends: f64) -> Formula {
     if !formula.uses(TIME) {
         return formula.clone();
     }

@@ -1,9 +1,9 @@
 //! Which parameters and stored fields the formulas of an input have used.
 
 use super::Scope;
-use crate::formula::Definitions;
-use crate::run::input::Section;
-use crate::warning::Warning;
+use halocline_diagnostics::Warning;
+use halocline_formula::Definitions;
+use halocline_run::input::Section;
 use std::collections::BTreeSet;
 use std::sync::{MutexGuard, PoisonError};
 

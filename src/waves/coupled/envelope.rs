@@ -7,18 +7,17 @@
 use super::stepper::{Matter, Medium, Moment, overlap};
 use super::system::System;
 use super::wave::Rule;
-use crate::error::Result;
-use crate::formula::Formula;
-use crate::linalg::{C64, ONE, Vector};
-use crate::sampling::scope::LOCAL;
-use crate::spectral::{Array, Basis, Differences, Flow, Grid, Laplacian, Modes, Stage};
-use crate::warning::Warning;
-use crate::waves::implicit::{Implicit, SOLVER_ARRAYS};
-use crate::waves::initial::Initial;
-use crate::waves::model::{Model, Stepper};
-use crate::waves::output::Appearance;
-use crate::waves::watch::{Behaviour, Law, Motion, Space};
+use crate::implicit::{Implicit, SOLVER_ARRAYS};
+use crate::initial::Initial;
+use crate::model::{Model, Stepper};
+use crate::output::Appearance;
+use crate::watch::{Behaviour, Law, Motion, Space};
+use halocline_diagnostics::{Result, Warning};
+use halocline_formula::Formula;
 use halocline_kernels::WaveKernels;
+use halocline_linalg::{C64, ONE, Vector};
+use halocline_sampling::scope::LOCAL;
+use halocline_spectral::{Array, Basis, Differences, Flow, Grid, Laplacian, Modes, Stage};
 use std::sync::Arc;
 
 const MOMENTA: [&str; 3] = ["momentum_x", "momentum_y", "momentum_z"];

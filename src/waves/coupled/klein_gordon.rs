@@ -6,13 +6,13 @@
 use super::envelope::Envelope;
 use super::system::System;
 use super::wave::{Rule, Wave};
-use crate::error::Result;
-use crate::run::input::Bound;
-use crate::sampling::sampler::Range;
-use crate::waves::initial::Unknown;
-use crate::waves::model::{Model, Setting};
+use crate::initial::Unknown;
+use crate::model::{Model, Setting};
+use halocline_diagnostics::Result;
+use halocline_run::input::Bound;
+use halocline_sampling::sampler::Range;
 
-pub(crate) fn read(setting: &Setting) -> Result<Box<dyn Model>> {
+pub fn read(setting: &Setting) -> Result<Box<dyn Model>> {
     setting.allow(&["nu", "epsilon", "gamma"], &System::TIME_KEYS, &[])?;
     let number = |key: &str, default: f64| {
         setting.model.number(key, Some(default), Bound::Within(0.0, 1e100))

@@ -9,20 +9,19 @@
 use super::stepper::{Matter, Medium};
 use super::system::{Start, System};
 use super::wave::{Rule, Wave};
-use crate::error::Result;
-use crate::formula::{Formula, Values};
-use crate::linalg::C64;
-use crate::run::input::Bound;
-use crate::sampling::sampler::Range;
-use crate::sampling::scope::{LOCAL, TIME, mean_over_step};
-use crate::spectral::{Array, Basis, Differences, Grid, Modes, Stage};
-use crate::warning::Warning;
-use crate::waves::initial::Initial;
-use crate::waves::model::{Model, Setting, Stepper};
-use crate::waves::output::Appearance;
-use crate::waves::spinor::{self, FreePart, LocalPart, Potentials, expectation};
-use crate::waves::watch::{Behaviour, Law, Motion};
+use crate::initial::Initial;
+use crate::model::{Model, Setting, Stepper};
+use crate::output::Appearance;
+use crate::spinor::{self, FreePart, LocalPart, Potentials, expectation};
+use crate::watch::{Behaviour, Law, Motion};
+use halocline_diagnostics::{Result, Warning};
+use halocline_formula::{Formula, Values};
 use halocline_kernels::SpinorFunction::{Exponential, Linear};
+use halocline_linalg::C64;
+use halocline_run::input::Bound;
+use halocline_sampling::sampler::Range;
+use halocline_sampling::scope::{LOCAL, TIME, mean_over_step};
+use halocline_spectral::{Array, Basis, Differences, Grid, Modes, Stage};
 use std::sync::Arc;
 
 const WAVES: [&str; 4] = ["V", "A1", "A2", "A3"];
@@ -43,7 +42,7 @@ struct Splitting {
     step: f64,
 }
 
-pub(crate) fn read(setting: &Setting) -> Result<Box<dyn Model>> {
+pub fn read(setting: &Setting) -> Result<Box<dyn Model>> {
     let Setting { root, model, time, scope, region, .. } = setting;
     setting.allow(
         &["epsilon", "delta", "potential", "vector_potential", "wave_boundary"],

@@ -7,13 +7,12 @@
 
 use super::system::{Start, System};
 use super::wave::{Factors, Wave};
-use crate::error::Result;
-use crate::linalg::{C64, ONE, Vector};
-use crate::sampling::sampler::Range;
-use crate::spectral::{Array, Grid, Modes};
-use crate::warning::Warning;
-use crate::waves::initial::{Initial, Unknown};
-use crate::waves::model::{Review, Stepper};
+use crate::initial::{Initial, Unknown};
+use crate::model::{Review, Stepper};
+use halocline_diagnostics::{Result, Warning};
+use halocline_linalg::{C64, ONE, Vector};
+use halocline_sampling::sampler::Range;
+use halocline_spectral::{Array, Grid, Modes};
 use std::borrow::Cow;
 use std::sync::Arc;
 

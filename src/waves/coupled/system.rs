@@ -1,13 +1,12 @@
 //! What the inputs of the coupled systems share: their waves, their scheme and their start.
 
 use super::wave::{Rule, Wave};
-use crate::error::Result;
-use crate::run::input::{Bound, Section};
-use crate::sampling::sampler::Range;
-use crate::spectral::{Axis, Basis, Differences};
-use crate::warning::Warning;
-use crate::waves::initial::{Initial, Unknown};
-use crate::waves::model::{Setting, unused};
+use crate::initial::{Initial, Unknown};
+use crate::model::{Setting, unused};
+use halocline_diagnostics::{Result, Warning};
+use halocline_run::input::{Bound, Section};
+use halocline_sampling::sampler::Range;
+use halocline_spectral::{Axis, Basis, Differences};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Start {

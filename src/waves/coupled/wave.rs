@@ -4,7 +4,7 @@
 //! the increment `d = u(t) - u(t - k)`, which loses fewer digits than one of three levels. Equation
 //! numbers are those of Bao and Yang (2007).
 
-use crate::linalg::{C64, ONE};
+use halocline_linalg::{C64, ONE};
 
 #[derive(Clone, Debug)]
 pub(super) struct Wave {

@@ -5,11 +5,11 @@
 use super::envelope::Envelope;
 use super::system::System;
 use super::wave::{Rule, Wave};
-use crate::error::Result;
-use crate::run::input::{Bound, Section};
-use crate::sampling::sampler::Range;
-use crate::waves::initial::Unknown;
-use crate::waves::model::{Model, Setting};
+use crate::initial::Unknown;
+use crate::model::{Model, Setting};
+use halocline_diagnostics::Result;
+use halocline_run::input::{Bound, Section};
+use halocline_sampling::sampler::Range;
 
 const MOST_WAVES: usize = 8;
 
@@ -26,7 +26,7 @@ fn name(stem: &str, number: usize, count: usize) -> String {
     if count == 1 { stem.to_owned() } else { format!("{stem}{}", number + 1) }
 }
 
-pub(crate) fn read(setting: &Setting) -> Result<Box<dyn Model>> {
+pub fn read(setting: &Setting) -> Result<Box<dyn Model>> {
     let Setting { model, time, region, .. } = setting;
     setting.allow(
         &["alpha", "lambda", "gamma", "epsilon", "nu", "components", "transverse", "subtract_mean"],

@@ -1,9 +1,9 @@
 //! `[layer]` for the Dirac equation.
 
-use crate::error::Result;
-use crate::run::input::Bound;
-use crate::waves::layer::Layer;
-use crate::waves::model::Setting;
+use crate::layer::Layer;
+use crate::model::Setting;
+use halocline_diagnostics::Result;
+use halocline_run::input::Bound;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {

@@ -5,17 +5,17 @@
 //! local step, so memory is read and written once. Beyond a Dirichlet end the field is zero.
 
 use super::equation::{Equation, apply_local, is_zero, pairs, spanned};
-use crate::error::{Error, Result};
-use crate::linalg::{C64, Vector};
-use crate::sampling::sampler::Coefficient;
-use crate::sampling::scope::mean_over_step;
-use crate::spectral::{Array, Axis, Basis, Block, Grid, Halo, Line, with_scratch};
-use crate::waves::clock::whole_steps;
-use crate::waves::initial::Initial;
-use crate::waves::model::Stepper;
-use crate::waves::spinor::{LocalPart, unknowns};
+use crate::clock::whole_steps;
+use crate::initial::Initial;
+use crate::model::Stepper;
+use crate::spinor::{LocalPart, unknowns};
+use halocline_diagnostics::{Error, Result};
 use halocline_kernels::SpinorFunction::Exponential;
 use halocline_kernels::{Strip, WaveKernels, stream};
+use halocline_linalg::{C64, Vector};
+use halocline_sampling::sampler::Coefficient;
+use halocline_sampling::scope::mean_over_step;
+use halocline_spectral::{Array, Axis, Basis, Block, Grid, Halo, Line, with_scratch};
 use std::borrow::Cow;
 use std::sync::Arc;
 

@@ -1,16 +1,16 @@
 //! The keys of `[model]`, and the formulas that follow from them.
 
-use crate::error::Result;
-use crate::formula::{Formula, Values};
-use crate::linalg::{C64, ONE};
-use crate::run::input::Bound;
-use crate::sampling::sampler::{Range, Sampler, sampled};
-use crate::sampling::scope::{LOCAL, TIME, mean_of_both_sides};
-use crate::spectral::{Axis, Grid, Line};
-use crate::waves::model::Setting;
-use crate::waves::quadrature::mean_from_zero;
-use crate::waves::spinor::{LocalPart, Potentials};
+use crate::model::Setting;
+use crate::quadrature::mean_from_zero;
+use crate::spinor::{LocalPart, Potentials};
+use halocline_diagnostics::Result;
+use halocline_formula::{Formula, Values};
 use halocline_kernels::SpinorFunction;
+use halocline_linalg::{C64, ONE};
+use halocline_run::input::Bound;
+use halocline_sampling::sampler::{Range, Sampler, sampled};
+use halocline_sampling::scope::{LOCAL, TIME, mean_of_both_sides};
+use halocline_spectral::{Axis, Grid, Line};
 use std::sync::Arc;
 
 /// The inputs of the nonlinearities: `ψ†ψ` and `ψ†βψ`.

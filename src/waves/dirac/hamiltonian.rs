@@ -2,13 +2,13 @@
 //! collective.
 
 use super::equation::{Equation, apply_local, spanned};
-use crate::error::Result;
-use crate::linalg::{ONE, Vector};
-use crate::sampling::scope::displaced;
-use crate::spectral::{Array, Differences, Differentiator, Grid, Modes, Stage};
-use crate::waves::initial::Initial;
-use crate::waves::spinor::{FreePart, LocalPart, expectation, unknowns};
+use crate::initial::Initial;
+use crate::spinor::{FreePart, LocalPart, expectation, unknowns};
+use halocline_diagnostics::Result;
 use halocline_kernels::SpinorFunction::{self, Linear};
+use halocline_linalg::{ONE, Vector};
+use halocline_sampling::scope::displaced;
+use halocline_spectral::{Array, Differences, Differentiator, Grid, Modes, Stage};
 use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

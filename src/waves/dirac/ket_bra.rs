@@ -7,15 +7,15 @@
 
 use super::equation::Equation;
 use super::staggered::{Half, Links, Staggered, cells_near};
-use crate::error::{Error, Result};
-use crate::linalg::{C64, ONE, Vector};
-use crate::parallel::{Machine, Message};
-use crate::sampling::sampler::Range;
-use crate::spectral::{Array, Axis, Grid};
-use crate::waves::initial::{Initial, Unknown};
-use crate::waves::model::Stepper;
-use crate::waves::output::Appearance;
+use crate::initial::{Initial, Unknown};
+use crate::model::Stepper;
+use crate::output::Appearance;
+use halocline_diagnostics::{Error, Result};
 use halocline_kernels::ExactSum;
+use halocline_linalg::{C64, ONE, Vector};
+use halocline_parallel::{Machine, Message};
+use halocline_sampling::sampler::Range;
+use halocline_spectral::{Array, Axis, Grid};
 use std::borrow::Cow;
 use std::sync::Arc;
 

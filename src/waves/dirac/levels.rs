@@ -6,13 +6,13 @@
 
 use super::equation::Equation;
 use super::hamiltonian::{Derivative, Hamiltonian};
-use crate::error::{Error, Result};
-use crate::linalg::{C64, Goal, ONE, Vector, gcr};
-use crate::spectral::{Array, Differences, Grid, Modes};
-use crate::waves::initial::Initial;
-use crate::waves::model::Stepper;
-use crate::waves::spinor::FreePart;
+use crate::initial::Initial;
+use crate::model::Stepper;
+use crate::spinor::FreePart;
+use halocline_diagnostics::{Error, Result};
 use halocline_kernels::SpinorFunction::{Inverse, Linear};
+use halocline_linalg::{C64, Goal, ONE, Vector, gcr};
+use halocline_spectral::{Array, Differences, Grid, Modes};
 use std::borrow::Cow;
 use std::sync::Arc;
 

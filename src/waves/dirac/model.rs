@@ -10,19 +10,18 @@ use super::runge_kutta::RungeKutta;
 use super::scheme::Scheme;
 use super::split::SplitStep;
 use super::staggered::{self, Links, Sheets, Staggered};
-use crate::error::{Error, Result};
-use crate::linalg::{C64, Vector};
-use crate::run::input::Bound;
-use crate::sampling::sampler::{Range, Sampler};
-use crate::sampling::scope::TIME;
-use crate::spectral::{Array, Axis, Basis, Grid};
-use crate::warning::Warning;
-use crate::waves::initial::{Initial, Unknown};
-use crate::waves::model::{Model, Setting, Stepper, step_beyond, unused};
-use crate::waves::output::Appearance;
-use crate::waves::spinor;
-use crate::waves::survey::coarse_grid;
-use crate::waves::watch::{Behaviour, Law, Motion, Space, halved_below};
+use crate::initial::{Initial, Unknown};
+use crate::model::{Model, Setting, Stepper, step_beyond, unused};
+use crate::output::Appearance;
+use crate::spinor;
+use crate::survey::coarse_grid;
+use crate::watch::{Behaviour, Law, Motion, Space, halved_below};
+use halocline_diagnostics::{Error, Result, Warning};
+use halocline_linalg::{C64, Vector};
+use halocline_run::input::Bound;
+use halocline_sampling::sampler::{Range, Sampler};
+use halocline_sampling::scope::TIME;
+use halocline_spectral::{Array, Axis, Basis, Grid};
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -49,7 +48,7 @@ struct Dirac {
     unused: Vec<Warning>,
 }
 
-pub(crate) fn read(setting: &Setting) -> Result<Box<dyn Model>> {
+pub fn read(setting: &Setting) -> Result<Box<dyn Model>> {
     let Setting { model, time, region, step, .. } = setting;
     setting.allow(&[&Equation::KEYS[..], &["mixture"]].concat(), &Scheme::KEYS, &["layer"])?;
     let (mut equation, scheme) = (Equation::read(setting)?, Scheme::read(setting)?);
@@ -346,7 +345,7 @@ impl Guarded {
     /// stays as it was, so the trace shows this.
     fn check_trace(&self, state: &[Array], time: f64) -> Result<()> {
         let (Dirac { scheme, equation, allows_unstable, .. }, is_uniform) =
-            (&self.model, |formula: &crate::formula::Formula| {
+            (&self.model, |formula: &halocline_formula::Formula| {
                 (0..3).all(|axis| !formula.uses(axis))
             });
         if !matches!(scheme, Scheme::Staggered(links) if *links != Links::Formal)

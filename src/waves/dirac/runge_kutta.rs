@@ -7,13 +7,13 @@
 use super::absorber::{Absorber, Kind};
 use super::equation::{Equation, alpha, spanned};
 use super::hamiltonian::{Derivative, Hamiltonian};
-use crate::error::Result;
-use crate::linalg::{C64, Vector};
-use crate::sampling::scope::within_step;
-use crate::spectral::{Array, Grid, Stage};
-use crate::waves::initial::Initial;
-use crate::waves::model::Stepper;
+use crate::initial::Initial;
+use crate::model::Stepper;
+use halocline_diagnostics::Result;
 use halocline_kernels::WaveKernels;
+use halocline_linalg::{C64, Vector};
+use halocline_sampling::scope::within_step;
+use halocline_spectral::{Array, Grid, Stage};
 use std::borrow::Cow;
 use std::sync::Arc;
 

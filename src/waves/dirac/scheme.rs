@@ -5,13 +5,12 @@ use super::equation::{Bounds, Equation, spanned};
 use super::hamiltonian::Derivative;
 use super::levels::Rule;
 use super::staggered::Links;
-use crate::error::Result;
-use crate::run::input::Section;
-use crate::sampling::scope::TIME;
-use crate::spectral::{Axis, Basis};
-use crate::warning::Warning;
-use crate::waves::model::{Setting, unused};
-use crate::waves::splitting::{LIE_LOCAL_FIRST, STRANG, Splitting, YOSHIDA};
+use crate::model::{Setting, unused};
+use crate::splitting::{LIE_LOCAL_FIRST, STRANG, Splitting, YOSHIDA};
+use halocline_diagnostics::{Result, Warning};
+use halocline_run::input::Section;
+use halocline_sampling::scope::TIME;
+use halocline_spectral::{Axis, Basis};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Scheme {

@@ -5,14 +5,14 @@
 use super::absorber::{Absorber, Kind};
 use super::equation::{Equation, pairs, spanned};
 use super::hamiltonian::{Derivative, Hamiltonian};
-use crate::error::Result;
-use crate::sampling::scope::within_step;
-use crate::spectral::{Array, Grid, Stage, Stretch, apply_series};
-use crate::waves::initial::Initial;
-use crate::waves::model::Stepper;
-use crate::waves::splitting::{Move, Part, Splitting};
+use crate::initial::Initial;
+use crate::model::Stepper;
+use crate::splitting::{Move, Part, Splitting};
+use halocline_diagnostics::Result;
 use halocline_kernels::SpinorFunction::Exponential;
 use halocline_kernels::WaveKernels;
+use halocline_sampling::scope::within_step;
+use halocline_spectral::{Array, Grid, Stage, Stretch, apply_series};
 use std::borrow::Cow;
 use std::sync::Arc;
 

@@ -5,4 +5,4 @@ mod levels;
 mod radial;
 mod task;
 
-pub(crate) use task::read_task;
+pub use task::read_task;

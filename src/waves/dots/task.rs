@@ -2,15 +2,14 @@
 //! and threads.
 
 use super::radial::{Channel, Dot, Method};
-use crate::error::Result;
-use crate::formula::Formula;
-use crate::parallel::{Comm, Machine};
-use crate::run::input::{Bound, Section};
-use crate::run::{Job, Journal, Outline, Plan, Record, Step, Task};
-use crate::sampling::scope::{Scope, TIME};
-use crate::spectral::{Axis, Basis};
-use crate::warning::Warning;
-use crate::waves::clock::whole_steps;
+use crate::clock::whole_steps;
+use halocline_diagnostics::{Result, Warning};
+use halocline_formula::Formula;
+use halocline_parallel::{Comm, Machine};
+use halocline_run::input::{Bound, Section};
+use halocline_run::{Job, Journal, Outline, Plan, Record, Step, Task};
+use halocline_sampling::scope::{Scope, TIME};
+use halocline_spectral::{Axis, Basis};
 use serde_json::{Value, json};
 use std::sync::Arc;
 
@@ -106,7 +105,7 @@ fn read_dot(
     Ok(Dot { method, intervals, inner, edge, potentials })
 }
 
-pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
+pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&["task", "seed", "parameters", "dot", "spectrum"])?;
     let scope = Scope::read(root)?;
     let constants = |text: &str| scope.constant(text);

@@ -2,10 +2,10 @@
 //! the mass and, without driving, the energy.
 
 use super::hamiltonian::{Hamiltonian, Locals};
-use crate::error::Result;
-use crate::linalg::{C64, ONE, Vector};
-use crate::sampling::sampler::Sampler;
-use crate::spectral::Array;
+use halocline_diagnostics::Result;
+use halocline_linalg::{C64, ONE, Vector};
+use halocline_sampling::sampler::Sampler;
+use halocline_spectral::Array;
 
 pub(super) struct CrankNicolson {
     step: f64,

@@ -1,18 +1,17 @@
 //! The keys of `[model]`, and the formulas that follow from them.
 
-use crate::error::Result;
-use crate::formula::Formula;
-use crate::run::input::{Bound, Section};
-use crate::sampling::sampler::Range;
-use crate::sampling::scope::{LOCAL, Scope, TIME};
-use crate::spectral::Basis;
-use crate::warning::Warning;
-use crate::waves::initial::Unknown;
-use crate::waves::layer::Layer;
-use crate::waves::model::unused;
-use crate::waves::output::Appearance;
-use crate::waves::quadrature::{mean_between, mean_from_zero};
-use crate::waves::region::Region;
+use crate::initial::Unknown;
+use crate::layer::Layer;
+use crate::model::unused;
+use crate::output::Appearance;
+use crate::quadrature::{mean_between, mean_from_zero};
+use crate::region::Region;
+use halocline_diagnostics::{Result, Warning};
+use halocline_formula::Formula;
+use halocline_run::input::{Bound, Section};
+use halocline_sampling::sampler::Range;
+use halocline_sampling::scope::{LOCAL, Scope, TIME};
+use halocline_spectral::Basis;
 
 /// The inputs of the local formulas: `|ψ|²`, the same at another time, and `φ`.
 pub(super) const RHO: usize = LOCAL;

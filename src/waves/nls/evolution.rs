@@ -5,23 +5,21 @@ use super::equation::Equation;
 use super::ground::Relaxation;
 use super::hamiltonian::Hamiltonian;
 use super::split::{SplitStep, phase_stage};
-use crate::error::{Error, Result};
-use crate::formula::Formula;
-use crate::linalg::{C64, Vector};
-use crate::run::input::Bound;
-use crate::sampling::sampler::sampled;
-use crate::sampling::sampler::{Range, Sampler};
-use crate::sampling::scope::TIME;
-use crate::spectral::{Array, Axis, Basis, Differences, Grid};
-use crate::warning::{Warning, Warnings};
-use crate::waves::clock::whole_steps;
-use crate::waves::implicit::SOLVER_ARRAYS;
-use crate::waves::initial::Initial;
-use crate::waves::model::{Model, Review, Setting, Stepper};
-use crate::waves::output::Appearance;
-use crate::waves::splitting::{BLANES_MOAN, LIE, STRANG, STRANG_FREE_OUTSIDE, Splitting, YOSHIDA};
-use crate::waves::survey::{Exchange, FEW_NODES, coarse_grid, exchange};
-use crate::waves::watch::{Behaviour, Law, Motion, Space};
+use crate::clock::whole_steps;
+use crate::implicit::SOLVER_ARRAYS;
+use crate::initial::Initial;
+use crate::model::{Model, Review, Setting, Stepper};
+use crate::output::Appearance;
+use crate::splitting::{BLANES_MOAN, LIE, STRANG, STRANG_FREE_OUTSIDE, Splitting, YOSHIDA};
+use crate::survey::{Exchange, FEW_NODES, coarse_grid, exchange};
+use crate::watch::{Behaviour, Law, Motion, Space};
+use halocline_diagnostics::{Error, Result, Warning, Warnings};
+use halocline_formula::Formula;
+use halocline_linalg::{C64, Vector};
+use halocline_run::input::Bound;
+use halocline_sampling::sampler::{Range, Sampler, sampled};
+use halocline_sampling::scope::TIME;
+use halocline_spectral::{Array, Axis, Basis, Differences, Grid};
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -51,11 +49,11 @@ struct Nls {
     axes: Vec<Axis>,
 }
 
-pub(crate) fn read_nls(setting: &Setting) -> Result<Box<dyn Model>> {
+pub fn read_nls(setting: &Setting) -> Result<Box<dyn Model>> {
     read(setting, false)
 }
 
-pub(crate) fn read_poisson(setting: &Setting) -> Result<Box<dyn Model>> {
+pub fn read_poisson(setting: &Setting) -> Result<Box<dyn Model>> {
     read(setting, true)
 }
 
@@ -253,7 +251,7 @@ fn check_faces(psi: &Array) -> Result<()> {
     let chebyshev = (0..grid.dimension)
         .filter(|&axis| grid.axes[axis].basis == Basis::Chebyshev && grid.dimension > 1);
     for (axis, j) in chebyshev.flat_map(|axis| [(axis, 0), (axis, grid.axes[axis].points)]) {
-        let face = |row: crate::spectral::Line| match axis {
+        let face = |row: halocline_spectral::Line| match axis {
             0 => &psi.row(row)[j..=j],
             _ => &psi.row(row)[..if row.index[axis] == j { psi.width } else { 0 }],
         };

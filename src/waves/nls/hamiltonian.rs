@@ -3,12 +3,12 @@
 
 use super::equation::{Equation, OTHER_RHO, PHI};
 use super::poisson::Poisson;
-use crate::error::{Error, Result};
-use crate::formula::{Formula, Values};
-use crate::linalg::{C64, Vector};
-use crate::sampling::sampler::{Range, Sampler, checked, sampled};
-use crate::spectral::{Array, Differences, Grid, Laplacian, Line, Stage};
-use crate::waves::implicit::Implicit;
+use crate::implicit::Implicit;
+use halocline_diagnostics::{Error, Result};
+use halocline_formula::{Formula, Values};
+use halocline_linalg::{C64, Vector};
+use halocline_sampling::sampler::{Range, Sampler, checked, sampled};
+use halocline_spectral::{Array, Differences, Grid, Laplacian, Line, Stage};
 use std::borrow::Cow;
 use std::sync::Arc;
 

@@ -15,4 +15,4 @@ mod poisson;
 mod split;
 
 pub(super) use evolution::{read_nls, read_poisson};
-pub(crate) use ground::read_task as read_ground_state;
+pub use ground::read_task as read_ground_state;

@@ -5,9 +5,9 @@
 //! Wang (2022) is singular on a periodic grid, and makes `φ` complex on any other.
 
 use super::equation::{Charges, RHO};
-use crate::formula::Formula;
-use crate::sampling::sampler::Sampler;
-use crate::spectral::{Array, Basis, Differences, Grid, Modes};
+use halocline_formula::Formula;
+use halocline_sampling::sampler::Sampler;
+use halocline_spectral::{Array, Basis, Differences, Grid, Modes};
 use std::sync::Arc;
 
 pub(super) struct Poisson {

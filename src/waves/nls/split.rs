@@ -4,13 +4,13 @@
 
 use super::equation::PHI;
 use super::hamiltonian::Hamiltonian;
-use crate::formula::Values;
-use crate::linalg::C64;
-use crate::sampling::sampler::Sampler;
-use crate::sampling::scope::{mean_over_step, within_step};
-use crate::spectral::{Array, Basis, Flow, Line, Stage};
-use crate::waves::splitting::{Move, Part, Splitting};
+use crate::splitting::{Move, Part, Splitting};
+use halocline_formula::Values;
 use halocline_kernels::WaveKernels;
+use halocline_linalg::C64;
+use halocline_sampling::sampler::Sampler;
+use halocline_sampling::scope::{mean_over_step, within_step};
+use halocline_spectral::{Array, Basis, Flow, Line, Stage};
 use std::cell::OnceCell;
 
 /// The exponent by which a move backwards through an absorber may amplify. It matters only where the moves

@@ -4,10 +4,10 @@ mod observer;
 
 pub(super) use observer::{Moment, Observed, Observer, is_complex};
 
-use crate::formula::{Formula, Names};
-use crate::linalg::C64;
-use crate::sampling::scope::{LOCAL, Scope, TIME};
-use crate::spectral::Axis;
+use halocline_formula::{Formula, Names};
+use halocline_linalg::C64;
+use halocline_sampling::scope::{LOCAL, Scope, TIME};
+use halocline_spectral::Axis;
 
 const HIGHEST_ORDER: usize = 8;
 /// The part of a cell over which a formula of the fields is differenced. The rule is of fourth order,

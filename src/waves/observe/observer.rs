@@ -1,10 +1,10 @@
 //! The values of such formulas on the fields of one time.
 
 use super::{Symbol, Vocabulary};
-use crate::formula::{Formula, Values};
-use crate::linalg::{C64, ZERO};
-use crate::sampling::sampler::Sampler;
-use crate::spectral::{Array, Axis, Differences, Differentiator, Grid, Line};
+use halocline_formula::{Formula, Values};
+use halocline_linalg::{C64, ZERO};
+use halocline_sampling::sampler::Sampler;
+use halocline_spectral::{Array, Axis, Differences, Differentiator, Grid, Line};
 use std::borrow::Cow;
 use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
@@ -14,7 +14,7 @@ use std::sync::Arc;
 const ROUNDING: f64 = 1e-8;
 
 /// Whether some values have an imaginary part beyond rounding. Collective.
-pub(in crate::waves) fn is_complex(values: &Array) -> bool {
+pub(crate) fn is_complex(values: &Array) -> bool {
     let largest = |part: fn(&C64) -> f64| {
         values.grid.maximum(|row| values.row(row).iter().map(part).filter(|x| x.is_finite()))
     };
@@ -22,14 +22,14 @@ pub(in crate::waves) fn is_complex(values: &Array) -> bool {
 }
 
 /// A [`Vocabulary`] on a grid.
-pub(in crate::waves) struct Observer {
+pub(crate) struct Observer {
     pub grid: Arc<Grid>,
     vocabulary: Vocabulary,
     differentiators: Vec<Differentiator>,
 }
 
 /// The fields at one time. All methods are collective.
-pub(in crate::waves) struct Moment<'a> {
+pub(crate) struct Moment<'a> {
     pub observer: &'a Observer,
     pub time: f64,
     fetch: &'a dyn Fn(usize) -> Cow<'a, Array>,
@@ -42,7 +42,7 @@ pub(in crate::waves) struct Moment<'a> {
 }
 
 /// A formula with the arrays that it reads.
-pub(in crate::waves) struct Observed<'a> {
+pub(crate) struct Observed<'a> {
     sampler: Sampler,
     arrays: BTreeMap<usize, Cow<'a, Array>>,
 }

@@ -9,12 +9,11 @@ use super::model::unused;
 use super::observe::Vocabulary;
 use super::pictures::Pictures;
 use super::region::Region;
-use crate::error::Result;
-use crate::formula::{Formula, is_name};
-use crate::run::input::Section;
-use crate::sampling::sampler::Range;
-use crate::sampling::scope::Scope;
-use crate::warning::Warning;
+use halocline_diagnostics::{Result, Warning};
+use halocline_formula::{Formula, is_name};
+use halocline_run::input::Section;
+use halocline_sampling::sampler::Range;
+use halocline_sampling::scope::Scope;
 
 /// The tables of an input that all wave tasks have.
 pub(super) const TABLES: [&str; 11] = [

@@ -1,17 +1,16 @@
 //! An [`Output`] on a grid: the rows, pictures and snapshots of a run.
 
 use super::{Output, TAIL};
-use crate::error::{Error, Result};
-use crate::formula::Formula;
-use crate::run::{Journal, Record};
-use crate::sampling::sampler::Range;
-use crate::sampling::snapshot::{Snapshots, datasets};
-use crate::spectral::{Array, Grid};
-use crate::warning::{Warning, Warnings};
-use crate::waves::initial::Stored;
-use crate::waves::observe::{Moment, Observer, is_complex};
-use crate::waves::vortices;
-use crate::waves::watch::Inspector;
+use crate::initial::Stored;
+use crate::observe::{Moment, Observer, is_complex};
+use crate::vortices;
+use crate::watch::Inspector;
+use halocline_diagnostics::{Error, Result, Warning, Warnings};
+use halocline_formula::Formula;
+use halocline_run::{Journal, Record};
+use halocline_sampling::sampler::Range;
+use halocline_sampling::snapshot::{Snapshots, datasets};
+use halocline_spectral::{Array, Grid};
 use serde_json::{Value, json};
 use std::borrow::Cow;
 use std::path::Path;
@@ -21,7 +20,7 @@ use std::sync::Arc;
 const IMAGINARY: f64 = 1e-8;
 
 /// An [`Output`] on a grid. All methods that take fields are collective.
-pub(in crate::waves) struct Recorder {
+pub(crate) struct Recorder {
     pub output: Output,
     observer: Observer,
     stored: Vec<Option<Array>>,
@@ -31,7 +30,7 @@ pub(in crate::waves) struct Recorder {
 }
 
 /// A model's field by its number.
-pub(in crate::waves) type Fields<'a> = &'a dyn Fn(usize) -> Cow<'a, Array>;
+pub(crate) type Fields<'a> = &'a dyn Fn(usize) -> Cow<'a, Array>;
 
 impl Output {
     /// Collective.

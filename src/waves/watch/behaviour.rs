@@ -1,10 +1,10 @@
 //! What a model tells the watch about its equation and its scheme.
 
-use crate::formula::Formula;
+use halocline_formula::Formula;
 
 /// What the equation lets a quantity do, as long as its potential is real.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub(in crate::waves) enum Law {
+pub(crate) enum Law {
     Conserved,
     Falls,
     Free,
@@ -12,7 +12,7 @@ pub(in crate::waves) enum Law {
 
 /// How a free wave of the complex field moves.
 #[derive(Clone, Copy)]
-pub(in crate::waves) enum Motion {
+pub(crate) enum Motion {
     /// Its frequency is `dispersion · k²`, and its energy is `action` times that.
     Schrodinger { dispersion: f64, action: f64 },
     /// No wave is faster than `speed`. The energy is the hypotenuse of `rest` and `slope · k`.
@@ -47,7 +47,7 @@ impl Motion {
 
 /// How a scheme takes derivatives.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::waves) enum Space {
+pub(crate) enum Space {
     Spectral,
     /// Differences across two cells, or second differences.
     Centred,
@@ -58,10 +58,10 @@ pub(in crate::waves) enum Space {
 }
 
 /// The formulas are in space and time, and from `LOCAL` on in the densities of the field.
-pub(in crate::waves) struct Behaviour {
+pub(crate) struct Behaviour {
     pub motion: Motion,
     pub space: Space,
-    /// The laws of the model's columns, and of its [unlisted](crate::waves::model::Stepper::unlisted)
+    /// The laws of the model's columns, and of its [unlisted](crate::model::Stepper::unlisted)
     /// quantities. The first is a norm of the field.
     pub laws: Vec<(&'static str, Law)>,
     /// Whether a constant in the potential adds to the energy, whose value then is no scale.

@@ -3,11 +3,11 @@
 use super::edges::{Ends, Extent, REACHED, WRAPPED, number, small_box, widening};
 use super::start::Data;
 use super::{Inspector, Look, Watch};
-use crate::linalg::C64;
-use crate::sampling::sampler::Range;
-use crate::spectral::{Axis, Spectrum};
-use crate::warning::Warning;
-use crate::waves::clock::LONGEST_STRETCH;
+use crate::clock::LONGEST_STRETCH;
+use halocline_diagnostics::Warning;
+use halocline_linalg::C64;
+use halocline_sampling::sampler::Range;
+use halocline_spectral::{Axis, Spectrum};
 use serde::{Deserialize, Serialize};
 
 /// A field with less than this part of its peak density at the ends is away from them.

@@ -1,12 +1,12 @@
 //! Whether the nodes see all of a coefficient: a lattice may be aliased, and a thin barrier may lie
 //! between two nodes, without a trace in the field.
 
-use crate::formula::Formula;
-use crate::linalg::C64;
-use crate::sampling::scope::displaced;
-use crate::spectral::{Axis, Basis};
-use crate::warning::Warning;
-use crate::waves::survey::{at_density, coarse_grid, largest};
+use crate::survey::{at_density, coarse_grid, largest};
+use halocline_diagnostics::Warning;
+use halocline_formula::Formula;
+use halocline_linalg::C64;
+use halocline_sampling::scope::displaced;
+use halocline_spectral::{Axis, Basis};
 
 /// The places within a cell that are looked at.
 const PLACES: usize = 8;
@@ -44,10 +44,7 @@ fn is_hidden(formula: &Formula, axes: &[Axis], number: usize) -> bool {
 }
 
 /// Warns of the coefficients, each with its key, that have structure between the nodes at time zero.
-pub(in crate::waves) fn hidden_structure(
-    coefficients: &[(&str, Formula)],
-    axes: &[Axis],
-) -> Vec<Warning> {
+pub(crate) fn hidden_structure(coefficients: &[(&str, Formula)], axes: &[Axis]) -> Vec<Warning> {
     let mut warnings = Vec::new();
     for (key, formula) in coefficients.iter().filter(|named| !named.1.has_noise()) {
         let formula = at_density(formula, 1.0);

@@ -5,10 +5,10 @@ use super::edges::number;
 use super::inspector::{COARSE, Limits, coarse_grid, unresolved};
 use super::resonance::{halved_below, resonant_step};
 use super::{Inspector, Watch};
-use crate::sampling::scope::LOCAL;
-use crate::spectral::{Axis, Basis, Spectrum};
-use crate::warning::Warning;
-use crate::waves::survey::{self, FEW_NODES, at_density, largest};
+use crate::survey::{self, FEW_NODES, at_density, largest};
+use halocline_diagnostics::Warning;
+use halocline_sampling::scope::LOCAL;
+use halocline_spectral::{Axis, Basis, Spectrum};
 
 /// The part of the mass in resonant waves above which they count.
 const RESONANT_SHARE: f64 = 1e-5;

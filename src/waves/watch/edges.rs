@@ -1,10 +1,10 @@
 //! Whether a field keeps away from the ends of its box, where these are no part of the problem.
 
-use crate::formula::Formula;
-use crate::linalg::C64;
-use crate::spectral::{Array, Axis, Basis};
-use crate::warning::Warning;
-use crate::waves::survey::{FEW_NODES, at_density, coarse_grid, largest};
+use crate::survey::{FEW_NODES, at_density, coarse_grid, largest};
+use halocline_diagnostics::Warning;
+use halocline_formula::Formula;
+use halocline_linalg::C64;
+use halocline_spectral::{Array, Axis, Basis};
 use std::borrow::Borrow;
 
 /// The part of its peak density above which a field has reached an end that cuts it or its trap.
@@ -189,7 +189,7 @@ pub(super) fn widening(axis: &Axis, factor: usize) -> String {
 }
 
 /// A number to seven digits, as an input would have it.
-pub(in crate::waves) fn number(value: f64) -> String {
+pub(crate) fn number(value: f64) -> String {
     format!("{:?}", format!("{value:.6e}").parse().unwrap_or(value))
 }
 

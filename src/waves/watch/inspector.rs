@@ -2,12 +2,12 @@
 
 use super::coefficients::hidden_structure;
 use super::edges::{Ends, Extent, REACHED, small_box};
-use crate::formula::Formula;
-use crate::sampling::sampler::Range;
-use crate::spectral::{Array, Axis, Basis, Differences, Grid, Modes, Spectrum};
-use crate::warning::Warning;
-use crate::waves::initial::Unknown;
-use crate::waves::output::Fields;
+use crate::initial::Unknown;
+use crate::output::Fields;
+use halocline_diagnostics::Warning;
+use halocline_formula::Formula;
+use halocline_sampling::sampler::Range;
+use halocline_spectral::{Array, Axis, Basis, Differences, Grid, Modes, Spectrum};
 use std::borrow::Borrow;
 use std::sync::Arc;
 
@@ -17,7 +17,7 @@ pub(super) const COARSE: f64 = 1e-4;
 pub(super) const FILLS: f64 = 0.1;
 
 /// All methods that take fields are collective.
-pub(in crate::waves) struct Inspector {
+pub(crate) struct Inspector {
     pub(super) grid: Arc<Grid>,
     modes: Modes,
     pub(super) unknowns: Vec<Unknown>,

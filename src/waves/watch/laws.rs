@@ -2,7 +2,7 @@
 
 use super::behaviour::Law;
 use super::edges::number;
-use crate::waves::survey::Exchange;
+use crate::survey::Exchange;
 use serde::{Deserialize, Serialize};
 
 /// The part of its scale by which a quantity may break its law.

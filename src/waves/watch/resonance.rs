@@ -2,11 +2,11 @@
 
 use super::behaviour::Behaviour;
 use super::edges::number;
-use crate::formula::Formula;
-use crate::sampling::sampler::Sampler;
-use crate::sampling::scope::LOCAL;
-use crate::spectral::{Array, Axis, Basis, Differences};
-use crate::warning::Warning;
+use halocline_diagnostics::Warning;
+use halocline_formula::Formula;
+use halocline_sampling::sampler::Sampler;
+use halocline_sampling::scope::LOCAL;
+use halocline_spectral::{Array, Axis, Basis, Differences};
 
 /// By so many factors of e rounding errors must grow to spoil a result.
 const FATAL_GROWTH: f64 = 30.0;
@@ -19,7 +19,7 @@ pub(super) fn resonant_step(behaviour: &Behaviour, axes: &[Axis]) -> f64 {
 }
 
 /// The step halved until it is below a limit, so that it still divides all times that it did.
-pub(in crate::waves) fn halved_below(step: f64, limit: f64) -> f64 {
+pub(crate) fn halved_below(step: f64, limit: f64) -> f64 {
     step / (step / limit).log2().ceil().clamp(1.0, 60.0).exp2()
 }
 
@@ -27,7 +27,7 @@ pub(in crate::waves) fn halved_below(step: f64, limit: f64) -> f64 {
 ///
 /// A resonant wave grows at the rate `ρ f'(ρ)` where it is, and crosses the whole box, so its mean
 /// rate is at most the mean over the box.
-pub(in crate::waves) fn foresee_resonance(
+pub(crate) fn foresee_resonance(
     behaviour: &Behaviour,
     axes: &[Axis],
     density: &Array,

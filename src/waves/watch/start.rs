@@ -4,11 +4,11 @@
 use super::behaviour::{Behaviour, Space};
 use super::edges::{Extent, REACHED, band, widening};
 use super::inspector::{FILLS, Inspector, coarse_grid};
-use crate::linalg::{ONE, Vector};
-use crate::sampling::sampler::Range;
-use crate::spectral::{Array, Axis, Basis, Differences, Differentiator};
-use crate::warning::Warning;
-use crate::waves::initial::{Initial, Unknown};
+use crate::initial::{Initial, Unknown};
+use halocline_diagnostics::Warning;
+use halocline_linalg::{ONE, Vector};
+use halocline_sampling::sampler::Range;
+use halocline_spectral::{Array, Axis, Basis, Differences, Differentiator};
 
 /// The part of a cell by which the nodes are displaced. No small multiple of it is near a whole number.
 const BETWEEN: f64 = 0.381_966;

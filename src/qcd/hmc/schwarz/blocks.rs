@@ -1,15 +1,15 @@
 //! The term of `R₁`, equations (3.7) and (3.10): a pseudofermion in each block.
 
 use super::Domains;
-use crate::error::Result;
-use crate::lattice::Random;
-use crate::qcd::dirac::Quark;
-use crate::qcd::gauge::AlgebraField;
-use crate::qcd::hmc::pseudofermion::{Pseudofermion, Solvers};
-use crate::qcd::hmc::term::{Background, Effort, Term};
+use crate::dirac::Quark;
+use crate::gauge::AlgebraField;
+use crate::hmc::pseudofermion::{Pseudofermion, Solvers};
+use crate::hmc::term::{Background, Effort, Term};
+use halocline_diagnostics::Result;
 use halocline_kernels::ExactSum;
+use halocline_lattice::Random;
 
-pub(in crate::qcd::hmc) struct BlockDeterminants {
+pub(in crate::hmc) struct BlockDeterminants {
     domains: Domains,
     terms: Vec<Pseudofermion>,
     /// Added over all blocks.

@@ -2,16 +2,16 @@
 //! black blocks: `S = |R₂⁻¹ φ|²`, with `R₂⁻¹ = 1 - P D⁻¹ D_∂Ω*` of (3.12).
 
 use super::{Chessboard, Domains};
-use crate::error::Result;
-use crate::lattice::{Field, Random, Sites};
-use crate::linalg::{C64, Operator, Vector};
-use crate::qcd::dirac::{Gamma, Operators, Quark, QuarkForce, gaussian_spinor};
-use crate::qcd::gauge::{AlgebraField, GaugeField};
-use crate::qcd::hmc::pseudofermion::Solvers;
-use crate::qcd::hmc::term::{Background, Effort, Term};
-use crate::qcd::solver::{Inverter, Solver};
+use crate::dirac::{Gamma, Operators, Quark, QuarkForce, gaussian_spinor};
+use crate::gauge::{AlgebraField, GaugeField};
+use crate::hmc::pseudofermion::Solvers;
+use crate::hmc::term::{Background, Effort, Term};
+use crate::solver::{Inverter, Solver};
+use halocline_diagnostics::Result;
+use halocline_lattice::{Field, Random, Sites};
+use halocline_linalg::{C64, Operator, Vector};
 
-pub(in crate::qcd::hmc) struct BoundaryDeterminant {
+pub(in crate::hmc) struct BoundaryDeterminant {
     domains: Domains,
     quark: Quark,
     solvers: Solvers,

@@ -1,13 +1,13 @@
 //! The geometry of the blocks. A block that spans a whole axis has no boundary along it.
 
-use crate::lattice::{Point, Random, Sites};
-use crate::qcd::gauge::GaugeField;
-use crate::qcd::gauge::paths::{self, Factor, Path};
+use crate::gauge::GaugeField;
+use crate::gauge::paths::{self, Factor, Path};
 use halocline_kernels::Direction;
+use halocline_lattice::{Point, Random, Sites};
 use std::array::from_fn;
 
 #[derive(Clone, Copy, Debug)]
-pub(in crate::qcd::hmc) struct Chessboard {
+pub(in crate::hmc) struct Chessboard {
     pub size: Point,
     pub block: Point,
 }

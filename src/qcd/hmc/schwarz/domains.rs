@@ -4,20 +4,20 @@
 //! leaves that it loses with them hold no active link, so they enter as a constant.
 
 use super::Chessboard;
-use crate::error::Result;
-use crate::lattice::{Field, Geometry, Lattice, Layout, Point, Sites};
-use crate::linalg::Vector;
-use crate::parallel::Machine;
-use crate::qcd::dirac::{Quark, pauli_term};
-use crate::qcd::gauge::{AlgebraField, Boundary, GaugeField};
-use crate::qcd::hmc::integrator::{Integrator, Move};
-use crate::qcd::hmc::term::Background;
-use crate::qcd::hmc::trajectory::{Member, PhasePoint};
+use crate::dirac::{Quark, pauli_term};
+use crate::gauge::{AlgebraField, Boundary, GaugeField};
+use crate::hmc::integrator::{Integrator, Move};
+use crate::hmc::term::Background;
+use crate::hmc::trajectory::{Member, PhasePoint};
+use halocline_diagnostics::Result;
+use halocline_lattice::{Field, Geometry, Lattice, Layout, Point, Sites};
+use halocline_linalg::Vector;
+use halocline_parallel::Machine;
 use std::array::from_fn;
 use std::sync::Arc;
 
 #[derive(Clone)]
-pub(in crate::qcd::hmc) struct Domains {
+pub(in crate::hmc) struct Domains {
     pub(super) board: Chessboard,
     /// One block on one thread.
     lattice: Arc<Lattice>,

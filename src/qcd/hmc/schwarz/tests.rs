@@ -1,15 +1,15 @@
 use super::boundary::project;
 use super::{BlockDeterminants, BoundaryDeterminant, Chessboard, Domains};
-use crate::lattice::{Point, Random, Sites};
-use crate::linalg::{C64, Operator, Vector};
-use crate::qcd::dirac::Operators;
-use crate::qcd::gauge::GaugeAction;
-use crate::qcd::hmc::integrator::{Integrator, LEAPFROG, Level};
-use crate::qcd::hmc::term::Term;
-use crate::qcd::hmc::tests::{SOLVERS, TIGHT, force_error_on};
-use crate::qcd::hmc::trajectory::Trajectory;
-use crate::qcd::testing::{dense, quarks, rough_field};
-use crate::run::Stop;
+use crate::dirac::Operators;
+use crate::gauge::GaugeAction;
+use crate::hmc::integrator::{Integrator, LEAPFROG, Level};
+use crate::hmc::term::Term;
+use crate::hmc::tests::{SOLVERS, TIGHT, force_error_on};
+use crate::hmc::trajectory::Trajectory;
+use crate::testing::{dense, quarks, rough_field};
+use halocline_lattice::{Point, Random, Sites};
+use halocline_linalg::{C64, Operator, Vector};
+use halocline_run::Stop;
 use nalgebra::DMatrix;
 
 fn log_determinant(matrix: DMatrix<C64>) -> f64 {

@@ -1,10 +1,10 @@
 //! The term `V ± mc²` of one sheet.
 
-use crate::formula::{Formula, Values};
-use crate::sampling::sampler::{Coefficient, Sampler};
-use crate::sampling::scope::TIME;
-use crate::spectral::{Grid, Line};
+use halocline_formula::{Formula, Values};
 use halocline_kernels::Buffer;
+use halocline_sampling::sampler::{Coefficient, Sampler};
+use halocline_sampling::scope::TIME;
+use halocline_spectral::{Grid, Line};
 use std::sync::Arc;
 
 pub(super) enum Diagonal {
@@ -15,7 +15,7 @@ pub(super) enum Diagonal {
 }
 
 /// Whether a diagonal is kept as a table: if it is static, and differs on all rows of a 3D grid.
-pub(crate) fn is_table(formula: &Formula) -> bool {
+pub fn is_table(formula: &Formula) -> bool {
     (0..TIME).all(|axis| formula.uses(axis)) && !formula.uses(TIME)
 }
 

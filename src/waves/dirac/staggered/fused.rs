@@ -5,8 +5,8 @@
 //! slab have neighbours elsewhere; their upper half goes before the pass, and their lower half after it.
 
 use super::{COPIES, Half, Pass, Staggered};
-use crate::linalg::C64;
-use crate::spectral::{Array, Line, with_scratch};
+use halocline_linalg::C64;
+use halocline_spectral::{Array, Line, with_scratch};
 use std::ops::Range;
 
 /// Of all sheets in one plane of a strip. About three planes must stay in cache.

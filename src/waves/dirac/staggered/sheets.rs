@@ -1,16 +1,16 @@
 //! Where the components of a staggered spinor live.
 
-use crate::spectral::Axis;
-use crate::waves::dirac::equation::{Equation, alpha, is_zero, spanned};
+use crate::dirac::equation::{Equation, alpha, is_zero, spanned};
+use halocline_spectral::Axis;
 
 /// One component on one sublattice: half a cell beyond the nodes along the axes whose parity is 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Sheet {
+pub struct Sheet {
     pub component: usize,
     pub parity: [usize; 3],
 }
 
-pub(crate) struct Sheets {
+pub struct Sheets {
     /// Those of the upper components are the first half.
     pub list: Vec<Sheet>,
     components: usize,

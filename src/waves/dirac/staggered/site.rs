@@ -3,17 +3,17 @@
 use super::Half;
 use super::diagonal::Diagonal;
 use super::sheets::{Sheet, Sheets};
-use crate::formula::Formula;
-use crate::linalg::C64;
-use crate::sampling::sampler::Coefficient;
-use crate::sampling::scope::{TIME, later};
-use crate::spectral::{Axis, Basis, Grid};
-use crate::waves::dirac::equation::{Equation, alpha, is_zero};
+use crate::dirac::equation::{Equation, alpha, is_zero};
+use halocline_formula::Formula;
+use halocline_linalg::C64;
+use halocline_sampling::sampler::Coefficient;
+use halocline_sampling::scope::{TIME, later};
+use halocline_spectral::{Axis, Basis, Grid};
 use std::sync::Arc;
 
 /// How the vector potential enters.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Links {
+pub enum Links {
     /// The phases (28) and (29), at the time of each half step.
     DoubleUpdate,
     /// The same for both half steps, which is of first order in time.

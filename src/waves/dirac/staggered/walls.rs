@@ -8,8 +8,8 @@
 
 use super::site::Site;
 use super::{Half, Staggered};
-use crate::linalg::C64;
-use crate::spectral::{Array, Axis, Basis, Line};
+use halocline_linalg::C64;
+use halocline_spectral::{Array, Axis, Basis, Line};
 
 /// Whether the sites of this number and parity along an axis lie on a wall.
 fn is_on_wall(axis: &Axis, index: usize, parity: usize) -> bool {
@@ -83,7 +83,7 @@ impl Staggered {
 
 /// The cells and weights that give a sheet's value `offset` cells from a node along an axis, and half
 /// a cell more if its parity is 1. That is one cell, but beyond a wall the line through the last two.
-pub(in crate::waves::dirac) fn cells_near(
+pub(in crate::dirac) fn cells_near(
     axis: &Axis,
     node: usize,
     offset: isize,

@@ -3,9 +3,9 @@
 use super::settings::Method;
 use super::state::{Halving, Progress, State};
 use super::{Minimiser, Residual, Terms, mixed};
-use crate::error::{Error, Result};
-use crate::linalg::{ONE, Vector};
-use crate::spectral::Array;
+use halocline_diagnostics::{Error, Result};
+use halocline_linalg::{ONE, Vector};
+use halocline_spectral::Array;
 
 /// The iterations between the residuals of a flow.
 const FLOW_RESIDUAL_EVERY: u64 = 10;

@@ -2,10 +2,10 @@
 
 use super::descent::Conjugacy;
 use super::{Minimiser, Terms, coordinates, mixed};
-use crate::lattice::Random;
-use crate::linalg::{C64, ONE, Vector};
-use crate::spectral::{Array, Basis, Line};
-use crate::waves::implicit::weighted;
+use crate::implicit::weighted;
+use halocline_lattice::Random;
+use halocline_linalg::{C64, ONE, Vector};
+use halocline_spectral::{Array, Basis, Line};
 
 /// The step of the centred difference that gives the change of `W`, relative to the field.
 const NUDGE: f64 = 1e-5;

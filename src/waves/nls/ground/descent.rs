@@ -2,8 +2,8 @@
 //! Tang, 2017). The fixed point is the stationary state itself, with no step to bias it.
 
 use super::{Minimiser, Terms, mixed};
-use crate::linalg::{ONE, Vector, ZERO};
-use crate::spectral::Array;
+use halocline_linalg::{ONE, Vector, ZERO};
+use halocline_spectral::Array;
 use serde::{Deserialize, Serialize};
 
 /// The largest angle of one step on the sphere.

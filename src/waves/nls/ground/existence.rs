@@ -2,11 +2,11 @@
 //! field that has collapsed to a cell, fallen into a singularity, or run to the edge of the box.
 
 use super::{Minimiser, extended, place_of_largest};
-use crate::formula::{Evaluator, Formula};
-use crate::sampling::sampler::Sampler;
-use crate::sampling::scope::TIME;
-use crate::spectral::{Array, Axis, Basis, Line};
-use crate::waves::nls::equation::{Equation, RHO};
+use crate::nls::equation::{Equation, RHO};
+use halocline_formula::{Evaluator, Formula};
+use halocline_sampling::sampler::Sampler;
+use halocline_sampling::scope::TIME;
+use halocline_spectral::{Array, Axis, Basis, Line};
 use std::f64::consts::{PI, TAU};
 
 /// A field is as narrow as the grid allows if one cell has this share of its mass along each axis.

@@ -2,12 +2,12 @@
 
 use super::Minimiser;
 use super::settings::Method;
-use crate::error::{Error, Result};
-use crate::linalg::{ONE, Vector};
-use crate::sampling::sampler::Sampler;
-use crate::spectral::Array;
-use crate::waves::implicit::weighted;
-use crate::waves::nls::hamiltonian::Locals;
+use crate::implicit::weighted;
+use crate::nls::hamiltonian::Locals;
+use halocline_diagnostics::{Error, Result};
+use halocline_linalg::{ONE, Vector};
+use halocline_sampling::sampler::Sampler;
+use halocline_spectral::Array;
 
 impl Minimiser {
     /// Refuses a step beyond (10.49) or (10.50), with the nonlinearity of the first field.

@@ -18,13 +18,13 @@ mod symmetry;
 mod task;
 
 pub(super) use settings::Relaxation;
-pub(crate) use task::read_task;
+pub use task::read_task;
 
 use super::hamiltonian::{Hamiltonian, Locals};
-use crate::linalg::{ONE, Vector, ZERO};
-use crate::sampling::sampler::Sampler;
-use crate::spectral::{Array, Axis, Flow, Grid, Line};
-use crate::waves::implicit::weighted;
+use crate::implicit::weighted;
+use halocline_linalg::{ONE, Vector, ZERO};
+use halocline_sampling::sampler::Sampler;
+use halocline_spectral::{Array, Axis, Flow, Grid, Line};
 use serde::{Deserialize, Serialize};
 
 /// A [`Relaxation`] on a grid. All methods are collective.

@@ -5,9 +5,9 @@
 //! smoothly among bands of `W`, each with its own `α`, and those above any kinetic energy get `1 / W`.
 
 use super::{Minimiser, Terms};
-use crate::linalg::{C64, Vector};
-use crate::spectral::Array;
-use crate::waves::implicit::weighted;
+use crate::implicit::weighted;
+use halocline_linalg::{C64, Vector};
+use halocline_spectral::Array;
 
 /// Between the energies of neighbouring bands.
 const BAND_RATIO: f64 = 30.0;

@@ -8,11 +8,10 @@ use super::settings::Method;
 use super::starts::{Start, Trial};
 use super::state::{Stage, State};
 use super::{Minimiser, Residual};
-use crate::error::{Error, Result};
-use crate::linalg::Vector;
-use crate::sampling::sampler::Range;
-use crate::spectral::Array;
-use crate::warning::Warning;
+use halocline_diagnostics::{Error, Result, Warning};
+use halocline_linalg::Vector;
+use halocline_sampling::sampler::Range;
+use halocline_spectral::Array;
 
 /// The tolerance and the most iterations for a start that has rivals.
 const ROUGH: f64 = 3e-4;

@@ -1,15 +1,15 @@
 //! The keys of `[ground_state]`.
 
 use super::Minimiser;
-use crate::error::Result;
-use crate::formula::Formula;
-use crate::run::input::{Bound, Section};
-use crate::sampling::sampler::Sampler;
-use crate::spectral::{Basis, Differences, Grid};
-use crate::waves::implicit::SOLVER_ARRAYS;
-use crate::waves::nls::equation::{Equation, RHO};
-use crate::waves::nls::hamiltonian::Hamiltonian;
-use crate::waves::region::Region;
+use crate::implicit::SOLVER_ARRAYS;
+use crate::nls::equation::{Equation, RHO};
+use crate::nls::hamiltonian::Hamiltonian;
+use crate::region::Region;
+use halocline_diagnostics::Result;
+use halocline_formula::Formula;
+use halocline_run::input::{Bound, Section};
+use halocline_sampling::sampler::Sampler;
+use halocline_spectral::{Basis, Differences, Grid};
 use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,7 +29,7 @@ const METHODS: [(&str, Method); 5] = [
 ];
 
 #[derive(Clone, Debug)]
-pub(in crate::waves::nls) struct Relaxation {
+pub(in crate::nls) struct Relaxation {
     pub(super) method: Method,
     /// Of a flow.
     pub(super) step: f64,

@@ -2,11 +2,11 @@
 //! numbers of vortices, and one with attraction may have one in each well of the potential.
 
 use super::{Minimiser, coordinates, extended, place_of_largest};
-use crate::lattice::Random;
-use crate::linalg::{C64, ONE, Vector};
-use crate::sampling::sampler::Sampler;
-use crate::spectral::{Array, Basis, Line};
-use crate::waves::nls::hamiltonian::Locals;
+use crate::nls::hamiltonian::Locals;
+use halocline_lattice::Random;
+use halocline_linalg::{C64, ONE, Vector};
+use halocline_sampling::sampler::Sampler;
+use halocline_spectral::{Array, Basis, Line};
 use serde::{Deserialize, Serialize};
 use std::f64::consts::{PI, TAU};
 

@@ -3,7 +3,7 @@
 use super::Residual;
 use super::descent::Conjugacy;
 use super::starts::{Start, Trial};
-use crate::spectral::Array;
+use halocline_spectral::Array;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 

@@ -1,12 +1,12 @@
 //! `ground_state.odd`: the symmetry that is imposed, and the check that the problem has it.
 
 use super::{Minimiser, Terms};
-use crate::error::{Error, Result};
-use crate::formula::Formula;
-use crate::linalg::{ONE, Vector};
-use crate::sampling::sampler::Sampler;
-use crate::spectral::{Array, Axis, Stage};
-use crate::waves::implicit::weighted;
+use crate::implicit::weighted;
+use halocline_diagnostics::{Error, Result};
+use halocline_formula::Formula;
+use halocline_linalg::{ONE, Vector};
+use halocline_sampling::sampler::Sampler;
+use halocline_spectral::{Array, Axis, Stage};
 
 /// Keeps the part of each line along an axis that is odd about the middle of the axis.
 fn odd_part(number: usize, axis: &Axis) -> Stage<'_> {

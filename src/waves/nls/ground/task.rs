@@ -2,19 +2,18 @@
 
 use super::state::{Progress, State};
 use super::{Minimiser, Relaxation};
-use crate::error::{Error, Result};
-use crate::parallel::{Comm, Machine};
-use crate::run::input::Section;
-use crate::run::{Job, Journal, Outline, Plan, Record, Step, Task};
-use crate::sampling::scope::Scope;
-use crate::sampling::snapshot;
-use crate::spectral::Array;
-use crate::storage::{Container, Contents};
-use crate::warning::{Warning, Warnings};
-use crate::waves::initial::Initial;
-use crate::waves::nls::equation::Equation;
-use crate::waves::output::{Output, Recorder, TABLES};
-use crate::waves::region::Region;
+use crate::initial::Initial;
+use crate::nls::equation::Equation;
+use crate::output::{Output, Recorder, TABLES};
+use crate::region::Region;
+use halocline_diagnostics::{Error, Result, Warning, Warnings};
+use halocline_parallel::{Comm, Machine};
+use halocline_run::input::Section;
+use halocline_run::{Job, Journal, Outline, Plan, Record, Step, Task};
+use halocline_sampling::scope::Scope;
+use halocline_sampling::snapshot;
+use halocline_spectral::Array;
+use halocline_storage::{Container, Contents};
 use serde_json::Value;
 use std::cell::OnceCell;
 use std::sync::Arc;
@@ -34,7 +33,7 @@ struct GroundState {
     warnings: Vec<Warning>,
 }
 
-pub(crate) fn read_task(root: &Section) -> Result<Box<dyn Task>> {
+pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.forbid("time", "a ground state has no time; the steps of a flow go in [ground_state]")?;
     root.allow(&[&TABLES[..], &["ground_state"]].concat())?;
     let scope = Scope::read(root)?;

@@ -24,4 +24,4 @@ mod task;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use input::read_task;
+pub use input::read_task;

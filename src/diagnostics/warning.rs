@@ -6,7 +6,7 @@ use std::cell::RefCell;
 use std::fmt::{self, Display};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Warning {
+pub struct Warning {
     /// A fixed name in lower case with hyphens, such as `coarse-grid`, for scripts to match.
     pub kind: String,
     pub message: String,
@@ -39,7 +39,7 @@ impl Display for Warning {
 
 /// Collects the warnings of a piece of work. Those that rank 0 raises count.
 #[derive(Default)]
-pub(crate) struct Warnings(RefCell<Vec<Warning>>);
+pub struct Warnings(RefCell<Vec<Warning>>);
 
 impl Warnings {
     pub fn raise(&self, warning: Warning) {

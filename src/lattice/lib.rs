@@ -10,19 +10,19 @@ mod planes;
 mod random;
 mod wavefront;
 
-pub(crate) use blocks::{Blocks, tiles};
-pub(crate) use field::Field;
-pub(crate) use geometry::{AXES, Geometry, LARGEST_EXTENT, Point, describe, process_grids};
-pub(crate) use halo::{Ghosts, exchange};
-pub(crate) use layout::{Layout, Sites};
-pub(crate) use planes::Planes;
-pub(crate) use random::{Random, Stream};
+pub use blocks::{Blocks, tiles};
+pub use field::Field;
+pub use geometry::{AXES, Geometry, LARGEST_EXTENT, Point, describe, process_grids};
+pub use halo::{Ghosts, exchange};
+pub use layout::{Layout, Sites};
+pub use planes::Planes;
+pub use random::{Random, Stream};
 
-use crate::parallel::Machine;
+use halocline_parallel::Machine;
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// A rank's share of a lattice, laid out for each precision.
-pub(crate) struct Lattice {
+pub struct Lattice {
     pub single: Arc<Layout>,
     pub double: Arc<Layout>,
     /// The chessboards that have been asked for.
@@ -57,7 +57,6 @@ impl Lattice {
     }
 
     /// A whole lattice on one thread.
-    #[cfg(test)]
     pub fn serial(level: halocline_kernels::Level, size: Point) -> Arc<Self> {
         Self::new(&Machine::serial(level), Geometry::new(size, [1; 4], 0))
     }

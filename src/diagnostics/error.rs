@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::path::Path;
 
 #[derive(Clone, Debug, thiserror::Error)]
-pub(crate) enum Error {
+pub enum Error {
     /// A bad input, file or usage.
     #[error("{0}")]
     Input(String),
@@ -16,7 +16,7 @@ pub(crate) enum Error {
     Interrupted,
 }
 
-pub(crate) type Result<T> = std::result::Result<T, Error>;
+pub type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
     /// Something is wrong with a file that the user gave.

@@ -1,7 +1,7 @@
 //! Real-time quantum waves on spectral grids. A model gives its fields and its step ([`model`]);
 //! input, formulas, checkpoints, observables, snapshots and pictures are the same for all.
 
-pub(crate) mod bench;
+pub mod bench;
 mod clock;
 mod coupled;
 mod dirac;
@@ -25,6 +25,6 @@ mod survey;
 mod vortices;
 mod watch;
 
-pub(crate) use dots::read_task as read_quantum_dot;
-pub(crate) use evolve::read_task as read_evolve;
-pub(crate) use nls::read_ground_state;
+pub use dots::read_task as read_quantum_dot;
+pub use evolve::read_task as read_evolve;
+pub use nls::read_ground_state;

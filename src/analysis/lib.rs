@@ -19,13 +19,13 @@ mod replicas;
 mod report;
 mod results;
 mod sampling;
-pub(crate) mod scaling;
+pub mod scaling;
 #[cfg(test)]
 mod tests;
 mod text;
 mod timeline;
 mod waves;
 
-pub(crate) use data::{RunData, read_progress};
-pub(crate) use report::page;
-pub(crate) use results::{Analysis, Options};
+pub use data::{RunData, read_progress};
+pub use report::page;
+pub use results::{Analysis, Options};

@@ -4,7 +4,7 @@
 //! thread that started MPI. It returns the same error on all of them.
 
 mod array;
-pub(crate) mod bench;
+pub mod bench;
 mod comm;
 #[allow(unsafe_code)]
 mod file;
@@ -17,16 +17,16 @@ mod session;
 mod team;
 mod timing;
 
-pub(crate) use array::{Encode, Share, Stored, write_arrays};
-pub(crate) use comm::{Comm, Message, keep_messages_moving};
-pub(crate) use file::{SharedFile, suits_mpi_io};
-pub(crate) use mailbox::{Leg, Parcel};
-pub(crate) use node::{memory_limit, readable_bytes};
-pub(crate) use session::{Session, allows_threads, library};
-pub(crate) use team::Team;
-pub(crate) use timing::Cost;
+pub use array::{Encode, Share, Stored, write_arrays};
+pub use comm::{Comm, Message, keep_messages_moving};
+pub use file::{SharedFile, suits_mpi_io};
+pub use mailbox::{Leg, Parcel};
+pub use node::{memory_limit, readable_bytes};
+pub use session::{Session, allows_threads, library};
+pub use team::Team;
+pub use timing::Cost;
 
-use crate::error::{Error, Result};
+use halocline_diagnostics::{Error, Result};
 use halocline_kernels::Level;
 use std::sync::Arc;
 
@@ -34,7 +34,7 @@ use std::sync::Arc;
 const SIMD_VARIABLE: &str = "HALOCLINE_SIMD";
 
 /// What a job computes with.
-pub(crate) struct Machine {
+pub struct Machine {
     pub comm: Comm,
     pub team: Team,
     /// The widest instruction set of all ranks.
@@ -91,7 +91,7 @@ impl Machine {
     }
 }
 
-pub(crate) fn widest_level() -> Level {
+pub fn widest_level() -> Level {
     Level::available().next_back().unwrap_or(Level::Plain)
 }
 

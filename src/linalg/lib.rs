@@ -22,30 +22,30 @@ mod refine;
 mod ritz;
 mod zolotarev;
 
-pub(crate) use adapted::adapted_cg;
-pub(crate) use basis::{combined, extend_basis, project_out, rayleigh_ritz};
-pub(crate) use bicgstab::bicgstab;
-pub(crate) use bisection::bisect;
-pub(crate) use cg::cg;
-pub(crate) use chebyshev::Series;
-pub(crate) use chronology::Chronology;
-pub(crate) use deflation::Deflation;
-pub(crate) use descent::{conjugate_residual, normal_cg};
-pub(crate) use gcr::gcr;
-pub(crate) use lanczos::singular_range;
-pub(crate) use minmax::Minmax;
-pub(crate) use multishift::multi_shift_cg;
-pub(crate) use preconditioned::{preconditioned_cg, stationary};
-pub(crate) use refine::{Correction, Goal, Report, refine, refine_all};
-pub(crate) use ritz::Ritz;
-pub(crate) use zolotarev::{Zolotarev, residues};
+pub use adapted::adapted_cg;
+pub use basis::{combined, extend_basis, project_out, rayleigh_ritz};
+pub use bicgstab::bicgstab;
+pub use bisection::bisect;
+pub use cg::cg;
+pub use chebyshev::Series;
+pub use chronology::Chronology;
+pub use deflation::Deflation;
+pub use descent::{conjugate_residual, normal_cg};
+pub use gcr::gcr;
+pub use lanczos::singular_range;
+pub use minmax::Minmax;
+pub use multishift::multi_shift_cg;
+pub use preconditioned::{preconditioned_cg, stationary};
+pub use refine::{Correction, Goal, Report, refine, refine_all};
+pub use ritz::Ritz;
+pub use zolotarev::{Zolotarev, residues};
 
-pub(crate) type C64 = num_complex::Complex64;
+pub type C64 = num_complex::Complex64;
 
-pub(crate) const ZERO: C64 = C64::new(0.0, 0.0);
-pub(crate) const ONE: C64 = C64::new(1.0, 0.0);
+pub const ZERO: C64 = C64::new(0.0, 0.0);
+pub const ONE: C64 = C64::new(1.0, 0.0);
 
-pub(crate) trait Vector: Clone {
+pub trait Vector: Clone {
     fn zero_like(&self) -> Self;
     /// `self ← keep · self + Σ z x`. With `keep = 0` the old content does not matter.
     fn combine(&mut self, keep: C64, terms: &[(C64, &Self)]);
@@ -69,13 +69,45 @@ pub(crate) trait Vector: Clone {
     }
 }
 
+/// The components of a field.
+impl<V: Vector> Vector for Vec<V> {
+    fn zero_like(&self) -> Self {
+        self.iter().map(V::zero_like).collect()
+    }
+
+    fn combine(&mut self, keep: C64, terms: &[(C64, &Self)]) {
+        for (k, part) in self.iter_mut().enumerate() {
+            part.combine(
+                keep,
+                &terms.iter().map(|&(factor, other)| (factor, &other[k])).collect::<Vec<_>>(),
+            );
+        }
+    }
+
+    fn combine_norm2(&mut self, keep: C64, terms: &[(C64, &Self)]) -> f64 {
+        self.combine(keep, terms);
+        self.norm2()
+    }
+
+    fn overlaps(&self, others: &[&Self]) -> Vec<C64> {
+        others
+            .iter()
+            .map(|other| other.iter().zip(self).map(|(other, part)| other.dot(part)).sum())
+            .collect()
+    }
+
+    fn norm2(&self) -> f64 {
+        self.iter().map(V::norm2).sum()
+    }
+}
+
 /// A vector that can take the value of one in another precision.
-pub(crate) trait Convert<Other> {
+pub trait Convert<Other> {
     /// `self ← scale · other`.
     fn assign(&mut self, scale: f64, other: &Other);
 }
 
-pub(crate) trait Operator {
+pub trait Operator {
     type Vector: Vector;
 
     /// A zero vector of the operator's space.
@@ -92,7 +124,7 @@ pub(crate) trait Operator {
 }
 
 /// A Hermitian operator that is the cheaper to apply the larger an error is allowed.
-pub(crate) trait Adjustable {
+pub trait Adjustable {
     type Vector: Vector;
 
     /// The bound on the norm of the error when `error` is allowed. It is larger only if no
@@ -102,7 +134,7 @@ pub(crate) trait Adjustable {
 }
 
 /// An operator with what the normal equations need of it, fused.
-pub(crate) trait WithAdjoint: Operator {
+pub trait WithAdjoint: Operator {
     /// `out ← A x`, returning `|out|²`.
     fn apply_norm2(&self, out: &mut Self::Vector, x: &Self::Vector) -> f64;
     /// `out += scale · A† x`, returning `|out|²`.
@@ -111,7 +143,7 @@ pub(crate) trait WithAdjoint: Operator {
 
 /// One operator in two precisions: `rough` does the iterations, and `exact` checks them.
 #[derive(Clone, Copy)]
-pub(crate) struct Mixed<A, B> {
+pub struct Mixed<A, B> {
     pub exact: A,
     pub rough: B,
 }

@@ -16,7 +16,7 @@ mod special;
 mod tests;
 mod vortex;
 
-pub(crate) use evaluate::{Evaluator, Values};
-pub(crate) use graph::Formula;
-pub(crate) use noise::NoiseSource;
-pub(crate) use parse::{Definitions, Names, is_name, is_reserved, parse, parse_with_noise};
+pub use evaluate::{Evaluator, Values};
+pub use graph::Formula;
+pub use noise::NoiseSource;
+pub use parse::{Definitions, Names, is_name, is_reserved, parse, parse_with_noise};
