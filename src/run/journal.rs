@@ -31,12 +31,12 @@ pub fn latest_lines(text: &str) -> String {
 }
 
 /// Where the values of a step go among the columns of a table, which keeps those of earlier jobs.
-struct Columns {
+struct ColumnOrder {
     /// For each column of the file, the position of its value in a row of the plan.
     sources: Vec<Option<usize>>,
 }
 
-impl Columns {
+impl ColumnOrder {
     /// Gives the table in `text` the columns that it lacks, with empty cells in its rows.
     fn fit(text: &mut String, planned: &[&str]) -> Self {
         let mut lines = text.lines();
@@ -73,8 +73,8 @@ pub struct Journal {
     references: BTreeMap<&'static str, Reference>,
     /// Whether a text has changed other than at its end since the files were written.
     is_reshaped: bool,
-    history_columns: Columns,
-    timing_columns: Columns,
+    history_columns: ColumnOrder,
+    timing_columns: ColumnOrder,
     log: WarningLog,
 }
 
@@ -86,7 +86,7 @@ impl Journal {
         let mut table = |name: &'static str, first: &[&str], columns: &[String]| {
             let planned: Vec<&str> =
                 first.iter().copied().chain(columns.iter().map(String::as_str)).collect();
-            Columns::fit(
+            ColumnOrder::fit(
                 texts.entry(name).or_insert(stored.remove(name).unwrap_or_default()),
                 &planned,
             )

@@ -1,5 +1,6 @@
 //! What all jobs share: reading input, the step loop, stopping, resuming and progress.
 
+mod columns;
 mod directory;
 pub mod input;
 mod job;
@@ -12,6 +13,7 @@ mod steps;
 mod stop;
 mod warning_log;
 
+pub use columns::Columns;
 pub use directory::{INPUT, RunDirectory, checkpoint_steps, stored_input};
 pub use job::{Job, Outline, Plan, Record, Resumed, Step, Task};
 pub use journal::{HISTORY, Journal, MEASUREMENTS, TIMING, latest_lines};
