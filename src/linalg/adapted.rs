@@ -8,7 +8,7 @@
 //! All directions of a cycle are kept conjugate to the carried one, as in Beale's restart. With
 //! (9.15) alone, the jump of the residual can leave CG as slow as steepest descent.
 
-use super::refine::Referee;
+use super::refine::ConvergenceCheck;
 use super::{Adjustable, Goal, ONE, Report, Vector};
 use halocline_diagnostics::Result;
 
@@ -25,10 +25,10 @@ pub fn adapted_cg<A: Adjustable>(
     x: &mut A::Vector,
     b: &A::Vector,
 ) -> Result<Report> {
-    let (mut referee, source) = (Referee::new("adapted cg", goal), b.norm2().sqrt());
+    let (mut check, source) = (ConvergenceCheck::new("adapted cg", goal), b.norm2().sqrt());
     if source == 0.0 {
         *x = b.zero_like();
-        return Ok(referee.report);
+        return Ok(check.report);
     }
     let target = goal.tolerance * source;
     // The next residual, and `|χ|` for each unit of residual, as far as they can be foreseen.
@@ -46,8 +46,8 @@ pub fn adapted_cg<A: Adjustable>(
             g = operator.apply(error, x);
             norm = g.combine_norm2(-ONE, &[(ONE, b)]).sqrt();
         }
-        if referee.accepts(norm / source)? {
-            return Ok(referee.report);
+        if check.accepts(norm / source)? {
+            return Ok(check.report);
         }
 
         // An error as large as the lowest eigenvalue could give it the wrong sign.
@@ -68,10 +68,10 @@ pub fn adapted_cg<A: Adjustable>(
             }
             let image = operator.apply(error, &p);
             let [length, residual] = descend(direction.insert([p, image]), &mut chi, &mut g);
-            referee.report.trace.push(residual / source);
+            check.report.trace.push(residual / source);
             (expected, growth) = (residual, length / norm);
             let go_on = residual > (0.7 * target).max(tau * length);
-            if !go_on || referee.iterations_left() == 0 {
+            if !go_on || check.iterations_left() == 0 {
                 break;
             }
         }

@@ -4,7 +4,7 @@
 //! one while the search direction is kept (the reliable updates of Sleijpen and van der Vorst,
 //! 1996), so it takes about as many steps as in full precision.
 
-use super::refine::{Referee, Scaled};
+use super::refine::{ConvergenceCheck, Scaled};
 use super::{Convert, Goal, Mixed, ONE, Report, Vector, WithAdjoint, ZERO};
 use halocline_diagnostics::Result;
 
@@ -24,7 +24,7 @@ where
 {
     let scaled = Scaled::new(b, std::slice::from_mut(x));
     let b = &*scaled.source;
-    let mut referee = Referee::new("cg", goal);
+    let mut check = ConvergenceCheck::new("cg", goal);
     let (mut true_r, mut scratch) = (b.clone(), exact.zeros());
     let [mut r, mut p, mut image, mut correction] = [(); 4].map(|()| rough.zeros());
     // Rough vectors are in units of the last true residual, `unit`.
@@ -38,9 +38,9 @@ where
             norm = exact.add_adjoint(&mut true_r, -1.0, &scratch).sqrt();
         }
         let residual = scaled.relative(norm * norm);
-        if referee.accepts(residual)? {
+        if check.accepts(residual)? {
             scaled.restore(x);
-            return Ok(referee.report);
+            return Ok(check.report);
         }
         // `p` holds the old direction times β, which is dropped if the residuals disagree.
         image.assign(1.0 / norm, &true_r);
@@ -61,9 +61,9 @@ where
             correction.combine(keep, &[(alpha.into(), &p)]);
             let beta = next2 / r2;
             (r2, keep, largest2) = (next2, ONE, largest2.max(next2));
-            referee.report.trace.push(residual * r2.sqrt());
+            check.report.trace.push(residual * r2.sqrt());
             let go_on = r2 > enough2.max(reduction * reduction * largest2);
-            if !go_on || referee.iterations_left() == 0 {
+            if !go_on || check.iterations_left() == 0 {
                 p.combine(beta.into(), &[]);
                 break;
             }

@@ -40,7 +40,7 @@ impl Report {
 }
 
 /// Judges the true residuals of one solve.
-pub(super) struct Referee {
+pub(super) struct ConvergenceCheck {
     method: &'static str,
     goal: Goal,
     best: f64,
@@ -48,7 +48,7 @@ pub(super) struct Referee {
     pub report: Report,
 }
 
-impl Referee {
+impl ConvergenceCheck {
     pub fn new(method: &'static str, goal: Goal) -> Self {
         Self { method, goal, best: f64::INFINITY, setbacks: 0, report: Report::default() }
     }
@@ -138,7 +138,7 @@ pub fn refine_all<A: Operator>(
     let sources: Vec<_> = bs.iter().zip(xs.chunks_mut(1)).map(|(b, x)| Scaled::new(b, x)).collect();
     let mut residuals: Vec<_> =
         sources.iter().map(|scaled| scaled.source.as_ref().clone()).collect();
-    let mut referees: Vec<_> = bs.iter().map(|_| Referee::new(method, goal)).collect();
+    let mut checks: Vec<_> = bs.iter().map(|_| ConvergenceCheck::new(method, goal)).collect();
     let (mut open, mut started): (Vec<bool>, _) = (vec![true; bs.len()], false);
     loop {
         let mut corrections = Vec::new();
@@ -152,11 +152,11 @@ pub fn refine_all<A: Operator>(
                 norm2 = r.combine_norm2(-ONE, &[(ONE, &sources[k].source)]);
             }
             let residual = sources[k].relative(norm2);
-            open[k] = !referees[k].accepts(residual)?;
+            open[k] = !checks[k].accepts(residual)?;
             if open[k] {
                 let rest = Goal {
                     tolerance: goal.tolerance / residual,
-                    max_iterations: referees[k].iterations_left(),
+                    max_iterations: checks[k].iterations_left(),
                 };
                 corrections.push(Correction {
                     solution: x,
@@ -169,10 +169,10 @@ pub fn refine_all<A: Operator>(
             }
         }
         if corrections.is_empty() {
-            return Ok(referees.into_iter().map(|referee| referee.report).collect());
+            return Ok(checks.into_iter().map(|check| check.report).collect());
         }
         let reports =
-            referees.iter_mut().zip(&open).filter(|pair| *pair.1).map(|pair| &mut pair.0.report);
+            checks.iter_mut().zip(&open).filter(|pair| *pair.1).map(|pair| &mut pair.0.report);
         for (report, trace) in reports.zip(correct(corrections)?) {
             report.trace.extend(trace.iter().map(|gain| gain * report.residual));
         }
