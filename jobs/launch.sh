@@ -31,14 +31,17 @@ choose_launcher() {
   esac
 }
 
-# Runs `halocline ARGUMENTS` on so many ranks, with a thread on each of their CPUs, and returns the
-# launcher's exit code. SIGUSR1 is passed on.
+# Runs `halocline ARGUMENTS` on so many ranks, with a thread on each of their CPUs unless
+# --threads or RAYON_NUM_THREADS says otherwise, and returns the launcher's exit code.
+# SIGUSR1 is passed on.
 launch() {
   local ranks=$1 threads=${SLURM_CPUS_PER_TASK:-1} start launcher status
   shift
   trap '' USR1
   choose_launcher "$ranks" "$threads"
-  case " $* " in *" --threads"*) ;; *) set -- "$@" --threads "$threads" ;; esac
+  if [ "${RAYON_NUM_THREADS:-0}" = 0 ]; then
+    case " $* " in *" --threads"*) ;; *) set -- "$@" --threads "$threads" ;; esac
+  fi
   trap 'kill -USR1 "${launcher:-}" 2>/dev/null || true' USR1
   "${start[@]}" "${HALOCLINE:-halocline}" "$@" &
   launcher=$!

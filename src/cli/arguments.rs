@@ -3,6 +3,7 @@
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
 use clap::{Args, Parser, Subcommand};
 use halocline_lattice::{AXES, LARGEST_EXTENT, Point};
+use halocline_parallel::Team;
 use halocline_qcd::bench::BENCHMARKS;
 use halocline_qcd::files::Format;
 use halocline_run::parse_wall_time;
@@ -120,8 +121,8 @@ pub(super) struct Doctor {
 
 #[derive(Args)]
 pub(super) struct Threads {
-    /// Threads of each rank [default: its fair share of the CPUs]
-    #[arg(long = "threads", value_name = "N", value_parser = up_to(1024))]
+    /// Threads of each rank [default: RAYON_NUM_THREADS, or its fair share of the CPUs]
+    #[arg(long = "threads", value_name = "N", value_parser = up_to(Team::MOST_THREADS as u64))]
     pub count: Option<usize>,
 }
 

@@ -120,16 +120,19 @@ impl Blocks {
     }
 
     /// The vector sites of a block.
+    #[inline]
     pub fn range(&self, block: usize) -> Range<usize> {
         block * self.layout.granule..(block + 1) * self.layout.granule
     }
 
     /// The hops within a block, with its sites numbered from 0.
+    #[inline]
     pub fn inner(&self, block: usize) -> &Stencil {
         &self.inner[self.coarse.stencil.slices[block] as usize]
     }
 
     /// Whether a block has a neighbour on another rank.
+    #[inline]
     pub fn is_outer(&self, block: usize) -> bool {
         self.coarse.stencil.on_face[block]
     }

@@ -23,11 +23,13 @@ pub struct Geometry {
 }
 
 /// The number of a point in a box, with the last axis fastest.
+#[inline]
 pub(super) fn number(point: Point, extents: Point) -> usize {
     (0..4).fold(0, |n, axis| n * extents[axis] + point[axis])
 }
 
 /// The inverse of [`number`].
+#[inline]
 pub(super) fn point(mut number: usize, extents: Point) -> Point {
     let mut point = [0; 4];
     for axis in (0..4).rev() {
@@ -56,14 +58,17 @@ impl Geometry {
     }
 
     /// Whether sites fall into even and odd ones, with all neighbours in the other class.
+    #[inline]
     pub fn has_parity(&self) -> bool {
         self.global.iter().all(|n| n % 2 == 0)
     }
 
+    #[inline]
     pub fn volume(&self) -> u64 {
         self.global.iter().map(|&n| n as u64).product()
     }
 
+    #[inline]
     pub fn local_volume(&self) -> usize {
         self.local.iter().product()
     }
@@ -76,6 +81,7 @@ impl Geometry {
     }
 
     /// The number of a site on the whole lattice.
+    #[inline]
     pub fn global_number(&self, site: Point) -> u64 {
         (0..4).fold(0, |n, axis| n * self.global[axis] as u64 + site[axis] as u64)
     }

@@ -30,6 +30,7 @@ impl Sites {
     pub const PARITIES: [Self; 2] = [Self::Even, Self::Odd];
 
     /// The sites next to these.
+    #[inline]
     pub fn neighbours(self) -> Self {
         match self {
             Self::Even => Self::Odd,
@@ -208,6 +209,7 @@ impl Layout {
     }
 
     /// A thread's part of some vector sites.
+    #[inline]
     pub(super) fn part(&self, range: &Range<usize>, thread: usize) -> Range<usize> {
         let part =
             self.machine.team.part(&(range.start / self.granule..range.end / self.granule), thread);
@@ -215,6 +217,7 @@ impl Layout {
     }
 
     /// The numbers of these vector sites.
+    #[inline]
     pub fn range(&self, sites: Sites) -> Range<usize> {
         let all = self.stencil.steps.len();
         match sites {
@@ -224,17 +227,20 @@ impl Layout {
         }
     }
 
+    #[inline]
     pub fn is_split(&self) -> bool {
         self.geometry.grid != [1; 4]
     }
 
     /// The global coordinates of a slot.
+    #[inline]
     pub fn site_at(&self, slot: usize) -> Point {
         let local = point(self.numbers[slot] as usize, self.geometry.local);
         std::array::from_fn(|axis| local[axis] + self.geometry.origin[axis])
     }
 
     /// The slot of a site given by global coordinates, if this rank has it.
+    #[inline]
     pub fn slot_of(&self, site: Point) -> Option<usize> {
         let Geometry { local, origin, .. } = self.geometry;
         let inside: Point = std::array::from_fn(|axis| site[axis].wrapping_sub(origin[axis]));

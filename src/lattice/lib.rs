@@ -48,10 +48,12 @@ impl Lattice {
         })
     }
 
+    #[inline]
     pub fn geometry(&self) -> &Geometry {
         &self.double.geometry
     }
 
+    #[inline]
     pub fn machine(&self) -> &Arc<Machine> {
         &self.double.machine
     }

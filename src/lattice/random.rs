@@ -32,6 +32,7 @@ impl Random {
     }
 
     /// The numbers of one site or link.
+    #[inline]
     pub fn stream(self, number: u64) -> Stream {
         let mut generator = ChaCha8Rng::from_seed(self.key);
         generator.set_stream(number);
@@ -42,16 +43,19 @@ impl Random {
 pub struct Stream(ChaCha8Rng);
 
 impl Stream {
+    #[inline]
     pub fn fill(&mut self, bytes: &mut [u8]) {
         self.0.fill_bytes(bytes);
     }
 
     /// Uniform in (0, 1].
+    #[inline]
     pub fn uniform(&mut self) -> f64 {
         ((self.0.next_u64() >> 11) + 1) as f64 / (1u64 << 53) as f64
     }
 
     /// Fills an even number of entries with normal deviates, by the polar method.
+    #[inline]
     pub fn normal(&mut self, deviation: f64, out: &mut [f64]) {
         for pair in out.as_chunks_mut::<2>().0 {
             *pair = loop {

@@ -23,6 +23,7 @@ thread_local! {
 
 /// Lets MPI move the messages of an exchange along, which it need not do between calls. Work that
 /// overlaps an exchange calls this now and then; anywhere else it does nothing.
+#[inline]
 pub fn keep_messages_moving() {
     if let Some(world) = IS_EXCHANGING.get().then(session::world).flatten() {
         world.any_process().immediate_probe();
@@ -52,14 +53,17 @@ impl Comm {
         Self { rank, size }
     }
 
+    #[inline]
     pub fn rank(self) -> usize {
         self.rank
     }
 
+    #[inline]
     pub fn size(self) -> usize {
         self.size
     }
 
+    #[inline]
     pub fn is_root(self) -> bool {
         self.rank == 0
     }

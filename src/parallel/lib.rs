@@ -46,10 +46,12 @@ pub struct Machine {
 }
 
 impl Machine {
-    /// Without `threads`, takes this rank's fair share of its CPUs. Collective.
+    /// Without `threads`, takes those of `RAYON_NUM_THREADS`, or else this rank's fair share of its
+    /// CPUs. Collective.
     pub fn new(comm: Comm, threads: Option<usize>) -> Result<Arc<Self>> {
         let placement = node::Placement::find(comm);
-        let mut threads = threads.unwrap_or(placement.fair_share);
+        let asked = if threads.is_some() { Ok(threads) } else { Team::threads_from_environment() };
+        let mut threads = comm.agree(asked)?.unwrap_or(placement.fair_share);
         if threads > 1 && !allows_threads() {
             comm.note("this MPI does not allow threads beside it, so each rank takes one; use a rank for each core");
             threads = 1;

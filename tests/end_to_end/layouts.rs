@@ -105,6 +105,20 @@ fn lower_simd_levels_can_be_forced_and_agree() {
 }
 
 #[test]
+fn threads_come_from_the_flag_or_else_from_the_environment() {
+    let sandbox = Sandbox::new("");
+    let doctor = |ranks, value: &str, flag: &str| {
+        let mut command = sandbox.command(ranks, &format!("doctor {flag}"));
+        Sandbox::spawn(command.env("RAYON_NUM_THREADS", value)).finish()
+    };
+    assert!(doctor(1, "3", "").stdout.contains("with 3 threads"));
+    assert!(doctor(1, "3", "--threads 5").stdout.contains("with 5 threads"));
+    assert!(doctor(1, "0", "").stdout.contains(" threads each"));
+    doctor(1, "1025", "").fails(2, &["RAYON_NUM_THREADS", "1024"]);
+    doctor(3, "all", "").fails(2, &["RAYON_NUM_THREADS", "\"all\""]);
+}
+
+#[test]
 fn bench_reports_the_hop_in_both_precisions() {
     let results = &Sandbox::new("")
         .on(2, "bench hop --size t=4,x=4,y=4,z=4 --threads 1 --json")
