@@ -1,4 +1,4 @@
-//! Neighbours on other ranks.
+//! Neighbours on other ranks: the one exchange that all fields on the four-dimensional lattice use.
 //!
 //! A *ghost site* holds what a vector site on a face needs from one direction, lined up with its
 //! lanes. A rank first fills its ghosts as if its share were periodic. The lanes that wrapped
@@ -10,12 +10,16 @@ use halocline_kernels::{Buffer, Direction, FaceSite, Real, View};
 use halocline_parallel::Message;
 use std::ops::Range;
 
+/// The ghost sites of one face. Its ranges count the *entries* of that face.
 pub struct Ghosts<T> {
     pub direction: Direction,
-    /// Which sites of the face are served.
+    /// The entries that have a ghost in `data`.
     entries: Range<usize>,
-    /// On a mirrored axis, the sites whose ghosts are made for the other rank, and room for those.
-    mirror: Option<(Range<usize>, Buffer<T>)>,
+    /// The entries that an exchange fills for the other rank, and those that it completes for this one.
+    sent: Range<usize>,
+    received: Range<usize>,
+    /// Room for filling the entries that are sent, unless they are the ones received and share their room.
+    staging: Option<Buffer<T>>,
     components: usize,
     data: Buffer<T>,
     outgoing: Buffer<T>,
@@ -30,11 +34,7 @@ impl<T: Real> Ghosts<T> {
         let served = |sites| before(layout.range(sites).start)..before(layout.range(sites).end);
         let data =
             |entries: &Range<usize>| Buffer::zeroed(entries.len() * components * layout.lanes);
-        let message = |entries: &Range<usize>| {
-            Buffer::zeroed(
-                (face.crossings[entries.end] - face.crossings[entries.start]) * components,
-            )
-        };
+        let message = |entries: &Range<usize>| Buffer::zeroed(face.crossing(entries) * components);
         let (entries, mirrored) = (served(sites), layout.mirrored[direction.axis]);
         assert!(!mirrored || sites != Sites::All, "blocks are served one colour at a time");
         let sent = if mirrored { served(sites.neighbours()) } else { entries.clone() };
@@ -43,10 +43,18 @@ impl<T: Real> Ghosts<T> {
             data: data(&entries),
             outgoing: message(&sent),
             incoming: message(&entries),
-            mirror: mirrored.then(|| (sent.clone(), data(&sent))),
+            staging: mirrored.then(|| data(&sent)),
+            sent,
+            received: entries.clone(),
             entries,
             components,
         }
+    }
+
+    /// Has the next exchanges send and receive only these entries. The other ghosts keep their values.
+    pub(super) fn select(&mut self, sent: Range<usize>, received: Range<usize>) {
+        self.staging.get_or_insert_with(|| Buffer::zeroed(self.data.len()));
+        (self.sent, self.received) = (sent, received);
     }
 
     pub fn view(&self) -> View<'_, T> {
@@ -54,29 +62,39 @@ impl<T: Real> Ghosts<T> {
     }
 }
 
-/// Gives each thread its part of every set of ghosts, with the matching part of the outgoing or
-/// the incoming message.
+#[derive(Clone, Copy)]
+enum Leg {
+    Outgoing,
+    Incoming,
+}
+
+/// Gives each thread its part of every set of ghosts, with the matching part of one message.
 fn with_threads<T: Real>(
     layout: &Layout,
     ghosts: &mut [Ghosts<T>],
-    outgoing: bool,
+    leg: Leg,
     work: impl Fn(usize, &[FaceSite], &mut [T], &mut [T]) + Sync,
 ) {
     let team = &layout.machine.team;
     let mut shares: Vec<Vec<_>> = (0..team.threads()).map(|_| Vec::new()).collect();
     for (which, set) in ghosts.iter_mut().enumerate() {
         let face = &layout.faces[set.direction.index()];
-        let (entries, mut data) = match &mut set.mirror {
-            Some((sent, data)) if outgoing => (&*sent, &mut data[..]),
-            _ => (&set.entries, &mut set.data[..]),
+        let (entries, mut data, mut message) = match leg {
+            Leg::Outgoing => {
+                let room = set.staging.as_mut().unwrap_or(&mut set.data);
+                (&set.sent, &mut room[..], &mut set.outgoing[..])
+            }
+            Leg::Incoming => {
+                let skipped =
+                    (set.received.start - set.entries.start) * set.components * layout.lanes;
+                (&set.received, &mut set.data[skipped..], &mut set.incoming[..])
+            }
         };
-        let mut message = if outgoing { &mut set.outgoing[..] } else { &mut set.incoming[..] };
         for (thread, share) in shares.iter_mut().enumerate() {
             let part = team.part(entries, thread);
             if !part.is_empty() {
-                let crossing = face.crossings[part.end] - face.crossings[part.start];
                 let data = split_off(&mut data, part.len() * set.components * layout.lanes);
-                let message = split_off(&mut message, crossing * set.components);
+                let message = split_off(&mut message, face.crossing(&part) * set.components);
                 share.push((which, &face.sites[part], data, message));
             }
         }
@@ -97,21 +115,24 @@ pub fn exchange<T: Real, R>(
     if !layout.is_split() {
         return meanwhile();
     }
-    with_threads(layout, ghosts, true, |which, face, data, message| {
+    with_threads(layout, ghosts, Leg::Outgoing, |which, face, data, message| {
         fill(which, face, data);
         T::compress(layout.level, face, data, message);
     });
-    let messages = ghosts
-        .iter_mut()
-        .filter(|set| layout.geometry.grid[set.direction.axis] > 1)
-        .map(|set| Message {
-            to: layout.geometry.neighbour_rank(set.direction.opposite()),
-            outgoing: bytemuck::cast_slice(&set.outgoing),
-            from: layout.geometry.neighbour_rank(set.direction),
-            incoming: bytemuck::cast_slice_mut(&mut set.incoming),
+    let messages =
+        ghosts.iter_mut().filter(|set| layout.geometry.grid[set.direction.axis] > 1).map(|set| {
+            let face = &layout.faces[set.direction.index()];
+            let [sent, received] =
+                [&set.sent, &set.received].map(|entries| face.crossing(entries) * set.components);
+            Message {
+                to: layout.geometry.neighbour_rank(set.direction.opposite()),
+                outgoing: bytemuck::cast_slice(&set.outgoing[..sent]),
+                from: layout.geometry.neighbour_rank(set.direction),
+                incoming: bytemuck::cast_slice_mut(&mut set.incoming[..received]),
+            }
         });
     let result = layout.machine.comm.exchange(messages.collect(), meanwhile);
-    with_threads(layout, ghosts, false, |_, face, data, message| {
+    with_threads(layout, ghosts, Leg::Incoming, |_, face, data, message| {
         T::expand(layout.level, face, message, data)
     });
     result

@@ -48,6 +48,14 @@ pub(super) struct Face {
     pub crossings: Vec<usize>,
 }
 
+impl Face {
+    /// How many lanes of these entries of `sites` cross to the other rank.
+    #[inline]
+    pub fn crossing(&self, entries: &Range<usize>) -> usize {
+        self.crossings[entries.end] - self.crossings[entries.start]
+    }
+}
+
 pub struct Layout {
     pub machine: Arc<Machine>,
     pub geometry: Geometry,
@@ -91,7 +99,7 @@ impl Layout {
         let (level, lanes) = Lanes::widest::<T>(machine, &geometry);
         let mut layout = Self::periodic_cell(machine, geometry, level, &lanes);
         layout.connect::<T>(|_, _| true);
-        layout.wavefront = Wavefront::new(&layout);
+        layout.wavefront = Wavefront::new(&layout.stencil, layout.even, machine.team.threads());
         Arc::new(layout)
     }
 

@@ -5,9 +5,9 @@
 //! whole plane at once, on all threads and ranks, and give what a serial sweep gives.
 
 use super::geometry::point;
-use super::{Field, Geometry, Layout, Point};
-use halocline_kernels::{Direction, Level, Step};
-use halocline_parallel::{Machine, Message};
+use super::{Field, Geometry, Ghosts, Layout, Point, Sites, exchange};
+use halocline_kernels::{Direction, FaceSite, Level, Step, View};
+use halocline_parallel::Machine;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -17,16 +17,23 @@ pub struct Planes {
     starts: Vec<usize>,
     /// By site, a bit for each direction whose neighbour is on a lower plane.
     lower: Vec<u8>,
-    /// By direction and ghost: the site that this rank sends for it with that site's plane, and the
-    /// plane of the site that it receives.
-    traffic: [Vec<(usize, usize, usize)>; 8],
+    /// By direction, for each entry of the face.
+    ghost_planes: [Vec<GhostPlanes>; 8],
 }
 
-/// The values of a field on neighbouring ranks, by direction.
-pub type Halo = [Vec<f64>; 8];
+/// The planes of the two sites that an exchange moves for one entry of a face. Both rise along the face.
+struct GhostPlanes {
+    sent: usize,
+    received: usize,
+}
 
 fn plane(site: Point) -> usize {
     site.iter().sum()
+}
+
+/// The neighbour that a site on a face would have if the share were periodic.
+fn wrapped(layout: &Layout, entry: &FaceSite, direction: usize) -> usize {
+    layout.stencil.steps[entry.site as usize][direction].site as usize
 }
 
 impl Planes {
@@ -54,59 +61,52 @@ impl Planes {
                 .map(|direction| u8::from(beside(site, direction) < own(site)) << direction.index())
                 .sum()
         };
-        let mut traffic: [Vec<_>; 8] = Default::default();
+        let mut ghost_planes: [Vec<_>; 8] = Default::default();
         for direction in Direction::all() {
-            traffic[direction.index()].extend(layout.faces[direction.index()].sites.iter().map(
-                |entry| {
-                    let sent =
-                        layout.stencil.steps[entry.site as usize][direction.index()].site as usize;
-                    (sent, own(sent), beside(entry.site as usize, direction))
-                },
-            ));
+            let planes = |entry: &FaceSite| GhostPlanes {
+                sent: own(wrapped(&layout, entry, direction.index())),
+                received: beside(entry.site as usize, direction),
+            };
+            ghost_planes[direction.index()]
+                .extend(layout.faces[direction.index()].sites.iter().map(planes));
         }
         let start =
             |k: usize| points.partition_point(|&site| plane(site) + plane(geometry.origin) < k);
         Self {
             starts: (0..plane(geometry.global) - 2).map(start).collect(),
             lower: (0..points.len()).map(lower).collect(),
-            traffic,
+            ghost_planes,
             layout: Arc::new(layout),
         }
     }
 
-    pub fn halo(&self, components: usize) -> Halo {
-        self.traffic.each_ref().map(|ghosts| vec![0.0; ghosts.len() * components])
+    /// Room for the ghosts of a field, by direction.
+    fn ghosts(&self, components: usize) -> Vec<Ghosts<f64>> {
+        Direction::all()
+            .map(|direction| Ghosts::new(&self.layout, direction, Sites::All, components))
+            .collect()
     }
 
-    /// Updates the ghosts that lie on some planes. Collective.
-    fn exchange(&self, field: &Field<f64>, planes: Range<usize>, halo: &mut Halo) {
-        let (geometry, components) = (&self.layout.geometry, field.components);
-        let outgoing = self.traffic.each_ref().map(|ghosts| {
-            let before = |plane: usize| ghosts.partition_point(|ghost| ghost.1 < plane);
-            let sent = &ghosts[before(planes.start)..before(planes.end)];
-            sent.iter()
-                .flat_map(|ghost| field.part(&(ghost.0..ghost.0 + 1)))
-                .copied()
-                .collect::<Vec<f64>>()
-        });
-        let messages = Direction::all()
-            .zip(halo)
-            .filter(|(direction, _)| geometry.grid[direction.axis] > 1)
-            .map(|(direction, halo)| {
-                let before = |plane: usize| {
-                    components
-                        * self.traffic[direction.index()].partition_point(|ghost| ghost.2 < plane)
-                };
-                Message {
-                    to: geometry.neighbour_rank(direction.opposite()),
-                    outgoing: bytemuck::cast_slice(&outgoing[direction.index()]),
-                    from: geometry.neighbour_rank(direction),
-                    incoming: bytemuck::cast_slice_mut(
-                        &mut halo[before(planes.start)..before(planes.end)],
-                    ),
-                }
-            });
-        self.layout.machine.comm.exchange(messages.collect(), || ());
+    /// Has the next exchange update only the ghosts that lie on one plane.
+    fn select(&self, plane: usize, ghosts: &mut [Ghosts<f64>]) {
+        for (ghosts, face) in ghosts.iter_mut().zip(&self.ghost_planes) {
+            let entries = |plane_of: fn(&GhostPlanes) -> usize| -> Range<usize> {
+                face.partition_point(|entry| plane_of(entry) < plane)
+                    ..face.partition_point(|entry| plane_of(entry) <= plane)
+            };
+            ghosts.select(entries(|entry| entry.sent), entries(|entry| entry.received));
+        }
+    }
+
+    /// Collective.
+    fn update_ghosts(&self, field: &Field<f64>, ghosts: &mut [Ghosts<f64>]) {
+        let fill = |direction: usize, face: &[FaceSite], out: &mut [f64]| {
+            for (entry, out) in face.iter().zip(out.chunks_exact_mut(field.components)) {
+                let site = wrapped(&self.layout, entry, direction);
+                out.copy_from_slice(field.part(&(site..site + 1)));
+            }
+        };
+        exchange(&self.layout, ghosts, fill, || ());
     }
 
     /// Sets each site of `out` by `work(site, neighbours in source, its components)`. Collective.
@@ -116,15 +116,15 @@ impl Planes {
         out: &mut Field<f64>,
         work: impl Fn(usize, [&[f64]; 8], &mut [f64]) + Sync,
     ) {
-        let (mut halo, components) = (self.halo(source.components), out.components);
-        self.exchange(source, 0..self.starts.len(), &mut halo);
-        let whole = source.view().data;
+        let (mut ghosts, components) = (self.ghosts(source.components), out.components);
+        self.update_ghosts(source, &mut ghosts);
+        let whole = source.view();
         out.update(|range, out| {
             for (site, out) in range.zip(out.chunks_exact_mut(components)) {
                 work(
                     site,
                     std::array::from_fn(|direction| {
-                        self.neighbour(site, direction, (whole, 0), &halo, source.components)
+                        self.neighbour(site, direction, whole, &ghosts, source.components)
                     }),
                     out,
                 );
@@ -132,20 +132,23 @@ impl Planes {
         });
     }
 
-    /// From the elements of the local sites from `first` on, or from the halo.
+    /// The components of a site's neighbour, which is either among the `local` sites or a ghost.
+    #[inline]
     fn neighbour<'a>(
         &self,
         site: usize,
         direction: usize,
-        (local, first): (&'a [f64], usize),
-        halo: &'a Halo,
+        local: View<'a, f64>,
+        ghosts: &'a [Ghosts<f64>],
         components: usize,
     ) -> &'a [f64] {
         match self.layout.stencil.steps[site][direction] {
             Step { ghost: Step::LOCAL, site, .. } => {
-                &local[(site as usize - first) * components..][..components]
+                &local.data[(site as usize - local.first) * components..][..components]
             }
-            Step { ghost, .. } => &halo[direction][ghost as usize * components..][..components],
+            Step { ghost, .. } => {
+                &ghosts[direction].view().data[ghost as usize * components..][..components]
+            }
         }
     }
 
@@ -157,25 +160,30 @@ impl Planes {
         upwards: bool,
         work: impl Fn(usize, [Option<&[f64]>; 8], &mut [f64]) + Sync,
     ) {
-        let (mut halo, components, count) =
-            (self.halo(field.components), field.components, self.starts.len() - 1);
+        let (mut ghosts, components, count) =
+            (self.ghosts(field.components), field.components, self.starts.len() - 1);
         for plane in (0..count).map(|k| if upwards { k } else { count - 1 - k }) {
             let sites = self.starts[plane]..self.starts[plane + 1];
             field.update_between(&sites, |[before, after], range, out| {
-                let done = if upwards { (before, 0) } else { (after, sites.end) };
+                let done = if upwards {
+                    View { data: before, first: 0 }
+                } else {
+                    View { data: after, first: sites.end }
+                };
                 for (site, out) in range.zip(out.chunks_exact_mut(components)) {
                     let is_done =
                         |direction: usize| (self.lower[site] >> direction & 1 == 1) == upwards;
                     work(
                         site,
                         std::array::from_fn(|k| {
-                            is_done(k).then(|| self.neighbour(site, k, done, &halo, components))
+                            is_done(k).then(|| self.neighbour(site, k, done, &ghosts, components))
                         }),
                         out,
                     );
                 }
             });
-            self.exchange(field, plane..plane + 1, &mut halo);
+            self.select(plane, &mut ghosts);
+            self.update_ghosts(field, &mut ghosts);
         }
     }
 }

@@ -1,7 +1,7 @@
 //! An order for two stencils in a row, from even sites to odd ones and back, in which the second
 //! follows closely on the first and finds the links and the odd sites still in cache.
 
-use super::{Layout, Sites};
+use halocline_kernels::Stencil;
 use std::ops::Range;
 
 /// Vector sites in one thread's part of a stage.
@@ -18,9 +18,9 @@ pub struct Wavefront {
 }
 
 impl Wavefront {
-    pub(super) fn new(layout: &Layout) -> Self {
-        let (even, odd) = (layout.range(Sites::Even), layout.range(Sites::Odd));
-        let length = STAGE * layout.machine.team.threads();
+    /// For a stencil whose first `even` vector sites are the even ones.
+    pub(super) fn new(stencil: &Stencil, even: usize, threads: usize) -> Self {
+        let (even, odd, length) = (0..even, even..stencil.steps.len(), STAGE * threads);
         if odd.len() < FEWEST_STAGES * length {
             return Self { stages: vec![(odd, Vec::new())], late: vec![even] };
         }
@@ -33,10 +33,9 @@ impl Wavefront {
             late: Vec::new(),
         };
         for chunk in chunks(&even) {
-            let needed = || {
-                layout.stencil.steps[chunk.clone()].iter().flatten().map(|step| step.site as usize)
-            };
-            match needed().max().filter(|_| !needed().any(|site| layout.stencil.on_face[site])) {
+            let needed =
+                || stencil.steps[chunk.clone()].iter().flatten().map(|step| step.site as usize);
+            match needed().max().filter(|_| !needed().any(|site| stencil.on_face[site])) {
                 Some(last) => front.stages[(last - odd.start) / length].1.push(chunk),
                 None => front.late.push(chunk),
             }
