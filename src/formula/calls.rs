@@ -1,7 +1,8 @@
 //! Calls by name: the functions, their other names, and those that stand for several operations.
 
 use super::functions::FUNCTIONS;
-use super::graph::{Graph, Operation};
+use super::graph::{Formula, Graph};
+use super::operation::Operation;
 use super::special::HIGHEST_ORDER;
 use super::vortex::HIGHEST_WINDING;
 use halocline_kernels::Arithmetic;
@@ -154,6 +155,16 @@ impl Graph {
             ("^", &[base, exponent]) => Ok(self.power(base, exponent)),
             ("vortex" | "vortex_profile", _) => self.vortex(arguments),
             _ => self.check_order(name, arguments[0]).map(|()| self.apply(name, arguments)),
+        })
+    }
+}
+
+impl Formula {
+    /// A function of one argument, by its name in formulas.
+    pub fn call(&self, name: &str) -> Self {
+        Self::build(|graph| {
+            let argument = graph.import(self, |_, _| None);
+            graph.apply(name, &[argument])
         })
     }
 }

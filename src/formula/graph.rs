@@ -1,33 +1,12 @@
 //! A formula as a list of operations, each after its arguments. Equal parts are shared, and
 //! constant ones are worked out as the list is built.
 
-use super::Values;
-use super::evaluate::operate;
 use super::functions::FUNCTIONS;
-use super::noise::Noise;
+use super::operation::{Operation, operate};
+use super::values::Values;
 use halocline_kernels::{Arithmetic, Level};
 use halocline_linalg::{C64, ONE, ZERO};
 use std::collections::HashMap;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Operation {
-    /// The bits of its two parts.
-    Constant([u64; 2]),
-    Input(usize),
-    Arithmetic(Arithmetic),
-    Exp,
-    Sin,
-    Cos,
-    Re,
-    Im,
-    Conj,
-    Abs2,
-    If,
-    /// Of the number of a node.
-    Noise(Noise),
-    /// By its number in `FUNCTIONS`.
-    Function(usize),
-}
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Node {
@@ -175,7 +154,7 @@ fn extracted(nodes: &[Node], root: usize) -> Formula {
 }
 
 impl Formula {
-    fn build(root: impl FnOnce(&mut Graph) -> usize) -> Self {
+    pub(super) fn build(root: impl FnOnce(&mut Graph) -> usize) -> Self {
         let mut graph = Graph::default();
         let root = root(&mut graph);
         graph.formula(root)
@@ -318,14 +297,6 @@ impl Formula {
 
     pub fn over(&self, other: &Self) -> Self {
         self.combined(Arithmetic::Divide, other)
-    }
-
-    /// A function of one argument, by its name in formulas.
-    pub fn call(&self, name: &str) -> Self {
-        Self::build(|graph| {
-            let argument = graph.import(self, |_, _| None);
-            graph.apply(name, &[argument])
-        })
     }
 
     pub fn scaled(&self, factor: impl Into<C64>) -> Self {

@@ -9,14 +9,16 @@ mod functions;
 mod graph;
 mod hints;
 mod noise;
+mod operation;
 mod parse;
 mod parts;
 mod special;
 #[cfg(test)]
 mod tests;
+mod values;
 mod vortex;
 
-pub use evaluate::{Evaluator, Values};
+pub use evaluate::Evaluator;
 pub use graph::Formula;
-pub use noise::NoiseSource;
-pub use parse::{Definitions, Names, is_name, is_reserved, parse, parse_with_noise};
+pub use parse::{Definitions, Names, NoiseSource, is_name, is_reserved, parse, parse_with_noise};
+pub use values::Values;

@@ -1,18 +1,7 @@
 //! `rand(n)` and `randn(n)`: a random number for each node, which depends on the seed, on `n` and on
 //! the node's number on the whole grid, and so not on ranks or threads.
 
-use super::Formula;
 use halocline_lattice::Random;
-
-/// What the noise in a formula is drawn from.
-#[derive(Clone, Copy)]
-pub struct NoiseSource<'a> {
-    pub seed: u64,
-    /// The number of the node, as a formula of the coordinates.
-    pub node: &'a Formula,
-    /// The input key of the formula, which tells its calls without a number from those of other keys.
-    pub key: &'a str,
-}
 
 /// One field of independent random numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

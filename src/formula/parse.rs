@@ -1,9 +1,10 @@
 //! From text to a formula, by recursive descent. From loose to tight, the operators are `or`, `and`,
 //! `not`, the comparisons, `+ -`, `* / %`, the signs, and `^`, which groups to the right.
 
-use super::graph::{Graph, Operation};
-use super::noise::{Noise, NoiseSource};
-use super::{Formula, hints};
+use super::graph::{Formula, Graph};
+use super::hints;
+use super::noise::Noise;
+use super::operation::Operation;
 use halocline_kernels::Arithmetic;
 use halocline_linalg::C64;
 use std::collections::{BTreeMap, HashMap};
@@ -17,6 +18,16 @@ const MOST_NOISES: f64 = 1e15;
 /// The variable of a nonlinearity, which may vanish where the field does.
 const DENSITY: &str = "rho";
 const SUPERSCRIPTS: [char; 10] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹'];
+
+/// What the noise in a formula is drawn from.
+#[derive(Clone, Copy)]
+pub struct NoiseSource<'a> {
+    pub seed: u64,
+    /// The number of the node, as a formula of the coordinates.
+    pub node: &'a Formula,
+    /// The input key of the formula, which tells its calls without a number from those of other keys.
+    pub key: &'a str,
+}
 
 /// Operators as they are typed or pasted, with their plain spelling. Longer ones come first.
 type Operators = [(&'static str, &'static str)];

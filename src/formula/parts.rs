@@ -1,6 +1,6 @@
 //! The parts of a formula, as formulas of their own.
 
-use super::Formula;
+use super::graph::Formula;
 
 impl Formula {
     /// All that it is made of but its inputs and constants, from the innermost on, and without itself.

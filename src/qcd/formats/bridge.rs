@@ -3,9 +3,10 @@
 //! Lines vary in length, so no rank can know where its sites start. Each streams through the file
 //! and keeps its own.
 
-use super::header::{Parsed, Source};
-use super::links::{Encoding, LINK_AXES};
-use super::{Checksum, Format, Header};
+use super::checksum::Checksum;
+use super::encoding::Encoding;
+use super::header::{Format, Header, Parsed, Source};
+use super::links::LINK_AXES;
 use crate::gauge::GaugeField;
 use halocline_diagnostics::{Error, Result};
 use halocline_kernels::components::MATRIX;

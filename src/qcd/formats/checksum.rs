@@ -1,8 +1,38 @@
 //! The checksums of other codes' formats. Each combines over sites in any order.
 
-use super::links::Encoding;
+use super::encoding::Encoding;
+use halocline_diagnostics::{Error, Result};
 use halocline_parallel::{Comm, Encode, Share};
 use serde::{Deserialize, Serialize};
+use std::path::Path;
+
+/// What came of comparing the checksum that a file records with that of its links.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Checksum {
+    Ok,
+    Absent,
+    Mismatch(String),
+}
+
+impl Checksum {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::Absent => "absent",
+            Self::Mismatch(_) => "mismatch",
+        }
+    }
+
+    /// Makes a mismatch an error.
+    pub fn require(&self, path: &Path) -> Result<()> {
+        match self {
+            Self::Mismatch(detail) => {
+                Err(Error::in_file(path, format!("wrong checksum: {detail}")))
+            }
+            Self::Ok | Self::Absent => Ok(()),
+        }
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Algorithm {

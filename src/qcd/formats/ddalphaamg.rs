@@ -2,9 +2,9 @@
 //! and then all sites with x fastest, each with its links along t, z, y and x. Only the plaquette in
 //! the header tells them from openQCD's.
 
-use super::header::{Parsed, Source};
+use super::checksum::Checksum;
+use super::header::{Format, Header, Parsed, Source};
 use super::links::{self, flipped};
-use super::{Checksum, Format, Header};
 use crate::gauge::{GaugeField, Su3};
 use halocline_diagnostics::Result;
 use std::ops::Range;

@@ -1,9 +1,10 @@
 //! Halocline's own format: the dataset `links` of shape `(t, z, y, x, 4, 3, 3, 2)`. Checkpoints
 //! hold the same dataset, so they are gauge files too.
 
-use super::header::plausible_size;
-use super::links::{self, Encoding};
-use super::{Checksum, Format, Header};
+use super::checksum::Checksum;
+use super::encoding::Encoding;
+use super::header::{Format, Header, plausible_size};
+use super::links;
 use crate::gauge::GaugeField;
 use halocline_diagnostics::{Error, Result};
 use halocline_lattice::Field;

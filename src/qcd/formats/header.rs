@@ -1,12 +1,8 @@
-//! What a file says about itself. The format is told from the content, never from the name, and a
-//! header is accepted only if the file is long enough for what it claims.
+//! What a file says about itself. A header is accepted only if the file is long enough for what it claims.
 
 use super::checksum::Algorithm;
-use super::links::Encoding;
-use super::{bridge, ddalphaamg, hdf5, lime, milc, nersc, openqcd};
-use halocline_diagnostics::{Error, Result};
+use super::encoding::Encoding;
 use halocline_lattice::{LARGEST_EXTENT, Point, describe};
-use halocline_parallel::Comm;
 use serde::{Deserialize, Serialize};
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -94,6 +90,16 @@ pub(super) struct Source {
 }
 
 impl Source {
+    pub fn open(path: &Path, given: Option<Point>) -> Parsed<Self> {
+        // Looked at before it is opened, since opening a pipe can wait for ever.
+        let metadata = std::fs::metadata(path).map_err(|error| error.to_string())?;
+        if !metadata.is_file() {
+            return Err("this is not a regular file".to_owned());
+        }
+        let file = File::open(path).map_err(|error| error.to_string())?;
+        Ok(Self { file, length: metadata.len(), given })
+    }
+
     /// Up to `count` bytes from `offset` on.
     pub fn bytes(&self, offset: u64, count: usize) -> Parsed<Vec<u8>> {
         let mut bytes = vec![0; self.length.saturating_sub(offset).min(count as u64) as usize];
@@ -149,64 +155,5 @@ impl Header {
         Err(format!(
             "the file is {flaw}: its {format} field of size {size} needs {needed} bytes, but has {available}"
         ))
-    }
-
-    /// Identifies a file on rank 0. Collective.
-    pub fn read(comm: Comm, path: &Path, options: ReadOptions) -> Result<Self> {
-        comm.on_root(|| {
-            let (headers, number) = (Self::detect(path, options.size)?, options.field.unwrap_or(1));
-            let fields = headers.len();
-            let chosen = headers.into_iter().nth(number - 1).ok_or_else(|| {
-                Error::in_file(
-                    path,
-                    format!("it has no field number {number}, since it holds {fields}"),
-                )
-            })?;
-            let header = Self { fields, ..chosen };
-            match options.size.filter(|&given| given != header.size) {
-                None => Ok(header),
-                Some(given) => {
-                    let (own, given) = (describe(header.size), describe(given));
-                    Err(Error::in_file(path, format!("its size is {own}, not {given}")))
-                }
-            }
-        })
-    }
-
-    /// The headers of all SU(3) fields in a file.
-    fn detect(path: &Path, given: Option<Point>) -> Result<Vec<Self>> {
-        let refuse = |cause: String| Error::in_file(path, cause);
-        // Looked at before it is opened, since opening a pipe can wait for ever.
-        let metadata = std::fs::metadata(path).map_err(|error| refuse(error.to_string()))?;
-        if !metadata.is_file() {
-            return Err(refuse("this is not a regular file".to_owned()));
-        }
-        let file = File::open(path).map_err(|error| refuse(error.to_string()))?;
-        let source = Source { file, length: metadata.len(), given };
-        let start = source.bytes(0, 512).map_err(refuse)?;
-        if start.starts_with(hdf5::MAGIC) {
-            return Ok(vec![hdf5::header(path)?]);
-        } else if start.starts_with(&lime::MAGIC) {
-            return lime::headers(&source).map_err(refuse);
-        }
-        let header = match &start[..] {
-            [] => Err("the file is empty".to_owned()),
-            [0x1f, 0x8b, ..] => Err("the file is compressed with gzip; unpack it first".to_owned()),
-            [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
-                Err("the file is UTF-16 text; save it as UTF-8".to_owned())
-            }
-            start if nersc::recognises(start) => nersc::header(&source),
-            start if milc::recognises(start) => milc::header(&source),
-            start if bridge::recognises(start) => bridge::header(&source),
-            start if openqcd::recognises(start) => openqcd::header(&source).and_then(|header| {
-                Ok(ddalphaamg::reinterpret(&source, &header)?.unwrap_or(header))
-            }),
-            _ => Err(
-                "this is no gauge field in a known format (ILDG, SciDAC, NERSC, MILC, openQCD, \
-                      DDalphaAMG, Bridge++ text or Halocline's HDF5), or its header is damaged"
-                    .to_owned(),
-            ),
-        };
-        header.map(|header| vec![header]).map_err(refuse)
     }
 }

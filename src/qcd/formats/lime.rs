@@ -4,10 +4,10 @@
 //! one before it, and with the checksum that follows it.
 
 use super::checksum::Algorithm;
-use super::header::{Parsed, Source, plausible_size};
-use super::links::{self, Encoding};
+use super::encoding::Encoding;
+use super::header::{Format, Header, Parsed, Source, plausible_size};
+use super::links;
 use super::xml::Elements;
-use super::{Format, Header};
 use crate::gauge::GaugeField;
 use halocline_diagnostics::Result;
 use halocline_lattice::{Point, describe};

@@ -1,68 +1,19 @@
 //! Links in the order of all formats but openQCD's: x runs fastest and t slowest, a site has its
 //! links along x, y, z and t, and a link is stored row by row, real part first.
 
-use super::checksum::{Accumulator, Algorithm};
-use super::{Checksum, Header};
-use crate::gauge::{GaugeField, Su3};
-use halocline_diagnostics::Result;
+use super::checksum::{Accumulator, Algorithm, Checksum};
+use super::encoding::Encoding;
+use super::header::Header;
+use crate::gauge::GaugeField;
+use halocline_diagnostics::{Error, Result};
 use halocline_lattice::{Layout, Point};
-use halocline_parallel::Share;
-use serde::{Deserialize, Serialize};
+use halocline_parallel::{Encode, Share, Stored, write_arrays};
+use halocline_storage::write_aside;
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 /// The axes of a site's links, in the order of the file.
 pub(super) const LINK_AXES: [usize; 4] = [1, 2, 3, 0];
-
-/// How one link is stored.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Encoding {
-    /// 4 or 8.
-    pub real_bytes: usize,
-    pub big_endian: bool,
-    /// 3, or 2 if the last row is left out.
-    pub rows: usize,
-}
-
-impl Encoding {
-    pub const F64_LITTLE: Self = Self { real_bytes: 8, big_endian: false, rows: 3 };
-    pub const F64_BIG: Self = Self { real_bytes: 8, big_endian: true, rows: 3 };
-
-    pub fn link_bytes(self) -> usize {
-        6 * self.rows * self.real_bytes
-    }
-
-    pub fn site_bytes(self) -> usize {
-        4 * self.link_bytes()
-    }
-
-    pub fn decode(self, bytes: &[u8]) -> Su3 {
-        let mut reals = [0.0; 18];
-        if self.real_bytes == 8 {
-            let real = if self.big_endian { f64::from_be_bytes } else { f64::from_le_bytes };
-            reals.iter_mut().zip(bytes.as_chunks().0).for_each(|(x, &bytes)| *x = real(bytes));
-        } else {
-            let real = if self.big_endian { f32::from_be_bytes } else { f32::from_le_bytes };
-            reals
-                .iter_mut()
-                .zip(bytes.as_chunks().0)
-                .for_each(|(x, &bytes)| *x = real(bytes).into());
-        }
-        let link = Su3::load(&reals);
-        if self.rows == 2 { link.completed() } else { link }
-    }
-
-    pub fn encode(self, link: Su3, bytes: &mut [u8]) {
-        for (x, bytes) in link.reals().into_iter().zip(bytes.chunks_exact_mut(self.real_bytes)) {
-            match self.real_bytes {
-                8 => bytes.copy_from_slice(&x.to_le_bytes()),
-                _ => bytes.copy_from_slice(&(x as f32).to_le_bytes()),
-            }
-            if self.big_endian {
-                bytes.reverse();
-            }
-        }
-    }
-}
 
 /// Between the orders t, x, y, z and t, z, y, x.
 pub(super) fn flipped([t, a, b, c]: Point) -> Point {
@@ -136,5 +87,28 @@ pub(super) fn write(
     let (share, encode) = (share(u.layout(), encoding), encoder(u, encoding));
     let [before, after] =
         frame(Accumulator::new(algorithm, encoding, share).of(u.lattice.machine().comm, &encode));
-    super::write_framed(u, path, [&before, &after], share, &encode)
+    write_framed(u, path, [&before, &after], share, &encode)
+}
+
+/// Writes an array with rank 0's bytes before and after it. Collective.
+pub(super) fn write_framed(
+    u: &GaugeField,
+    path: &Path,
+    [before, after]: [&[u8]; 2],
+    share: Share,
+    encode: Encode,
+) -> Result<()> {
+    let comm = u.lattice.machine().comm;
+    write_aside(comm, path, |aside| {
+        let frame = || {
+            let file = std::fs::File::create(aside)?;
+            file.write_all_at(before, 0)?;
+            file.write_all_at(after, before.len() as u64 + share.global_bytes())?;
+            file.sync_all()?;
+            Ok(before.len() as u64)
+        };
+        let offset =
+            comm.on_root(|| frame().map_err(|error: std::io::Error| Error::writing(path, error)))?;
+        write_arrays(comm, aside, &[Stored { share, offset, encode }])
+    })
 }

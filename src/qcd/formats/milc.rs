@@ -2,9 +2,9 @@
 //! number, the extents x, y, z, t, a time stamp, the site order and two checksums.
 
 use super::checksum::Algorithm;
-use super::header::{Parsed, Source, plausible_size};
-use super::links::{self, Encoding};
-use super::{Format, Header};
+use super::encoding::Encoding;
+use super::header::{Format, Header, Parsed, Source, plausible_size};
+use super::links;
 use crate::gauge::GaugeField;
 use halocline_diagnostics::Result;
 use std::path::Path;

@@ -2,9 +2,9 @@
 //! then two or three rows of each link.
 
 use super::checksum::Algorithm;
-use super::header::{Claim, Parsed, Source, plausible_size};
-use super::links::{self, Encoding};
-use super::{Format, Header};
+use super::encoding::Encoding;
+use super::header::{Claim, Format, Header, Parsed, Source, plausible_size};
+use super::links;
 use crate::gauge::{GaugeField, link_trace, plain_plaquette};
 use halocline_diagnostics::Result;
 use std::collections::HashMap;

@@ -2,9 +2,10 @@
 //! times the plaquette, and then for each odd site, with z fastest, the links `U(x, μ)` and
 //! `U(x-μ, μ)` for μ = t, x, y, z.
 
-use super::header::{Claim, Parsed, Source, plausible_size};
-use super::links::Encoding;
-use super::{Checksum, Format, Header};
+use super::checksum::Checksum;
+use super::encoding::Encoding;
+use super::header::{Claim, Format, Header, Parsed, Source, plausible_size};
+use super::links::write_framed;
 use crate::gauge::paths::{self, Factor, Path as Product};
 use crate::gauge::{Boundary, GaugeField, Su3, plaquette_sums};
 use halocline_diagnostics::{Error, Result};
@@ -93,7 +94,7 @@ pub(super) fn write(u: &GaugeField, path: &Path) -> Result<()> {
     let backward =
         [0, 1, 2, 3].map(|axis| shift(u, Product::new(&[u.link(axis)]).behind(axis), Sites::Odd));
     let share = share(u.layout());
-    super::write_framed(u, path, [&header, &[]], share, &|index, bytes| {
+    write_framed(u, path, [&header, &[]], share, &|index, bytes| {
         for (record, slot) in
             bytes.chunks_exact_mut(share.record_bytes).zip(slots(u.layout(), index))
         {

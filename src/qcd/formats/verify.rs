@@ -1,8 +1,9 @@
 //! Whether the links of a file can be trusted, and fit the boundary that the input names. All
 //! functions that take a field are collective.
 
-use super::header::Claim;
-use super::{Format, Header, ReadOptions, openqcd};
+use super::checksum::Checksum;
+use super::header::{Claim, Format, Header, ReadOptions};
+use super::{dispatch, openqcd};
 use crate::gauge::paths::Path as Product;
 use crate::gauge::{GaugeField, Su3, link_trace, plain_plaquette};
 use halocline_diagnostics::{Error, Result, Warning};
@@ -14,33 +15,6 @@ use std::path::Path;
 const ROUNDING: f64 = 1e-13;
 /// Links further from SU(3) are damaged; single precision stays well below.
 const DAMAGE: f64 = 1e-4;
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Checksum {
-    Ok,
-    Absent,
-    Mismatch(String),
-}
-
-impl Checksum {
-    pub fn name(&self) -> &'static str {
-        match self {
-            Self::Ok => "ok",
-            Self::Absent => "absent",
-            Self::Mismatch(_) => "mismatch",
-        }
-    }
-
-    /// Makes a mismatch an error.
-    pub fn require(&self, path: &Path) -> Result<()> {
-        match self {
-            Self::Mismatch(detail) => {
-                Err(Error::in_file(path, format!("wrong checksum: {detail}")))
-            }
-            Self::Ok | Self::Absent => Ok(()),
-        }
-    }
-}
 
 /// Whether an openQCD header could be that of a field which ends in an SF boundary, whose angles
 /// the file does not record. The plaquettes at that boundary must supply what is missing.
@@ -189,7 +163,7 @@ fn fit_boundary(u: &mut GaugeField, path: &Path, tolerance: f64) -> Result<()> {
 pub fn read(u: &mut GaugeField, path: &Path, options: ReadOptions) -> Result<Vec<Warning>> {
     let comm = u.lattice.machine().comm;
     let header = Header::read(comm, path, ReadOptions { size: Some(u.boundary.size), ..options })?;
-    let checksum = super::load(u, path, &header)?;
+    let checksum = dispatch::load(u, path, &header)?;
     checksum.require(path)?;
     let single = header.encoding.real_bytes == 4;
     // Fields with the wrong boundary would fail the header's check too, less clearly.
