@@ -13,7 +13,7 @@ const GAMMAS: [[C64; 4]; 2] = [[ZERO, ONE, ONE, ZERO], [ZERO, C64::new(0.0, -1.0
 const UNIT: [f64; 4] = [1.0, 0.0, 0.0, 1.0];
 const OFFSETS: [Offset; 5] = [[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]];
 
-pub(super) struct Differences {
+pub(super) struct FiniteDifferences {
     dirac: Stencil,
     wilson: f64,
 }
@@ -24,7 +24,7 @@ fn flip(row: &mut [C64]) {
     row[half..].iter_mut().for_each(|z| *z = -*z);
 }
 
-impl Differences {
+impl FiniteDifferences {
     /// The plane has two unknowns.
     pub fn new(plane: &Plane, potential: &Potential, mass: f64, wilson: f64) -> Self {
         let (halo, length, h) = (Halo::new(&potential.0, [1, 0]), plane.size[0], plane.spacing);

@@ -1,16 +1,16 @@
 //! The input of `task = "qed2"`.
 
+use super::equations::Discretisation;
 use super::multigrid::Adaptive;
+use super::parameters::{Gauge, Parameters, Source};
 use super::solver::Method;
-use super::system::Discretisation;
-use halocline_diagnostics::{Result, Warning};
+use halocline_diagnostics::Result;
 use halocline_formula::Formula;
 use halocline_linalg::Goal;
 use halocline_run::Task;
 use halocline_run::input::{Bound, Section};
 use halocline_sampling::scope::{Scope, TIME};
 use halocline_spectral::Axis;
-use std::path::PathBuf;
 
 const LONGEST: usize = 1 << 20;
 /// The cost of a spectrum grows with the cube of the sites.
@@ -25,38 +25,6 @@ const DISCRETISATIONS: [(&str, Discretisation); 4] = [
     ("naive", Discretisation::Naive),
 ];
 
-pub(super) enum Gauge {
-    Compact { beta: f64, sweeps: usize },
-    NonCompact { beta: f64 },
-    Formulas([Formula; 2]),
-    File(PathBuf),
-}
-
-pub(super) enum Source {
-    Noise,
-    Point,
-    Formulas([Formula; 2]),
-}
-
-pub(super) struct Problem {
-    pub seed: u64,
-    pub size: [usize; 2],
-    pub spacing: f64,
-    pub gauge: Gauge,
-    pub configurations: u64,
-    pub mass: f64,
-    pub discretisation: Discretisation,
-    pub source: Source,
-    pub exact: Option<[Formula; 2]>,
-    pub has_spectrum: bool,
-    pub method: Method,
-    pub goal: Goal,
-    /// Sweeps for the picture of a smooth error.
-    pub smooth_error: usize,
-    pub save_every: u64,
-    pub warnings: Vec<Warning>,
-}
-
 /// A table of two formulas in `x` and `y`.
 fn read_pair(table: &Section, scope: &Scope, key: &str, names: [&str; 2]) -> Result<[Formula; 2]> {
     let pair = table.table(key, &names)?;
@@ -69,6 +37,7 @@ fn read_pair(table: &Section, scope: &Scope, key: &str, names: [&str; 2]) -> Res
     Ok([read(names[0])?, read(names[1])?])
 }
 
+/// The origin of the gauge fields, and their number.
 fn read_gauge(root: &Section, scope: &Scope) -> Result<(Gauge, usize)> {
     let table =
         root.table("gauge", &["beta", "action", "sweeps", "configurations", "potential", "file"])?;
@@ -124,7 +93,7 @@ fn read_method(table: &Section, discretisation: Discretisation) -> Result<Method
         cycles: table.count("setup_cycles", Some(5), 1..=1000)?,
         improvements: table.count("improvements", Some(0), 0..=100)?,
     };
-    Ok(Method::Multigrid(adaptive, prototypes))
+    Ok(Method::Multigrid { adaptive, real_prototypes: prototypes })
 }
 
 pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
@@ -180,7 +149,7 @@ pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     )?;
     solver.adjustable(&["max_iterations"]);
     root.adjustable(&["save"]);
-    Ok(Box::new(Problem {
+    Ok(Box::new(Parameters {
         method: read_method(&solver, discretisation)?,
         goal: Goal {
             tolerance: solver.number("tolerance", Some(1e-10), Bound::Within(1e-15, 0.5))?,

@@ -8,18 +8,19 @@
 mod dense;
 mod differences;
 mod elements;
+mod equations;
 mod file;
 mod gauge;
 mod heat_bath;
 mod input;
 mod multigrid;
+mod parameters;
 mod pictures;
 mod plane;
 mod posed;
 mod relaxation;
 mod solver;
 mod stencil;
-mod system;
 mod task;
 #[cfg(test)]
 mod tests;

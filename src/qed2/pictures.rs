@@ -5,7 +5,7 @@ use halocline_linalg::C64;
 use halocline_spectral::Array;
 use serde_json::{Value, json};
 
-/// Along a side, at most.
+/// The most pixels along a side of a picture.
 const PIXELS: usize = 128;
 
 fn strides(plane: &Plane) -> [usize; 2] {
@@ -22,7 +22,7 @@ pub(super) fn sides(plane: &Plane) -> Value {
     (0..2).map(side).collect()
 }
 
-/// To four digits, on rank 0.
+/// The pixels of a picture, rounded to four digits. Only rank 0 gets them.
 pub(super) fn draw(plane: &Plane, field: &Array, shown: fn(C64) -> f64) -> Value {
     let ([across, up], grid) = (strides(plane), &plane.grid);
     let rows = (0..grid.rows()).map(|number| grid.row(number)).filter(|row| row.index[1] % up == 0);

@@ -36,7 +36,7 @@ impl Plane {
         }
     }
 
-    /// Another one on the same ranks.
+    /// Another plane with this spacing, on the same ranks.
     pub fn with(&self, size: [usize; 2], unknowns: usize) -> Self {
         Self::new(&self.grid.machine, size, self.spacing, unknowns)
     }
@@ -60,7 +60,7 @@ impl Plane {
         (if (0..length).contains(&moved) { moved } else { moved.rem_euclid(length) }) as usize
     }
 
-    /// From the value for each site and unknown.
+    /// The array that has `value(site, unknown)` at each place.
     pub fn array(&self, value: impl Fn([usize; 2], usize) -> C64 + Sync) -> Array {
         Array::overwritten(&self.grid, self.width(), |row, out| {
             for (unknown, part) in out.chunks_mut(self.size[0]).enumerate() {
@@ -71,7 +71,7 @@ impl Plane {
         })
     }
 
-    /// With real and imaginary parts of unit variance.
+    /// Gaussian noise whose real and imaginary parts have unit variance.
     pub fn noise(&self, random: Random) -> Array {
         Array::overwritten(&self.grid, self.width(), |row, out| {
             random.stream(row.index[1] as u64).normal(1.0, bytemuck::cast_slice_mut(out))

@@ -3,11 +3,10 @@
 //! The residual of the normal equations weighs each mode with its eigenvalue, so it does not see that
 //! a mode near zero is missing from the solution, or that there is no solution at all.
 
-use super::differences::Differences;
+use super::differences::FiniteDifferences;
 use super::plane::Spinor;
 use super::relaxation::singular;
 use super::solver::Solver;
-use super::system::System;
 use halocline_diagnostics::{Error, Result};
 use halocline_lattice::Random;
 use halocline_linalg::{Goal, Report, Vector};
@@ -25,7 +24,8 @@ fn as_singular(error: Error) -> Error {
 
 /// Corrects `x` until `|f - D x| / |f|` meets the goal, and returns that.
 fn meet_differences(
-    (differences, solver): (&Differences, &Solver),
+    differences: &FiniteDifferences,
+    solver: &Solver,
     goal: Goal,
     x: &mut Array,
     f: &Array,
@@ -57,22 +57,23 @@ fn meet_differences(
 /// equation. Its residual over its lowest eigenvalue bounds the error of the solution, which must be
 /// below the square root of the tolerance.
 pub(super) fn solve(
-    (system, solver): (&System, &Solver),
+    solver: &Solver,
     goal: Goal,
     source: Spinor,
     random: Random,
 ) -> Result<(Vec<Array>, Report)> {
-    let plane = &system.blocks[0].stencil.plane;
-    let posed = system.differences().map(|differences| (differences, plane.joined(&source)));
-    let b = system.right_side(source);
+    let equations = solver.equations;
+    let plane = &equations.blocks[0].stencil.plane;
+    let posed = equations.differences().map(|differences| (differences, plane.joined(&source)));
+    let b = equations.right_side(source);
     let advice = "the operator may be singular, or nearly so; change fermion.mass or solver.method";
     let (mut x, mut report) = solver.solve(goal, &b).map_err(|error| error.advising(advice))?;
     if let Some((differences, f)) = posed {
-        report.residual = meet_differences((differences, solver), goal, &mut x[0], &f)?;
+        report.residual = meet_differences(differences, solver, goal, &mut x[0], &f)?;
         return Ok((x, report));
     }
     let needed = |lowest: f64| goal.tolerance.sqrt() * lowest * (x.norm2() / b.norm2()).sqrt();
-    if report.residual < needed(system.lowest_by_mass()) {
+    if report.residual < needed(equations.lowest_by_mass()) {
         return Ok((x, report));
     }
     // Noise has a part in every mode, and the lowest dominate its solution.

@@ -82,7 +82,7 @@ impl Matrix {
     }
 
     /// The change of a row that removes its residual site by site, of which it uses up `residual`.
-    fn substitute(&self, (row, order): (Line, Order), residual: &mut [C64], change: &mut [C64]) {
+    fn substitute(&self, row: Line, order: Order, residual: &mut [C64], change: &mut [C64]) {
         let plane = &self.stencil.plane;
         let (length, unknowns) = (plane.size[0], plane.unknowns);
         let (entries, inverse) = (self.stencil.entries.row(row), self.inverse.entries.row(row));
@@ -125,7 +125,7 @@ impl Matrix {
                     with_scratch(change.len(), |residual| {
                         self.stencil.multiply_row(&halo, row, residual);
                         residual.iter_mut().zip(b.row(row)).for_each(|(z, b)| *z = b - *z);
-                        self.substitute((row, order), residual, change);
+                        self.substitute(row, order, residual, change);
                     });
                 }
             });

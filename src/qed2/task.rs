@@ -1,20 +1,20 @@
 //! `task = "qed2"`: one step for each gauge field. The fields are independent, so a checkpoint needs
 //! only the history.
 
+use super::equations::NormalEquations;
 use super::gauge::Potential;
-use super::input::{Gauge, Problem, Source};
 use super::multigrid::smooth_error;
+use super::parameters::{Gauge, Parameters, Source};
 use super::pictures::{draw, sides};
 use super::plane::{Plane, Spinor};
-use super::solver::{Method, Solver, convergence_factor};
-use super::system::System;
+use super::solver::{Efficiency, Solver};
 use super::{file, heat_bath, posed};
 use halocline_diagnostics::{Result, Warning};
 use halocline_formula::Formula;
 use halocline_lattice::Random;
 use halocline_linalg::{C64, Vector};
 use halocline_parallel::{Comm, Machine};
-use halocline_run::{Job, Journal, Outline, Plan, Record, Step, Task};
+use halocline_run::{Columns, Job, Journal, Outline, Plan, Record, Step, Task};
 use halocline_sampling::sampler::{Range, sampled};
 use halocline_sampling::scope::displaced;
 use halocline_sampling::snapshot::{Snapshots, datasets};
@@ -23,27 +23,57 @@ use serde_json::{Value, json};
 use std::sync::Arc;
 use std::time::Instant;
 
-const COLUMNS: [&str; 7] = [
-    "plaquette",
-    "iterations",
-    "convergence_factor",
-    "operator_complexity",
-    "work_per_digit",
-    "residual",
-    "norm2",
-];
+/// What the solve on one gauge field adds to `history.csv`.
+struct Solved {
+    plaquette: f64,
+    iterations: usize,
+    efficiency: Efficiency,
+    residual: f64,
+    norm2: f64,
+    /// The `L²` distance from the exact solution, if that is given.
+    error: Option<f64>,
+}
 
-impl Task for Problem {
+/// What it adds to `timing.csv`.
+#[derive(Default)]
+struct Seconds {
+    gauge: f64,
+    assembly: f64,
+    setup: f64,
+    solve: f64,
+}
+
+fn history_columns(parameters: &Parameters) -> Columns<'static, Solved> {
+    let mut columns = Columns::<Solved>::default();
+    columns
+        .add("plaquette", |solved| solved.plaquette)
+        .add("iterations", |solved| solved.iterations as f64)
+        .add("convergence_factor", |solved| solved.efficiency.convergence_factor)
+        .add("operator_complexity", |solved| solved.efficiency.operator_complexity)
+        .add("work_per_digit", |solved| solved.efficiency.work_per_digit)
+        .add("residual", |solved| solved.residual)
+        .add("norm2", |solved| solved.norm2);
+    if parameters.exact.is_some() {
+        columns.add("error", |solved| solved.error.unwrap_or(f64::NAN));
+    }
+    columns
+}
+
+fn timing_columns() -> Columns<'static, Seconds> {
+    let mut columns = Columns::<Seconds>::default();
+    columns
+        .add("seconds_gauge", |seconds| seconds.gauge)
+        .add("seconds_assembly", |seconds| seconds.assembly)
+        .add("seconds_setup", |seconds| seconds.setup)
+        .add("seconds_solve", |seconds| seconds.solve);
+    columns
+}
+
+impl Task for Parameters {
     fn outline(&self, ranks: usize) -> Result<Outline> {
-        let ([length, height], blocks) = (self.size, self.discretisation.blocks() as f64);
-        // Complex numbers on a site: the matrices and vectors, then the bases and the coarse matrices.
-        let coarse = match self.method {
-            Method::Multigrid(_, prototypes) => {
-                (prototypes as f64 + 0.45 * (prototypes as f64).powi(2)) * 2.0 / blocks / blocks
-            }
-            _ => 0.0,
-        };
-        let numbers = if blocks == 1.0 { 76.0 } else { 56.0 } + coarse;
+        let [length, height] = self.size;
+        let numbers = self.discretisation.numbers_per_site()
+            + self.method.numbers_per_site(self.discretisation);
         Ok(Outline {
             bytes_per_rank: 30e6 + 16.0 * numbers * length as f64 * height.div_ceil(ranks) as f64,
             size_key: "lattice.size",
@@ -70,14 +100,15 @@ impl Task for Problem {
     fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>> {
         Ok(Box::new(Solves {
             plane: Plane::new(machine, self.size, self.spacing, 1),
-            problem: *self,
+            parameters: *self,
             snapshots: Snapshots::default(),
         }))
     }
 }
 
+/// The job: a solve of the Dirac equation on each gauge field.
 struct Solves {
-    problem: Problem,
+    parameters: Parameters,
     plane: Plane,
     snapshots: Snapshots,
 }
@@ -92,7 +123,7 @@ impl Solves {
 
     fn potential(&self, random: Random) -> Result<Potential> {
         let (plane, half) = (&self.plane, self.plane.spacing / 2.0);
-        match &self.problem.gauge {
+        match &self.parameters.gauge {
             Gauge::Compact { beta, sweeps } => {
                 Ok(heat_bath::compact(plane, *beta, *sweeps, random))
             }
@@ -110,7 +141,7 @@ impl Solves {
 
     fn source(&self, random: Random) -> Result<Spinor> {
         let (plane, area) = (&self.plane, self.plane.spacing.powi(2));
-        match &self.problem.source {
+        match &self.parameters.source {
             Source::Noise => Ok([0, 1].map(|k| plane.noise(random.purpose("source", k)))),
             Source::Point => Ok([
                 plane.array(|site, _| (f64::from(site == [0, 0]) / area).into()),
@@ -133,8 +164,9 @@ impl Solves {
 
     fn pictures(
         &self,
-        system: &System,
-        (potential, psi): (&Potential, &Spinor),
+        equations: &NormalEquations,
+        potential: &Potential,
+        psi: &Spinor,
         random: Random,
     ) -> Value {
         let (plane, mut pictures) = (&self.plane, json!({}));
@@ -143,11 +175,11 @@ impl Solves {
             pictures[format!("log₁₀ |ψ {name}|")] = draw(plane, part, |z| z.norm().log10());
             pictures[format!("phase of ψ {name}")] = draw(plane, part, C64::arg);
         }
-        if self.problem.smooth_error > 0 {
+        if self.parameters.smooth_error > 0 {
             let error = plane.part(
                 &smooth_error(
-                    &system.blocks[0],
-                    self.problem.smooth_error,
+                    &equations.blocks[0],
+                    self.parameters.smooth_error,
                     random.purpose("error", 0),
                 ),
                 0,
@@ -163,60 +195,52 @@ impl Job for Solves {
     fn plan(&self) -> Plan {
         Plan {
             unit: "configuration",
-            steps: self.problem.configurations,
+            steps: self.parameters.configurations,
             checkpoint_every: 1,
-            history: COLUMNS
-                .into_iter()
-                .chain(self.problem.exact.as_ref().map(|_| "error"))
-                .map(String::from)
-                .collect(),
-            timing: ["seconds_gauge", "seconds_assembly", "seconds_setup", "seconds_solve"]
-                .map(String::from)
-                .into(),
+            history: history_columns(&self.parameters).names(),
+            timing: timing_columns().names(),
         }
     }
 
     fn step(&mut self, step: &Step) -> Result<Record> {
-        let (problem, plane, random) =
-            (&self.problem, &self.plane, Random::new(self.problem.seed, step.number));
-        let (mut timing, mut since) = (Vec::new(), Instant::now());
-        let mut lap = || {
-            timing.push(std::mem::replace(&mut since, Instant::now()).elapsed().as_secs_f64());
+        let (parameters, plane, random) =
+            (&self.parameters, &self.plane, Random::new(self.parameters.seed, step.number));
+        let (mut seconds, mut since) = (Seconds::default(), Instant::now());
+        let mut lap = |seconds: &mut f64| {
+            *seconds = std::mem::replace(&mut since, Instant::now()).elapsed().as_secs_f64();
             step.stop.check(plane.grid.machine.comm)
         };
         let potential = self.potential(random)?;
-        lap()?;
-        let system = System::new(plane, problem.discretisation, &potential, problem.mass)?;
+        lap(&mut seconds.gauge)?;
+        let equations =
+            NormalEquations::new(plane, parameters.discretisation, &potential, parameters.mass)?;
         let source = self.source(random)?;
-        lap()?;
-        let solver = Solver::new(&system, problem.method, random)?;
-        lap()?;
-        let (x, report) = posed::solve((&system, &solver), problem.goal, source, random)?;
-        lap()?;
-        let (psi, factor) = (system.wave_function(&x), convergence_factor(&report));
-        let [complexity, work] = solver.complexity_and_work(factor);
-        let norm2 = psi.iter().map(Array::norm2).sum();
-        let mut history = vec![
-            potential.plaquette(plane),
-            report.iterations() as f64,
-            factor,
-            complexity,
-            work,
-            report.residual,
-            norm2,
-        ];
-        history.extend(problem.exact.as_ref().map(|exact| self.error(exact, &psi)).transpose()?);
+        lap(&mut seconds.assembly)?;
+        let solver = Solver::new(&equations, parameters.method, random)?;
+        lap(&mut seconds.setup)?;
+        let (x, report) = posed::solve(&solver, parameters.goal, source, random)?;
+        lap(&mut seconds.solve)?;
+        let psi = equations.wave_function(&x);
+        let solved = Solved {
+            plaquette: potential.plaquette(plane),
+            iterations: report.iterations(),
+            efficiency: solver.efficiency(&report),
+            residual: report.residual,
+            norm2: psi.iter().map(Array::norm2).sum(),
+            error: parameters.exact.as_ref().map(|exact| self.error(exact, &psi)).transpose()?,
+        };
         let mut measurement = json!({ "levels": solver.levels() });
-        if problem.has_spectrum {
-            measurement["spectrum"] = system.spectrum()?.iter().map(|z| vec![z.re, z.im]).collect();
+        if parameters.has_spectrum {
+            measurement["spectrum"] =
+                equations.spectrum()?.iter().map(|z| vec![z.re, z.im]).collect();
         }
         if step.number == 1 {
             (measurement["convergence"], measurement["sides"]) =
                 (report.trace.into(), sides(plane));
-            measurement["pictures"] = self.pictures(&system, (&potential, &psi), random);
+            measurement["pictures"] = self.pictures(&equations, &potential, &psi, random);
         }
-        if step.number == problem.configurations
-            || step.number.checked_rem(problem.save_every) == Some(0)
+        if step.number == parameters.configurations
+            || step.number.checked_rem(parameters.save_every) == Some(0)
         {
             let links = file::NAMES
                 .iter()
@@ -234,7 +258,11 @@ impl Job for Solves {
                 arrays.collect(),
             )?;
         }
-        Ok(Record { history, timing, measurement: Some(measurement) })
+        Ok(Record {
+            history: history_columns(parameters).values(&solved),
+            timing: timing_columns().values(&seconds),
+            measurement: Some(measurement),
+        })
     }
 
     /// The means over the fields, and the spectrum of the last one.

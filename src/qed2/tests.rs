@@ -1,7 +1,7 @@
+use super::equations::{Discretisation, NormalEquations};
 use super::gauge::Potential;
 use super::heat_bath::{compact, non_compact};
 use super::plane::Plane;
-use super::system::{Discretisation, System};
 use super::{dense, elements};
 use halocline_lattice::Random;
 use halocline_linalg::{C64, Vector};
@@ -23,7 +23,7 @@ fn propagator(
     potential: &Potential,
     mass: f64,
 ) -> DMatrix<C64> {
-    System::new(plane, discretisation, potential, mass).unwrap().propagator().unwrap()
+    NormalEquations::new(plane, discretisation, potential, mass).unwrap().propagator().unwrap()
 }
 
 #[test]
@@ -83,11 +83,15 @@ fn free_spectra_are_the_closed_forms() {
     for (discretisation, poles) in
         [(Discretisation::Covariant, 2), (Discretisation::Wilson, 2), (Discretisation::Naive, 8)]
     {
-        let mut found =
-            System::new(&plane, discretisation, &Potential([plane.zeros(), plane.zeros()]), m)
-                .unwrap()
-                .spectrum()
-                .unwrap();
+        let mut found = NormalEquations::new(
+            &plane,
+            discretisation,
+            &Potential([plane.zeros(), plane.zeros()]),
+            m,
+        )
+        .unwrap()
+        .spectrum()
+        .unwrap();
         assert_eq!(found.iter().filter(|z| z.norm() > 0.5 / m).count(), poles);
         for (k, sign) in (0..n * n).flat_map(|k| [(k, 1.0), (k, -1.0)]) {
             let [(sx, cx), (sy, cy)] =

@@ -11,11 +11,12 @@ use halocline_lattice::Random;
 use halocline_linalg::Vector;
 use halocline_spectral::Array;
 
+/// The parameters of the cycle and of its set-up.
 #[derive(Clone, Copy)]
 pub(crate) struct Adaptive {
-    /// Before and after each coarse correction.
+    /// The Gauss-Seidel sweeps before and after each coarse correction.
     pub sweeps: usize,
-    /// On each level, for each prototype. For the first one, their sweeps alone.
+    /// The cycles that a new prototype gets on each level. The first one gets only their sweeps.
     pub cycles: usize,
     /// How often each prototype is afterwards taken out and found again.
     pub improvements: usize,
@@ -48,7 +49,7 @@ impl Adaptive {
         } else {
             let hierarchy = Hierarchy::new(matrix, own_damping, known)?;
             iterate(candidate, self.cycles, |x, zero| {
-                hierarchy.cycle((matrix, self.sweeps), x, zero)
+                hierarchy.cycle(matrix, self.sweeps, x, zero)
             });
         }
         if is_coarsest(coarsened(matrix.stencil.plane.size)) {
@@ -68,7 +69,7 @@ impl Adaptive {
         Ok(())
     }
 
-    /// With so many complex prototypes.
+    /// Finds `count` complex prototypes, and builds the levels from them.
     pub fn hierarchy(&self, matrix: &Matrix, count: usize, random: Random) -> Result<Hierarchy> {
         let (plane, own_damping, mut prototypes) =
             (&matrix.stencil.plane, damping(matrix), Vec::new());
