@@ -2,59 +2,31 @@
 //! of another's chain, or a copy; one that measured an ensemble may hold several replicas.
 
 use super::RunData;
+use super::input::TaskKind;
 use super::replicas::{Replica, Row, Sample};
 use halocline_diagnostics::{Error, Result, Warning, Warnings};
 use halocline_qcd::measure::{
-    DUPLICATES, Measurement, ensemble_of, is_distinctive, mixture_warning, repeats, split_number,
+    DUPLICATES, Measurement, is_distinctive, mixture_warning, repeats, split_number,
 };
-use halocline_run::input::{Change, differences};
 use indexmap::IndexMap;
 use std::collections::{HashMap, HashSet};
-use std::path::Path;
-
-/// The keys that say what is measured, which must agree wherever two inputs both have them.
-const DEFINITIONS: [&str; 14] = [
-    "lattice.size",
-    "lattice.boundary",
-    "lattice.phi",
-    "lattice.phi_prime",
-    "lattice.spacing",
-    "gauge.beta",
-    "gauge.action",
-    "fermion",
-    "measure.flow",
-    "measure.wilson_loops",
-    "measure.overlap.s",
-    "measure.overlap.mass",
-    "measure.overlap.eigenvalues",
-    "quark",
-];
-/// The keys of a quark that say only how it is simulated.
-const ALGORITHMIC: [&str; 4] = ["splitting", "spectrum", "rational_error", "rational_force_error"];
 
 /// Refuses runs that do not measure the same things on the same ensemble.
 fn check_alike(runs: &[RunData]) -> Result<()> {
     let ensemble = |run: &RunData| {
         let makers = run.records.iter().filter_map(|record| record.origin.made_by.as_ref());
-        ensemble_of(&run.toml()).or(makers.map(|maker| maker.ensemble.clone()).next())
+        run.input.ensemble().or(makers.map(|maker| maker.ensemble.clone()).next())
     };
-    let matters = |change: &Change| {
-        change.old.is_some()
-            && change.new.is_some()
-            && DEFINITIONS.iter().any(|key| change.is_within(key))
-            && !ALGORITHMIC.iter().any(|key| change.key.ends_with(key))
-    };
-    let known: Vec<_> = runs.iter().map(|run| (run, run.toml(), ensemble(run))).collect();
-    for (k, (run, input, own)) in known.iter().enumerate() {
-        for (earlier, earlier_input, other) in &known[..k] {
-            let cause =
-                match (differences(earlier_input, input).into_iter().find(matters), own, other) {
-                    (Some(change), ..) => format!("{}: {change}", change.key),
-                    (_, Some(own), Some(other)) if own != other => {
-                        format!("its fields have {own}, but they have {other}")
-                    }
-                    _ => continue,
-                };
+    let known: Vec<_> = runs.iter().map(|run| (run, ensemble(run))).collect();
+    for (k, (run, own)) in known.iter().enumerate() {
+        for (earlier, other) in &known[..k] {
+            let cause = match (run.input.conflict_with(&earlier.input), own, other) {
+                (Some(change), ..) => format!("{}: {change}", change.key),
+                (_, Some(own), Some(other)) if own != other => {
+                    format!("its fields have {own}, but they have {other}")
+                }
+                _ => continue,
+            };
             return Err(Error::in_file(
                 &run.directory,
                 format_args!(
@@ -67,16 +39,9 @@ fn check_alike(runs: &[RunData]) -> Result<()> {
     Ok(())
 }
 
-fn thermalisation(run: &RunData) -> u64 {
-    ["hmc", "heat_bath"]
-        .iter()
-        .find_map(|table| run.input[table]["thermalisation"].as_u64())
-        .unwrap_or(0)
-}
-
 /// The run among `runs` that saved the field from which a run started, and the step of that field.
 fn parent(run: &RunData, runs: &[RunData]) -> Option<(usize, u64)> {
-    let file = Path::new(run.input["gauge"]["start"]["file"].as_str()?);
+    let file = run.input.start_file.as_ref()?;
     let (directory, step) =
         (file.parent()?.parent()?, split_number(file.file_name()?.to_str()?, 0)?.1);
     // Directories that have been moved are known by their names.
@@ -136,9 +101,8 @@ fn simulated<'a>(
             let Place { replica, offset } = *places.get(&std::ptr::from_ref(&all[k]))?;
             (ends_at(replica) == offset + step).then_some(Place { replica, offset: offset + step })
         });
-        let has_its_seed = |&k: &usize| {
-            replicas[k].rows[0].run.input["seed"] == run.input["seed"] && ends_at(k) < first
-        };
+        let has_its_seed =
+            |&k: &usize| replicas[k].rows[0].run.input.seed == run.input.seed && ends_at(k) < first;
         let from_its_checkpoint =
             (0..replicas.len()).find(has_its_seed).map(|replica| Place { replica, offset: 0 });
         let place = from_its_field
@@ -149,12 +113,12 @@ fn simulated<'a>(
         if place.replica == replicas.len() {
             replicas.push(Replica {
                 name: run.name.clone(),
-                thermalisation: thermalisation(run),
+                thermalisation: run.input.thermalisation,
                 ..Replica::default()
             });
         } else {
             // A piece's own thermalisation was accepted untested, and leaves a gap.
-            rows.retain(|row| row.step > thermalisation(run));
+            rows.retain(|row| row.step > run.input.thermalisation);
             replicas[place.replica].name += &format!(" + {}", run.name);
         }
         let (replica, steps) =
@@ -243,10 +207,11 @@ fn measured<'a>(runs: &[&'a RunData], warnings: &Warnings) -> Vec<Replica<'a>> {
 
 pub(super) fn replicas<'a>(runs: &'a [RunData], warnings: &Warnings) -> Result<Vec<Replica<'a>>> {
     check_alike(runs)?;
-    let is_of_files = |run: &&RunData| run.input["task"] == "measure" && !run.records.is_empty();
+    let is_of_files =
+        |run: &&RunData| run.input.task == TaskKind::Measure && !run.records.is_empty();
     let (of_files, chains): (Vec<_>, Vec<_>) = runs.iter().partition(is_of_files);
     if let (Some(files), Some(chain)) =
-        (of_files.first(), chains.iter().find(|run| run.input["task"] != "measure"))
+        (of_files.first(), chains.iter().find(|run| run.input.task != TaskKind::Measure))
     {
         return Err(Error::Input(format!(
             "{} measured files and {} is a chain, so they may hold the same fields; analyse them apart",

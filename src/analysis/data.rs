@@ -1,5 +1,6 @@
 //! What a run has written so far. Only the history must be there.
 
+use super::input::{RunInput, TaskKind};
 use halocline_diagnostics::{Error, Result, Warning};
 use halocline_qcd::measure::Measurement;
 use halocline_run::input::decode;
@@ -10,11 +11,10 @@ use std::path::{Path, PathBuf};
 
 pub struct RunData {
     pub name: String,
-    /// Absolute, and without links.
+    /// The absolute path, without symbolic links.
     pub directory: PathBuf,
-    pub input_text: String,
-    /// Null where a file is missing.
-    pub input: Value,
+    pub(super) input: RunInput,
+    /// Null while a job runs, or if it was killed.
     pub summary: Value,
     pub history: Table,
     pub timing: Table,
@@ -62,13 +62,9 @@ impl RunData {
             return Self::read_one(directory);
         }
         let mut whole = Self { name: name_of(directory), ..Self::read_one(&part(1))? };
-        for number in 2..=whole.input["gauge"]["part"]["of"].as_u64().unwrap_or(1) {
-            let mut other = Self::read_one(&part(number))?;
-            let own_number = other
-                .input
-                .pointer_mut("/gauge/part/number")
-                .map(|own| std::mem::replace(own, 1.into()));
-            if own_number != Some(number.into()) || other.input != whole.input {
+        for number in 2..=whole.input.parts {
+            let other = Self::read_one(&part(number))?;
+            if !other.input.is_part(number, &whole.input) {
                 return Err(Error::in_file(&part(number), "its input is not that of part-1"));
             } else if other.summary["status"] != "finished" {
                 whole.summary = other.summary;
@@ -90,14 +86,11 @@ impl RunData {
                 format_args!("this is no run directory: it has no {HISTORY}"),
             ));
         }
-        let (input_text, input) = load(&directory.join(INPUT), |text| {
-            Ok((text.to_owned(), toml::from_str(text).map_err(|error| error.message().to_owned())?))
-        })?;
+        let input = load(&directory.join(INPUT), RunInput::parse)?;
         let (summary, timing, warnings) = read_progress(directory)?;
         let mut run = Self {
             name: name_of(directory),
             directory: full_path(directory),
-            input_text,
             input,
             warnings,
             summary,
@@ -106,8 +99,8 @@ impl RunData {
             records: Vec::new(),
             measurements: Vec::new(),
         };
-        match run.input["task"].as_str() {
-            None | Some("hmc" | "heat-bath" | "measure") => {
+        match run.input.task {
+            TaskKind::MarkovChain | TaskKind::Measure => {
                 let mut records: Vec<Measurement> =
                     load(&directory.join(MEASUREMENTS), json_lines)?;
                 // A line takes the place of an earlier one of its row.
@@ -119,11 +112,6 @@ impl RunData {
             _ => run.measurements = load(&directory.join(MEASUREMENTS), json_lines)?,
         }
         Ok(run)
-    }
-
-    /// The input as TOML; empty if there is none.
-    pub fn toml(&self) -> toml::Value {
-        self.input_text.parse::<toml::Table>().unwrap_or_default().into()
     }
 
     /// The name of the first column, and the steps in it.

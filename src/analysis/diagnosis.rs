@@ -2,6 +2,7 @@
 //! sectors, and agrees with the other replicas. Lack of variation must not pass for precision.
 
 use super::autocorrelation::{Series, mean, transient};
+use super::input::TaskKind;
 use super::replicas::Replica;
 use halocline_diagnostics::Warning;
 use halocline_qcd::measure::is_distinctive;
@@ -69,7 +70,7 @@ pub(super) fn automatic_cut(replica: &Replica) -> u64 {
     let is_chain = replica
         .rows
         .first()
-        .is_none_or(|row| !["measure", "qed2"].iter().any(|task| row.run.input["task"] == *task));
+        .is_none_or(|row| !matches!(row.run.input.task, TaskKind::Measure | TaskKind::Qed2));
     let (steps, plaquettes) = replica.after(replica.thermalisation).column("plaquette");
     let last = transient(&plaquettes).checked_sub(1).filter(|_| is_chain).map(|last| steps[last]);
     last.filter(|&cut| !Motion::of(&replica.after(cut)).is_slow()).unwrap_or(replica.thermalisation)
@@ -163,9 +164,8 @@ pub(super) fn replicas_disagree(what: &str, series: &Series) -> Option<Warning> 
 
 /// Warns of replicas whose plaquettes move together, as those with one seed do.
 pub(super) fn coupled(first: &Replica, second: &Replica) -> Option<Warning> {
-    let seed = |replica: &Replica| {
-        replica.rows.first()?.run.input["seed"].as_u64().filter(|_| !replica.is_of_files)
-    };
+    let seed =
+        |replica: &Replica| replica.rows.first()?.run.input.seed.filter(|_| !replica.is_of_files);
     seed(first).filter(|&own| seed(second) == Some(own))?;
     let [(steps, values), (other_steps, others)] =
         [first, second].map(|replica| replica.column("plaquette"));

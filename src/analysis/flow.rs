@@ -2,9 +2,9 @@
 //! 0.3, and `w₀`, where `t d(t²E)/dt` is 0.3 at `t = w₀²`. Where time has boundaries, only the central
 //! slices count.
 
+use super::input::TimeBoundary;
 use super::jackknife::Estimate;
 use super::replicas::{Kept, Sample};
-use super::timeline::last_boundary;
 use halocline_diagnostics::{Error, Result, Warning, Warnings};
 use halocline_linalg::bisect;
 use halocline_qcd::measure::FlowPoint;
@@ -61,7 +61,7 @@ fn crossing(times: &[f64], t2e: &[f64], function: fn(f64, [f64; 2]) -> f64) -> f
 pub(super) fn central_slices(kept: &Kept<'_>, margin: Option<usize>) -> Result<Option<[usize; 2]>> {
     let boundary = |sample: &Sample| {
         let slices = sample.record.flow.first()?.e_slices.len();
-        last_boundary(&sample.run.input, slices).filter(|_| slices > 0)
+        sample.run.input.boundary.last_time(slices).filter(|_| slices > 0)
     };
     let Some(last) = kept.iter().find_map(boundary) else { return Ok(None) };
     match margin.unwrap_or(last.div_ceil(3).min(last / 2)) {
@@ -104,7 +104,7 @@ impl FlowCurve {
                 "short-flow",
                 "the flow ends before t2e reaches 0.3, so there is no t0; that needs a later measure.flow.end",
             )),
-            Some(_) if slices.is_none() && last_boundary(&first.run.input, 1).is_some() => {
+            Some(_) if slices.is_none() && first.run.input.boundary != TimeBoundary::Periodic => {
                 (curve.t0, curve.w0) = (None, None);
                 warnings.raise(Warning::new(
                     "boundary-in-flow",

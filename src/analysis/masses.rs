@@ -132,7 +132,7 @@ fn unresolved_distances(
     timeline: impl Fn(&Sample) -> Option<Timeline>,
 ) -> BTreeSet<usize> {
     let of_sample = |sample: &Sample| {
-        let tolerance = sample.run.input["solver"]["tolerance"].as_f64().unwrap_or(0.0);
+        let tolerance = sample.run.input.tolerance;
         let (slices, timeline) = (sample.record.unresolved(quark, tolerance), timeline(sample));
         slices.into_iter().filter_map(move |t| timeline?.distance(t))
     };
@@ -147,9 +147,9 @@ pub(super) fn masses(
     warnings: &Warnings,
 ) -> Result<IndexMap<&'static str, Mass>> {
     let timeline_of = |sample: &Sample| {
-        Timeline::of(
-            &sample.run.input,
-            "correlators",
+        Timeline::new(
+            sample.run.input.boundary,
+            sample.run.input.correlator_source,
             sample.record.correlators.get(quark)?.f_pp.len(),
         )
     };

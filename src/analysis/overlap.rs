@@ -73,11 +73,15 @@ pub(super) fn eigenvalues(kept: &Kept<'_>) -> Vec<Eigenvalues> {
     sectors(kept).into_iter().filter_map(of_sector).collect()
 }
 
+fn timeline_of(sample: &Sample, slices: usize) -> Option<Timeline> {
+    Timeline::new(sample.run.input.boundary, sample.run.input.overlap_source, slices)
+}
+
 /// The distances at which some field has not resolved the propagator of the mass at this position.
 fn unresolved_distances(kept: &Kept<'_>, position: usize) -> BTreeSet<usize> {
     let of_sample = |sample: &Sample| {
         let entry = within(sample, None)?.propagators.get(position)?;
-        let timeline = Timeline::of(&sample.run.input, "overlap", entry.correlators.f_ll.len())?;
+        let timeline = timeline_of(sample, entry.correlators.f_ll.len())?;
         Some(entry.unresolved_slices().into_iter().filter_map(move |t| timeline.distance(t)))
     };
     kept.iter().filter_map(of_sample).flatten().collect()
@@ -105,8 +109,7 @@ pub(super) fn correlators(kept: &Kept<'_>, warnings: &Warnings) -> Vec<Correlato
         {
             let folded = |sample: &Sample| {
                 let values = pick(&within(sample, sector)?.propagators.get(position)?.correlators);
-                let mut folded =
-                    Timeline::of(&sample.run.input, "overlap", values.len())?.fold(values, 1.0)?;
+                let mut folded = timeline_of(sample, values.len())?.fold(values, 1.0)?;
                 folded.truncate(values.len() / 2 + 1);
                 Some(folded)
             };

@@ -3,8 +3,9 @@
 use super::data::numbers;
 use super::flow::REFERENCE;
 use super::html::{document, line, plots, row, section};
+use super::input::TaskKind;
+use super::observables::History;
 use super::plot::{COLOURS, Layer, Plot};
-use super::results::History;
 use super::{Analysis, RunData, qed2, waves};
 use html_escape::encode_text;
 
@@ -13,7 +14,7 @@ fn status(data: &RunData) -> String {
     let state = summary["status"].as_str().unwrap_or("still running, or killed,");
     let mut text = format!(
         "Task {}: {state} at {unit} {}.",
-        data.input["task"].as_str().unwrap_or("unknown"),
+        data.input.task_name.as_deref().unwrap_or("unknown"),
         steps.last().unwrap_or(&0.0)
     );
     if let (Some(version), Some(simd)) =
@@ -73,7 +74,8 @@ fn history_plot(name: &str, unit: &str, histories: &[History]) -> Plot {
 }
 
 fn histories(data: &RunData, analysis: &Analysis) -> Vec<Plot> {
-    let unit = if data.input["task"] == "measure" { "number of the file" } else { data.steps().0 };
+    let unit =
+        if data.input.task == TaskKind::Measure { "number of the file" } else { data.steps().0 };
     let hidden = [
         "accepted",
         "replayed",
@@ -294,14 +296,14 @@ pub fn page(runs: &[RunData], analysis: &Analysis) -> String {
     } else {
         format!("<table><tr>{}</tr>{results}</table>", row("th", &analysis.headings()))
     };
-    let input = Some(&data.input_text)
+    let input = Some(&data.input.text)
         .filter(|text| !text.is_empty())
         .map(|text| format!("<pre>{}</pre>", encode_text(text)));
     let body = [
         format!("<h1>{name}</h1>{states}{alarms}"),
         match convergence(data) {
             Some(plot) => plots("Convergence", [plot]) + &section("Results", &solve_results(data)),
-            None if data.input["task"] == "qed2" => qed2::sections(data),
+            None if data.input.task == TaskKind::Qed2 => qed2::sections(data),
             None if waves::is_wave_run(data) => waves::sections(data),
             None => plots("Histories", histories(data, analysis)),
         },
@@ -310,7 +312,7 @@ pub fn page(runs: &[RunData], analysis: &Analysis) -> String {
         plots("Distributions", distributions(analysis)),
         plots(
             "Autocorrelation",
-            autocorrelations(analysis).filter(|_| data.input["task"] != "qed2"),
+            autocorrelations(analysis).filter(|_| data.input.task != TaskKind::Qed2),
         ),
         section("Results", &results),
         section("Where the time went", &time_shares(data)),

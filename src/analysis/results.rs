@@ -2,16 +2,19 @@
 
 use super::autocorrelation::Series;
 use super::diagnosis::{self, Motion, STUCK_CHAIN};
-use super::flow::{FlowCurve, central_slices, t2e_on};
+use super::flow::{FlowCurve, central_slices};
 use super::histogram::Histogram;
+use super::input::{TaskKind, TimeBoundary};
 use super::jackknife::Estimate;
 use super::masses::{Mass, masses};
+use super::observables::{History, Observable, Observed};
 use super::overlap::{self, Correlator, Eigenvalues};
 use super::replicas::{Kept, Replica, Row};
 use super::waves::{self, Course};
 use super::{RunData, chains};
 use halocline_diagnostics::{Error, Result, Warning, Warnings};
-use halocline_qcd::measure::{DUPLICATES, MIXED_ENSEMBLES, Measurement, UNRESOLVED_SLICES};
+use halocline_parallel::Team;
+use halocline_qcd::measure::{DUPLICATES, MIXED_ENSEMBLES, UNRESOLVED_SLICES};
 use indexmap::{IndexMap, IndexSet};
 use serde::Serialize;
 
@@ -81,31 +84,6 @@ pub struct Analysis {
     pub(super) histories: IndexMap<String, Vec<History>>,
 }
 
-/// The values of an observable along a replica, those before its cut included.
-#[derive(Debug)]
-pub(super) struct History {
-    pub steps: Vec<u64>,
-    pub values: Vec<f64>,
-    /// How many of them the cut leaves out.
-    pub cut: usize,
-}
-
-/// The steps of a replica at which something was measured, and its values.
-type Observable<'a> = &'a dyn Fn(&Replica) -> (Vec<u64>, Vec<f64>);
-
-/// One number from a measurement, given the central time slices if there are boundaries.
-type Scalar = fn(&Measurement, Option<[usize; 2]>) -> Option<f64>;
-
-const SCALARS: [(&str, Scalar); 7] = [
-    ("polyakov_loop_re", |record, _| Some(record.polyakov_loop?[0])),
-    ("polyakov_loop_abs", |record, _| record.polyakov_loop.map(|[re, im]| re.hypot(im))),
-    ("t2e", |record, slices| t2e_on(record.flow.last()?, slices)),
-    ("q", |record, _| Some(record.flow.last()?.q)),
-    ("q_squared", |record, _| Some(record.flow.last()?.q.powi(2))),
-    ("index", |record, _| Some(record.overlap.as_ref()?.index as f64)),
-    ("index_squared", |record, _| Some((record.overlap.as_ref()?.index as f64).powi(2))),
-];
-
 fn cuts(replicas: &[Replica], given: &[u64]) -> Result<Vec<u64>> {
     match given {
         [] => Ok(replicas.iter().map(diagnosis::automatic_cut).collect()),
@@ -122,8 +100,8 @@ fn cuts(replicas: &[Replica], given: &[u64]) -> Result<Vec<u64>> {
 }
 
 impl Analysis {
-    /// There is at least one run.
-    pub fn new(runs: &[RunData], options: &Options) -> Result<Self> {
+    /// Analyses one or more runs. The team shares out the observables, and the quarks.
+    pub fn new(runs: &[RunData], options: &Options, team: &Team) -> Result<Self> {
         let (mut analysis, warnings) = (Self::default(), Warnings::default());
         for run in runs {
             let own = run
@@ -135,7 +113,7 @@ impl Analysis {
                 own.map(|warning| if runs.len() > 1 { warning.within(&run.name) } else { warning }),
             );
         }
-        match runs.iter().find(|run| run.input["task"] == "solve" || waves::is_wave_run(run)) {
+        match runs.iter().find(|run| run.input.task == TaskKind::Solve || waves::is_wave_run(run)) {
             Some(run) if runs.len() > 1 => {
                 return Err(Error::in_file(
                     &run.directory,
@@ -144,7 +122,7 @@ impl Analysis {
             }
             Some(run) if waves::is_wave_run(run) => analysis.courses = waves::courses(run),
             Some(_) => {}
-            None => analysis.of_chains(runs, options, &warnings)?,
+            None => analysis.of_chains(runs, options, team, &warnings)?,
         }
         analysis.warnings = warnings.take();
         Ok(analysis)
@@ -154,6 +132,7 @@ impl Analysis {
         &mut self,
         runs: &[RunData],
         options: &Options,
+        team: &Team,
         warnings: &Warnings,
     ) -> Result<()> {
         let whole = chains::replicas(runs, warnings)?;
@@ -171,7 +150,7 @@ impl Analysis {
                 format_args!("{cause}; extend the run, or give a smaller --cut"),
             ));
         }
-        let is_chain = runs[0].input["task"] != "qed2";
+        let is_chain = runs[0].input.task != TaskKind::Qed2;
         let motions: Vec<Motion> = replicas.iter().filter(|_| is_chain).map(Motion::of).collect();
         warnings.extend(
             motions
@@ -182,7 +161,10 @@ impl Analysis {
         let kept =
             Kept { replicas, bin: options.bin, is_stuck: motions.iter().any(Motion::is_stuck) };
         let slices = central_slices(&kept, options.margin)?;
-        self.observe_all(runs, (&whole, &kept), slices, warnings);
+        let observe = |observable: Observable| observable.along(&whole, &kept);
+        for observed in team.map_uneven(Observable::all(runs, slices), observe) {
+            self.record(observed, warnings);
+        }
         let summary = |(k, (replica, &cut)): (usize, (&Replica, &u64))| {
             let own = Kept {
                 replicas: vec![replica.clone()],
@@ -204,53 +186,19 @@ impl Analysis {
             self.cost = self.cost_figure(&runs[0]);
             self.count_iterations(runs, &kept);
         }
-        self.derive(&kept, slices, options, warnings)
+        self.derive(&kept, slices, options, team, warnings)
     }
 
-    /// The means of the history's columns and of the measurements' scalars.
-    fn observe_all(
-        &mut self,
-        runs: &[RunData],
-        (whole, kept): (&[Replica], &Kept),
-        slices: Option<[usize; 2]>,
-        warnings: &Warnings,
-    ) {
-        let mut observe = |name: &str, of_replica: Observable| {
-            let history = |(whole, kept): (&Replica, &Replica)| {
-                let (steps, values) = of_replica(whole);
-                History { cut: steps.len() - of_replica(kept).0.len(), steps, values }
-            };
-            let histories: Vec<History> = whole.iter().zip(&kept.replicas).map(history).collect();
-            if histories.iter().flat_map(History::kept).any(|value| value.abs() > 1e150) {
-                warnings.raise(Warning::new(
-                    "overflow",
-                    format_args!("{name} has values too large to average; give a later --cut"),
-                ));
-            } else {
-                self.observables
-                    .extend(kept.series(of_replica).map(|series| (name.to_owned(), series)));
-            }
-            self.histories.insert(name.to_owned(), histories);
-        };
-        let columns = runs.iter().flat_map(|run| run.history.columns.iter().skip(1));
-        for name in columns.map(|column| &column.0).collect::<IndexSet<_>>() {
-            observe(name, &|replica| replica.column(name));
-            if name == "delta_h" {
-                observe("exp_minus_delta_h", &|replica| {
-                    let (steps, values) = replica.column(name);
-                    (steps, values.into_iter().map(|delta_h| (-delta_h).exp()).collect())
-                });
-            }
+    fn record(&mut self, observed: Observed, warnings: &Warnings) {
+        let Observed { name, histories, series, overflows } = observed;
+        if overflows {
+            warnings.raise(Warning::new(
+                "overflow",
+                format_args!("{name} has values too large to average; give a later --cut"),
+            ));
         }
-        for (name, scalar) in SCALARS {
-            observe(name, &|replica| {
-                replica
-                    .samples
-                    .iter()
-                    .filter_map(|sample| Some((sample.step, scalar(sample.record, slices)?)))
-                    .unzip()
-            });
-        }
+        self.observables.extend(series.map(|series| (name.clone(), series)));
+        self.histories.insert(name, histories);
     }
 
     fn diagnose(&mut self, kept: &Kept, warnings: &Warnings) {
@@ -281,9 +229,8 @@ impl Analysis {
         }
         let flow_time =
             kept.iter().find_map(|sample| Some(sample.record.flow.last()?.t)).unwrap_or(0.0);
-        let is_periodic = kept
-            .iter()
-            .all(|sample| super::timeline::last_boundary(&sample.run.input, 1).is_none());
+        let is_periodic =
+            kept.iter().all(|sample| sample.run.input.boundary == TimeBoundary::Periodic);
         for (name, smooth) in [("q", is_periodic && flow_time >= SMOOTH_FLOW), ("index", true)] {
             let stays = histories(name).find_map(|(history, replica)| {
                 let sector = diagnosis::frozen_sector(history.kept(), smooth)?;
@@ -321,14 +268,9 @@ impl Analysis {
 
     /// The paper's `N₂` leap-frog steps become the forces of the outermost level.
     fn cost_figure(&self, data: &RunData) -> Option<Estimate> {
-        let input = &data.input;
+        let level = data.input.outermost_level?;
         let tuned = data.history.column("steps").last().copied().filter(|steps| !steps.is_nan());
-        let steps = tuned.or(input["hmc"]["steps"].as_f64())?;
-        input.get("quark")?;
-        let per_step = [("leapfrog", 1.0), ("omelyan2", 2.0), ("omelyan4", 5.0)]
-            .into_iter()
-            .find(|scheme| input["hmc"]["integrator"] == scheme.0)?
-            .1;
+        let (steps, per_step) = (tuned.or(level.steps)?, level.forces_per_step);
         let (factor, plaquette) =
             (1e-3 * (2.0 * per_step * steps + 3.0), self.observables.get("plaquette")?);
         plaquette.error.is_finite().then_some(Estimate {
@@ -374,6 +316,7 @@ impl Analysis {
         kept: &Kept,
         slices: Option<[usize; 2]>,
         options: &Options,
+        team: &Team,
         warnings: &Warnings,
     ) -> Result<()> {
         self.bin = kept.iter().next().map(|_| options.bin.unwrap_or(1));
@@ -384,17 +327,16 @@ impl Analysis {
         self.wilson_loops = loops.map(|means| means.estimates()).collect();
         (self.overlap, self.overlap_eigenvalues) =
             (overlap::correlators(kept, warnings), overlap::eigenvalues(kept));
-        for quark in
-            kept.iter().flat_map(|sample| sample.record.correlators.keys()).collect::<IndexSet<_>>()
-        {
-            self.masses.insert(quark.clone(), masses(kept, quark, options.fit, warnings)?);
+        let quarks: IndexSet<_> =
+            kept.iter().flat_map(|sample| sample.record.correlators.keys()).collect();
+        let fits = team.map_uneven(Vec::from_iter(&quarks), |quark| {
+            let raised = Warnings::default();
+            (masses(kept, quark, options.fit, &raised), raised.take())
+        });
+        for (quark, (masses, raised)) in quarks.into_iter().zip(fits) {
+            warnings.extend(raised);
+            self.masses.insert(quark.clone(), masses?);
         }
         Ok(())
-    }
-}
-
-impl History {
-    fn kept(&self) -> &[f64] {
-        &self.values[self.cut..]
     }
 }

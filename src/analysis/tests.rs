@@ -1,6 +1,7 @@
 //! The whole analysis on synthetic ensembles whose masses are known.
 
 use super::autocorrelation::tests::autoregressive;
+use super::input::RunInput;
 use super::{Analysis, Options, RunData};
 use halocline_lattice::Random;
 use halocline_qcd::measure::{Channels, Measurement};
@@ -117,11 +118,11 @@ impl Model {
         RunData {
             name: seed.to_string(),
             directory: seed.to_string().into(),
-            input_text: String::new(),
-            input: json!({
-                "task": "heat-bath", "seed": seed, "lattice": { "boundary": self.boundary },
-                "measure": { "correlators": { "source": { "t": self.source } } },
-            }),
+            input: RunInput::parse(&format!(
+                "task = 'heat-bath'\nseed = {seed}\nlattice.boundary = '{}'\nmeasure.correlators.source.t = {}",
+                self.boundary, self.source
+            ))
+            .unwrap(),
             summary: json!(null),
             history: Table {
                 columns: vec![("sweep".to_owned(), steps), ("plaquette".to_owned(), plaquettes)],
@@ -144,7 +145,9 @@ fn one_sigma_holds_the_true_masses_as_often_as_it_should() {
         let model = Model::draw(seed);
         let runs: Vec<RunData> =
             (0..model.replicas as u64).map(|k| model.run(4 * seed + k)).collect();
-        let analysis = Analysis::new(&runs, &Options::default()).unwrap();
+        let analysis =
+            Analysis::new(&runs, &Options::default(), &halocline_parallel::Team::default())
+                .unwrap();
         if let Some(warning) = analysis.warnings.first() {
             *warned.entry(warning.kind.clone()).or_default() += 1;
             continue;

@@ -1,16 +1,7 @@
 //! Correlators by their distance from the source, and how states decay along it.
 
+use super::input::TimeBoundary;
 use halocline_linalg::bisect;
-use serde_json::Value;
-
-/// The time of the last boundary of a run's lattice with so many slices, unless time is periodic.
-pub(super) fn last_boundary(input: &Value, slices: usize) -> Option<usize> {
-    match input["lattice"]["boundary"].as_str()? {
-        "open" => slices.checked_sub(1),
-        "sf" | "open-sf" => Some(slices),
-        _ => None,
-    }
-}
 
 /// Where the source lies in time.
 #[derive(Clone, Copy, Debug)]
@@ -22,11 +13,10 @@ pub(super) struct Timeline {
 }
 
 impl Timeline {
-    /// Of the table `measure.TABLE` of a run's input.
-    pub fn of(input: &Value, table: &str, slices: usize) -> Option<Self> {
-        let boundary = last_boundary(input, slices);
-        let given = input["measure"][table]["source"]["t"].as_u64();
-        let source = given.map_or(usize::from(boundary.is_some()), |t| t as usize);
+    /// Without a time for the source, it lies on the first slice that has quarks.
+    pub fn new(boundary: TimeBoundary, source: Option<usize>, slices: usize) -> Option<Self> {
+        let boundary = boundary.last_time(slices);
+        let source = source.unwrap_or(usize::from(boundary.is_some()));
         (source < slices).then_some(Self { slices, source, boundary })
     }
 

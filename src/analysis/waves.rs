@@ -5,6 +5,7 @@ use super::RunData;
 use super::data::numbers;
 use super::html::{figures, line, plots};
 use super::image::{Image, Side};
+use super::input::TaskKind;
 use super::plot::{Layer, Plot};
 use indexmap::IndexMap;
 use serde::Serialize;
@@ -29,7 +30,7 @@ pub struct Course {
 }
 
 pub(super) fn is_wave_run(data: &RunData) -> bool {
-    ["evolve", "ground-state", "quantum-dot"].iter().any(|task| data.input["task"] == *task)
+    matches!(data.input.task, TaskKind::Waves | TaskKind::QuantumDot)
 }
 
 pub(super) fn courses(data: &RunData) -> IndexMap<String, Course> {
@@ -200,7 +201,7 @@ fn tracks(data: &RunData) -> Plot {
 
 /// The sections of the report that show the physics.
 pub(super) fn sections(data: &RunData) -> String {
-    if data.input["task"] == "quantum-dot" {
+    if data.input.task == TaskKind::QuantumDot {
         return super::dots::sections(data);
     }
     figures("Pictures", pictures(data))

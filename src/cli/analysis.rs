@@ -1,9 +1,9 @@
-//! `analyze` and `report`. Both work on rank 0.
+//! `analyze` and `report`. Both work on the threads of rank 0.
 
 use super::arguments::Analysed;
 use halocline_analysis::{Analysis, Options, RunData, page};
 use halocline_diagnostics::Result;
-use halocline_parallel::Comm;
+use halocline_parallel::{Comm, Machine};
 use halocline_storage::replace;
 
 fn with_analysis(
@@ -11,12 +11,13 @@ fn with_analysis(
     run: &Analysed,
     work: impl FnOnce(&[RunData], &Analysis) -> Result<()>,
 ) -> Result<()> {
+    let machine = Machine::new(comm, None)?;
     comm.on_root(|| {
         let runs =
             run.directories.iter().map(|path| RunData::read(path)).collect::<Result<Vec<_>>>()?;
         let options =
             Options { cuts: run.cut.clone(), bin: run.bin, fit: run.fit, margin: run.margin };
-        let analysis = Analysis::new(&runs, &options)?;
+        let analysis = Analysis::new(&runs, &options, &machine.team)?;
         work(&runs, &analysis)?;
         analysis.warnings.iter().for_each(|warning| comm.warn(warning));
         Ok(())
