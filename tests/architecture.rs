@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 const PHYSICS: [&str; 3] = ["qcd", "qed2", "waves"];
 /// The folders whose modules do not import each other in a circle.
 const WITHOUT_CIRCLES: &[&str] = &[
+    "src/analysis",
     "src/cli",
     "src/diagnostics",
     "src/formula",
@@ -49,7 +50,7 @@ fn sources(folder: impl AsRef<Path>) -> Vec<PathBuf> {
 /// A file without its comments and its module of tests.
 fn code(path: &Path) -> String {
     let text = read(path);
-    let lines = text.split("#[cfg(test)]\nmod tests {").next().unwrap().lines();
+    let lines = text.lines().take_while(|line| !line.ends_with("mod tests {"));
     lines.filter(|line| !line.trim_start().starts_with("//")).collect::<Vec<_>>().join("\n")
 }
 

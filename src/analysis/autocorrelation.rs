@@ -2,7 +2,7 @@
 //! *Schwarz-preconditioned HMC algorithm for two-flavour lattice QCD* (2005). Replicas, the test that
 //! they agree, and the correction for the bias of a short series follow Wolff (2004).
 
-use super::jackknife::Estimate;
+use super::estimate::Estimate;
 use super::sampling::Sampling;
 use serde::Serialize;
 

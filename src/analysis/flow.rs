@@ -2,8 +2,8 @@
 //! 0.3, and `w₀`, where `t d(t²E)/dt` is 0.3 at `t = w₀²`. Where time has boundaries, only the central
 //! slices count.
 
+use super::estimate::Estimate;
 use super::input::TimeBoundary;
-use super::jackknife::Estimate;
 use super::replicas::{Kept, Sample};
 use halocline_diagnostics::{Error, Result, Warning, Warnings};
 use halocline_linalg::bisect;

@@ -2,16 +2,9 @@
 //! measurement, whose autocorrelation then gives its error as for any other series.
 
 use super::autocorrelation::{Series, mean};
+use super::estimate::Estimate;
 use super::sampling::Sampling;
-use serde::Serialize;
 use std::rc::Rc;
-
-#[derive(Clone, Copy, Debug, Serialize)]
-pub struct Estimate {
-    pub value: f64,
-    /// NaN with fewer than two measurements, and for a chain that hardly moves.
-    pub error: f64,
-}
 
 /// The averages of some rows: of all, and without each row or bin in turn.
 pub(super) struct Jackknife {

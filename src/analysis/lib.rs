@@ -5,6 +5,7 @@ mod chains;
 mod data;
 mod diagnosis;
 mod dots;
+mod estimate;
 mod flow;
 mod histogram;
 mod html;

@@ -2,7 +2,8 @@
 //! algorithm for two-flavour lattice QCD* (2005). Times count from the source.
 
 use super::diagnosis::replicas_disagree;
-use super::jackknife::{Derived, Estimate};
+use super::estimate::Estimate;
+use super::jackknife::Derived;
 use super::plateau::{Fit, Flaw, Plateau, Points};
 use super::replicas::{Kept, Sample};
 use super::timeline::Timeline;

@@ -1,8 +1,8 @@
 //! The correlators and the low eigenvalues of overlap quarks, over all fields and at each fixed
 //! `|index|`, where the predictions for the ε-regime hold.
 
+use super::estimate::Estimate;
 use super::histogram::Histogram;
-use super::jackknife::Estimate;
 use super::replicas::{Kept, Sample};
 use super::timeline::Timeline;
 use halocline_diagnostics::{Warning, Warnings};

@@ -9,7 +9,8 @@
 //! and Sommer, 2023).
 
 use super::autocorrelation::{Series, chi2_probability, mean};
-use super::jackknife::{Derived, Estimate};
+use super::estimate::Estimate;
+use super::jackknife::Derived;
 use nalgebra::{DMatrix, DVector};
 use serde::Serialize;
 use std::ops::RangeInclusive;

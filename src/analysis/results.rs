@@ -2,10 +2,10 @@
 
 use super::autocorrelation::Series;
 use super::diagnosis::{self, Motion, STUCK_CHAIN};
+use super::estimate::Estimate;
 use super::flow::{FlowCurve, central_slices};
 use super::histogram::Histogram;
 use super::input::{TaskKind, TimeBoundary};
-use super::jackknife::Estimate;
 use super::masses::{Mass, masses};
 use super::observables::{History, Observable, Observed};
 use super::overlap::{self, Correlator, Eigenvalues};

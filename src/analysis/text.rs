@@ -1,7 +1,7 @@
 //! An analysis as rows of text, for the terminal and the report.
 
 use super::Analysis;
-use super::jackknife::Estimate;
+use super::estimate::Estimate;
 use std::fmt;
 
 /// With the error in brackets, in units of the last two digits: `0.57304(22)`.

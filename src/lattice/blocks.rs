@@ -7,7 +7,7 @@
 
 use super::geometry::point;
 use super::lanes::{Lanes, translate};
-use super::layout::ordered;
+use super::layout::{Slices, ordered};
 use super::{Geometry, Layout, Point};
 use halocline_kernels::{Direction, Level, Real, Stencil};
 use halocline_parallel::Machine;
@@ -42,7 +42,8 @@ fn chessboard<T>(
     machine: &Arc<Machine>,
     geometry: Geometry,
     extents: Point,
-    (level, lanes): (Level, &Lanes),
+    level: Level,
+    lanes: &Lanes,
     cell: &[Point],
 ) -> Layout {
     let counts: Point = from_fn(|axis| geometry.local[axis] / extents[axis]);
@@ -57,13 +58,18 @@ fn chessboard<T>(
         within.map(move |within| from_fn(|axis| block[axis] * extents[axis] + within[axis]))
     };
     let vectors = || blocks.iter().flat_map(|&block| cell.iter().map(move |&p| (block, p)));
-    let rows = (0..counts[0]).flat_map(|t| {
+    let entries = (0..counts[0]).flat_map(|t| {
         (0..lanes.cell[0]).flat_map(move |within| sites([t, 0, 0, 0], [within, 0, 0, 0]))
     });
     let mut layout = Layout::unconnected(
-        (machine, geometry, level),
+        machine,
+        geometry,
+        level,
         vectors().flat_map(|(block, p)| sites(block, p)),
-        (vectors().map(|(block, p)| (block[0] * lanes.cell[0] + p[0]) as u32).collect(), rows),
+        Slices {
+            rows: vectors().map(|(block, p)| (block[0] * lanes.cell[0] + p[0]) as u32).collect(),
+            sites: entries.collect(),
+        },
         blocks.iter().filter(|block| !is_white(block)).count() * cell.len(),
     );
     layout.granule = cell.len();
@@ -80,13 +86,8 @@ impl Blocks {
     pub fn new<T: Real>(machine: &Arc<Machine>, geometry: Geometry, extents: Point) -> Self {
         let alone = Geometry::new(extents, [1; 4], 0);
         let (level, lanes) = Lanes::widest::<T>(machine, &alone);
-        let layout = chessboard::<T>(
-            machine,
-            geometry,
-            extents,
-            (level, &lanes),
-            &ordered(lanes.cell, true),
-        );
+        let layout =
+            chessboard::<T>(machine, geometry, extents, level, &lanes, &ordered(lanes.cell, true));
         let mut block = Layout::periodic_cell(machine, alone, level, &lanes);
         block.connect::<T>(|site, direction| {
             !leaves(site, extents, direction)
@@ -107,7 +108,7 @@ impl Blocks {
             machine.comm.rank(),
         );
         let single = Lanes { cell: [1; 4], offsets: vec![[0; 4]] };
-        let coarse = chessboard::<T>(machine, counts, [1; 4], (Level::Plain, &single), &[[0; 4]]);
+        let coarse = chessboard::<T>(machine, counts, [1; 4], Level::Plain, &single, &[[0; 4]]);
         Self {
             extents,
             inner: (0..counts.local[0]).map(at_time).collect(),

@@ -56,6 +56,15 @@ impl Face {
     }
 }
 
+/// The shape of a *slice table*, which holds a function of time with a row for each time that a vector
+/// site can have, and an entry in that row for each lane.
+pub(super) struct Slices {
+    /// The row of each vector site.
+    pub rows: Vec<u32>,
+    /// For each entry, a local site that has its time.
+    pub sites: Vec<Point>,
+}
+
 pub struct Layout {
     pub machine: Arc<Machine>,
     pub geometry: Geometry,
@@ -114,23 +123,29 @@ impl Layout {
         let images = |p: Point| {
             lanes.offsets.iter().map(move |&offset| translate(p, offset, geometry.local))
         };
+        let slices = Slices {
+            rows: points.iter().map(|p| p[0] as u32).collect(),
+            sites: (0..lanes.cell[0]).flat_map(|t| images([t, 0, 0, 0])).collect(),
+        };
+        let even = if geometry.has_parity() { points.len() / 2 } else { points.len() };
         Self::unconnected(
-            (machine, geometry, level),
+            machine,
+            geometry,
+            level,
             points.iter().flat_map(|&p| images(p)),
-            (
-                points.iter().map(|p| p[0] as u32).collect(),
-                (0..lanes.cell[0]).flat_map(|t| images([t, 0, 0, 0])),
-            ),
-            if geometry.has_parity() { points.len() / 2 } else { points.len() },
+            slices,
+            even,
         )
     }
 
-    /// From the local site of each slot; the row of each vector site in slice tables, with a local
-    /// site for each entry of those; and the number of even vector sites.
+    /// A layout that does not know its neighbours yet. `sites` has the local site of each slot, and the
+    /// first `even` vector sites are the even ones.
     pub(super) fn unconnected(
-        (machine, geometry, level): (&Arc<Machine>, Geometry, Level),
+        machine: &Arc<Machine>,
+        geometry: Geometry,
+        level: Level,
         sites: impl Iterator<Item = Point>,
-        (slices, entries): (Vec<u32>, impl Iterator<Item = Point>),
+        slices: Slices,
         even: usize,
     ) -> Self {
         let numbers: Vec<u32> = sites.map(|site| number(site, geometry.local) as u32).collect();
@@ -140,8 +155,8 @@ impl Layout {
             machine: machine.clone(),
             geometry,
             level,
-            lanes: numbers.len() / slices.len(),
-            stencil: Stencil { slices, ..Stencil::default() },
+            lanes: numbers.len() / slices.rows.len(),
+            stencil: Stencil { slices: slices.rows, ..Stencil::default() },
             wavefront: Wavefront::default(),
             granule: 1,
             mirrored: [false; 4],
@@ -149,7 +164,7 @@ impl Layout {
             even,
             slots,
             numbers,
-            times: entries.map(|site| geometry.origin[0] + site[0]).collect(),
+            times: slices.sites.iter().map(|site| geometry.origin[0] + site[0]).collect(),
         }
     }
 

@@ -5,6 +5,7 @@
 //! whole plane at once, on all threads and ranks, and give what a serial sweep gives.
 
 use super::geometry::point;
+use super::layout::Slices;
 use super::{Field, Geometry, Ghosts, Layout, Point, Sites, exchange};
 use halocline_kernels::{Direction, FaceSite, Level, Step, View};
 use halocline_parallel::Machine;
@@ -41,9 +42,11 @@ impl Planes {
         let mut points: Vec<Point> =
             (0..geometry.local_volume()).map(|n| point(n, geometry.local)).collect();
         points.sort_by_key(|&site| plane(site));
-        let slices = (vec![0; points.len()], std::iter::empty());
+        let slices = Slices { rows: vec![0; points.len()], sites: Vec::new() };
         let mut layout = Layout::unconnected(
-            (machine, geometry, Level::Plain),
+            machine,
+            geometry,
+            Level::Plain,
             points.iter().copied(),
             slices,
             points.len(),

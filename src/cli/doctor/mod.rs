@@ -85,7 +85,7 @@ fn kernels(machine: &Machine) -> Finding {
 }
 
 /// Writes a file as checkpoints are written, with the ranks' shares interleaved.
-fn files(comm: Comm, (folder, scratch): (&Path, &Path)) -> Finding {
+fn files(comm: Comm, folder: &Path, scratch: &Path) -> Finding {
     let (global, length) = ([1, 64, comm.size(), TRIAL_NUMBERS / 64], TRIAL_NUMBERS / 64);
     let share = Share {
         global,
@@ -202,7 +202,7 @@ pub(super) fn run(comm: Comm, doctor: &Doctor, stop: &Stop) -> Result<()> {
         ("binding", binding(&machine)),
         ("threads", thread_level()),
         ("kernels", kernels(&machine)),
-        ("files", files(comm, (folder, &scratch))),
+        ("files", files(comm, folder, &scratch)),
         ("locks", locks(comm, &scratch, nodes)),
         ("space", space(comm, &scratch, needed)),
         ("memory", memory(&machine, needed)),

@@ -220,7 +220,7 @@ pub(super) fn write(u: &GaugeField, path: &Path) -> Result<()> {
         text_record(kind, flags, &format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?>{body}"))
     };
     let creator = "<info>written by halocline</info>";
-    links::write(u, path, (Encoding::F64_BIG, Algorithm::Scidac), |checksum| {
+    links::write(u, path, Encoding::F64_BIG, Algorithm::Scidac, |checksum| {
         let before = [
             xml(
                 "scidac-private-file-xml",

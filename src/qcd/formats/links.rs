@@ -81,7 +81,8 @@ pub(super) fn load(u: &mut GaugeField, path: &Path, header: &Header) -> Result<C
 pub(super) fn write(
     u: &GaugeField,
     path: &Path,
-    (encoding, algorithm): (Encoding, Algorithm),
+    encoding: Encoding,
+    algorithm: Algorithm,
     frame: impl FnOnce(u64) -> [Vec<u8>; 2],
 ) -> Result<()> {
     let (share, encode) = (share(u.layout(), encoding), encoder(u, encoding));

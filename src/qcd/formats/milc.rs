@@ -41,7 +41,7 @@ pub(super) fn header(source: &Source) -> Parsed<Header> {
 
 pub(super) fn write(u: &GaugeField, path: &Path) -> Result<()> {
     let [t, x, y, z] = u.boundary.size.map(|n| n as u32);
-    links::write(u, path, (encoding(false), Algorithm::Milc), |checksum| {
+    links::write(u, path, encoding(false), Algorithm::Milc, |checksum| {
         let mut header = [MAGIC, x, y, z, t].map(u32::to_le_bytes).concat();
         // In place of a time, so that equal fields give equal files.
         header.extend(b"written by halocline");

@@ -101,7 +101,7 @@ pub(super) fn header(source: &Source) -> Parsed<Header> {
 
 pub(super) fn write(u: &GaugeField, path: &Path) -> Result<()> {
     let ([t, x, y, z], plaquette, trace) = (u.boundary.size, plain_plaquette(u), link_trace(u));
-    links::write(u, path, (Encoding::F64_BIG, Algorithm::Nersc), |checksum| {
+    links::write(u, path, Encoding::F64_BIG, Algorithm::Nersc, |checksum| {
         let boundaries: String = (1..=4).map(|k| format!("BOUNDARY_{k} = PERIODIC\n")).collect();
         let header = format!(
             "BEGIN_HEADER\nHDR_VERSION = 1.0\nDATATYPE = 4D_SU3_GAUGE_3x3\nSTORAGE_FORMAT = 1.0\n\
