@@ -155,6 +155,9 @@ impl Sandbox {
                 ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
                 ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
                 ("OMPI_MCA_btl", "self,vader"),
+                // Looking for network cards and other devices is a quarter of the cost of a start.
+                ("OMPI_MCA_pml", "ob1"),
+                ("HWLOC_COMPONENTS", "-pci,-opencl,-gl,-linuxio"),
                 ("OMPI_MCA_rmaps_base_oversubscribe", "1"),
                 ("PRTE_MCA_rmaps_default_mapping_policy", ":oversubscribe"),
                 ("OMPI_MCA_hwloc_base_binding_policy", "none"),
