@@ -15,6 +15,10 @@ const PAGES: [&str; 5] = [
     include_str!("../../docs/qed2.md"),
 ];
 
+/// The pages that list values of a key, beside [`PAGES`].
+const METHOD_PAGES: [&str; 2] =
+    [include_str!("../../docs/solvers.md"), include_str!("../../docs/waves.md")];
+
 /// Tables that no shipped input has, with an input that can take each.
 const MORE: [(&str, &str); 8] = [
     ("hmc", "measure={wilson_loops={},flow={end=1},correlators={},overlap={}}"),
@@ -163,8 +167,10 @@ fn every_task_model_and_method_has_an_example_and_is_in_the_reference() {
     };
     let unshipped: Vec<_> =
         offered.difference(&made).filter(|choice| !is_mentioned(choice)).collect();
-    let unlisted: Vec<_> =
-        offered.iter().filter(|choice| !PAGES.iter().any(|page| is_named(page, choice))).collect();
+    let unlisted: Vec<_> = offered
+        .iter()
+        .filter(|choice| !PAGES.iter().chain(&METHOD_PAGES).any(|page| is_named(page, choice)))
+        .collect();
     assert!(
         unshipped.is_empty() && unlisted.is_empty(),
         "not in input/: {unshipped:?}\nnot in docs/: {unlisted:?}"
