@@ -63,8 +63,9 @@ impl<'a> DiracSolver<'a> {
     pub fn new(world: &'a World, input: &str) -> Result<Self, Error> {
         let input = Input::parse(world.machine.comm, Path::new("input"), input.to_owned(), &[])
             .map_err(Error)?;
+        let problem = halocline_qcd::read_problem(&input.root()).map_err(Error)?;
         Ok(Self {
-            solver: PreparedSolver::new(&world.machine, &input.root()).map_err(Error)?,
+            solver: PreparedSolver::new(&world.machine, problem).map_err(Error)?,
             _world: world,
         })
     }
@@ -77,7 +78,8 @@ impl<'a> DiracSolver<'a> {
     /// Solves `D ψ = η`. Each rank calls `source` for `η` at its own sites, except on a boundary in time,
     /// where `η` is zero.
     pub fn solve(&mut self, source: impl Fn(Site) -> Spinor + Sync) -> Result<Solution, Error> {
-        let (sites, norm2, report) = self.solver.solve(source).map_err(Error)?;
+        let solved = self.solver.solve(source).map_err(Error)?;
+        let (sites, norm2, report) = (solved.sites, solved.norm2, solved.report);
         Ok(Solution { sites, norm2, iterations: report.iterations(), residual: report.residual })
     }
 }

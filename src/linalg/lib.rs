@@ -141,6 +141,28 @@ pub trait WithAdjoint: Operator {
     fn add_adjoint(&self, out: &mut Self::Vector, scale: f64, x: &Self::Vector) -> f64;
 }
 
+impl<A: Operator + ?Sized> Operator for Box<A> {
+    type Vector = A::Vector;
+
+    fn zeros(&self) -> A::Vector {
+        (**self).zeros()
+    }
+
+    fn apply(&self, out: &mut A::Vector, x: &A::Vector) {
+        (**self).apply(out, x);
+    }
+}
+
+impl<A: WithAdjoint + ?Sized> WithAdjoint for Box<A> {
+    fn apply_norm2(&self, out: &mut A::Vector, x: &A::Vector) -> f64 {
+        (**self).apply_norm2(out, x)
+    }
+
+    fn add_adjoint(&self, out: &mut A::Vector, scale: f64, x: &A::Vector) -> f64 {
+        (**self).add_adjoint(out, scale, x)
+    }
+}
+
 /// One operator in two precisions: `rough` does the iterations, and `exact` checks them.
 #[derive(Clone, Copy)]
 pub struct Mixed<A, B> {

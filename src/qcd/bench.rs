@@ -1,18 +1,22 @@
 //! Rates of the lattice QCD kernels on this allocation. All functions are collective.
 
-use super::dirac::{Dirac, Operators, Quark, Schur, System, gaussian_spinor};
+use super::chain::State;
+use super::dirac::{Dirac, EvenOddForm, Quark, Schur, WilsonClover, gaussian_spinor};
 use super::formats::{self, Format};
 use super::gauge::{AlgebraField, GaugeAction, GaugeField};
+use super::hmc::{
+    self, Hmc, Integrator, OMELYAN_2, OMELYAN_4, Solvers, TermKind, TermParameters, TwoFlavours,
+};
 use super::overlap::{Approximation, Neuberger};
-use super::setup::Space;
+use super::setup::LatticeSetup;
 use super::solver::{Gcr, Method, Propagator, Solver};
+use super::start::Start;
 use halocline_diagnostics::{Error, Result, Warnings};
 use halocline_kernels::components::HALF_SPINOR;
 use halocline_kernels::{Direction, Level, Real};
 use halocline_lattice::{Field, Ghosts, Lattice, Point, Random, Sites, exchange};
 use halocline_linalg::{Goal, Operator, Vector};
 use halocline_parallel::{Comm, Machine};
-use halocline_run::input::Input;
 use halocline_run::{Outline, Step, Stop};
 use serde_json::Value;
 use std::path::Path;
@@ -44,7 +48,7 @@ pub fn check(size: Point, ranks: usize) -> Result<Outline> {
     if size.iter().any(|n| n % 2 == 1) {
         return Err(Error::Input("--size: the extents must be even".to_owned()));
     }
-    Space::periodic(size).outline(ranks, BYTES_PER_SITE)
+    LatticeSetup::periodic(size).outline(ranks, BYTES_PER_SITE)
 }
 
 /// Why a benchmark has no results on this lattice, if it has none.
@@ -58,7 +62,7 @@ pub fn run(
     size: Point,
     wanted: impl Fn(&str) -> bool,
 ) -> Result<Vec<Value>> {
-    let space = Space::periodic(size);
+    let space = LatticeSetup::periodic(size);
     machine.check_memory(check(size, machine.comm.size())?.bytes_per_rank)?;
     let u = rough_field(&space.lattice(machine)?, &space);
     let chosen =
@@ -69,17 +73,20 @@ pub fn run(
 /// A number that has been through the random numbers, the C library and the kernels of both precisions,
 /// on this rank alone.
 pub fn test_value(level: Level) -> f64 {
-    let space = Space::periodic([4; 4]);
+    let space = LatticeSetup::periodic([4; 4]);
     let Ok(lattice) = space.lattice(&Machine::serial(level)) else { return f64::NAN };
     let u = rough_field(&lattice, &space);
-    Operators::new(&u, &clover_quark()).map_or(f64::NAN, |Operators { double, single, .. }| {
-        double.applied(&source(&u, &double, Sites::All)).norm2()
-            + single.applied(&source(&u, &single, Sites::All)).norm2()
-    })
+    WilsonClover::new(&u, &clover_quark()).map_or(
+        f64::NAN,
+        |WilsonClover { double, single, .. }| {
+            double.applied(&source(&u, &double, Sites::All)).norm2()
+                + single.applied(&source(&u, &single, Sites::All)).norm2()
+        },
+    )
 }
 
 /// Links at a moderate distance from 1.
-fn rough_field(lattice: &Arc<Lattice>, space: &Space) -> GaugeField {
+fn rough_field(lattice: &Arc<Lattice>, space: &LatticeSetup) -> GaugeField {
     let mut u = GaugeField::blank(lattice, space.boundary);
     u.set_unit();
     u.advance(0.45, &AlgebraField::gaussian(u.layout(), Random::new(1, 0)));
@@ -104,14 +111,17 @@ fn hop(u: &GaugeField) -> Result<Vec<Value>> {
             (comm_and_volume(u), source(u, dirac, Sites::Odd), dirac.spinor(Sites::Even));
         comm.cost(|| dirac.hop(&mut even, &odd)).rate("hop", T::NAME, HOP_FLOP * volume / 2.0)
     }
-    let operators = Operators::new(u, &Quark::wilson(0.135))?;
+    let operators = WilsonClover::new(u, &Quark::wilson(0.135))?;
     Ok(vec![time(u, &operators.single), time(u, &operators.double)])
 }
 
 fn clover(u: &GaugeField) -> Result<Vec<Value>> {
     fn time<T: Real>(u: &GaugeField, dirac: &Dirac<T>) -> Value {
-        let ((comm, volume), x, schur) =
-            (comm_and_volume(u), source(u, dirac, Sites::Even), Schur::new(dirac, System::PLAIN));
+        let ((comm, volume), x, schur) = (
+            comm_and_volume(u),
+            source(u, dirac, Sites::Even),
+            Schur::new(dirac, EvenOddForm::PLAIN),
+        );
         let mut out = schur.zeros();
         comm.cost(|| schur.apply(&mut out, &x)).rate(
             "clover",
@@ -119,7 +129,7 @@ fn clover(u: &GaugeField) -> Result<Vec<Value>> {
             EVEN_ODD_CLOVER_FLOP * volume,
         )
     }
-    let operators = Operators::new(u, &clover_quark())?;
+    let operators = WilsonClover::new(u, &clover_quark())?;
     Ok(vec![time(u, &operators.single), time(u, &operators.double)])
 }
 
@@ -132,7 +142,7 @@ fn solver(u: &GaugeField) -> Result<Vec<Value>> {
             let solver = Solver { method, goal: Goal { tolerance: 1e-10, max_iterations: 20_000 } };
             let mut propagator = Propagator::new(u, &clover_quark(), solver)?;
             let iterations = propagator.solve(&source)?[0].1.iterations();
-            Ok((propagator.method(), iterations))
+            Ok((propagator.method().name(), iterations))
         });
         solved.map(|(name, iterations)| {
             cost.entry(name, "mixed", &[("iterations", iterations.into())])
@@ -187,8 +197,10 @@ fn overlap(u: &GaugeField) -> Result<Vec<Value>> {
         adapted_precision: true,
         single_precision: true,
     };
-    let (operator, operators) =
-        (Neuberger::new(u, settings, &Stop::new(None))?, Operators::new(u, &Quark::wilson(0.135))?);
+    let (operator, operators) = (
+        Neuberger::new(u, settings, &Stop::new(None))?,
+        WilsonClover::new(u, &Quark::wilson(0.135))?,
+    );
     Ok([
         time(u, &operators.single, (&operator, 3e-4)),
         time(u, &operators.double, (&operator, 0.0)),
@@ -222,22 +234,27 @@ fn halo(u: &GaugeField) -> Result<Vec<Value>> {
 
 /// A short two-flavour trajectory from a hot start.
 fn hmc(u: &GaugeField) -> Result<Vec<Value>> {
-    let (machine, [t, x, y, z]) = (u.lattice.machine(), u.boundary.size);
-    let text = format!(
-        "lattice.size = {{ t = {t}, x = {x}, y = {y}, z = {z} }}
-        gauge = {{ beta = 5.6, start = 'hot' }}
-        quark.light = {{ kappa = 0.18, csw = 1.0 }}
-        hmc = {{ trajectories = 1, length = 0.1, steps = 1 }}"
+    let mut state = State::of(u.clone());
+    Start::Hot.fill(&mut state.links, 1, &Warnings::default())?;
+    let solver =
+        Solver { method: Method::Cg, goal: Goal { tolerance: 1e-11, max_iterations: 20_000 } };
+    let solvers = Solvers { action: solver, force: solver.to(1e-9), chronology: 0 };
+    let quark = Quark { csw: 1.0, ..Quark::wilson(0.18) };
+    let terms = [
+        ("gauge", TermKind::Gauge(GaugeAction { beta: 5.6, c0: 1.0, cg: [1.0; 2] })),
+        ("light", TermKind::TwoFlavours(TwoFlavours::unsplit(quark, solvers))),
+    ];
+    let level = |scheme, term| hmc::Level { scheme, steps: 1, terms: vec![term] };
+    let algorithm = Hmc::new(
+        terms.map(|(name, kind)| TermParameters { name: name.to_owned(), kind }).into(),
+        Integrator::new(vec![level(OMELYAN_2, 1), level(OMELYAN_4, 0)]),
+        0.1,
     );
-    let mut job =
-        super::read_hmc(&Input::parse(machine.comm, Path::new("--size"), text, &[])?.root())?
-            .job(machine)?;
     let (stop, warnings) = (&Stop::new(None), &Warnings::default());
-    job.start(warnings)?;
-    let (record, cost) = machine
-        .comm
-        .cost_once(|| job.step(&Step { number: 1, fields: Path::new(""), stop, warnings }));
-    record.map(|_| vec![cost.entry("hmc", "mixed", &[])])
+    let step = Step { number: 1, fields: Path::new(""), stop, warnings };
+    let (next, cost) =
+        comm_and_volume(u).0.cost_once(|| algorithm.next_state(&state, &step, Random::new(1, 1)));
+    next.map(|_| vec![cost.entry("hmc", "mixed", &[])])
 }
 
 /// Through a file in the current directory, with the sync and the checks of a checkpoint.

@@ -3,7 +3,7 @@
 
 use super::formats::{self, Checksum, Header};
 use super::gauge::{End, GaugeField, link_trace, plain_plaquette};
-use super::setup::Space;
+use super::setup::LatticeSetup;
 use halocline_diagnostics::{Error, Result, Warning};
 use halocline_lattice::{Point, process_grids};
 use halocline_parallel::Machine;
@@ -33,7 +33,7 @@ fn with_field<R>(
 ) -> Result<Option<R>> {
     let comm = machine.comm;
     let header = Header::read(comm, path, options)?;
-    let space = Space::periodic(header.size);
+    let space = LatticeSetup::periodic(header.size);
     let on = |machine: &Arc<Machine>| {
         let outline = space.outline(machine.comm.size(), BYTES_PER_SITE)?;
         machine

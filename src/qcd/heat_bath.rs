@@ -1,61 +1,29 @@
 //! Quenched ensembles: the heat bath of Cabibbo and Marinari (1982) in three SU(2) subgroups,
 //! each sweep followed by sweeps of overrelaxation.
 
-use super::chain::{self, Chain, MOST_STEPS, Memory, Update, mean_from};
-use super::dirac::Quark;
+use super::chain::{Schedule, State, Update, mean_from};
 use super::gauge::paths::{self, Factor, Path, Sum, Target};
-use super::gauge::{End, GaugeAction, GaugeField, Su3, plaquette};
+use super::gauge::{GaugeAction, GaugeField, Su3, plaquette};
 use halocline_diagnostics::Result;
 use halocline_kernels::components::MATRIX;
 use halocline_lattice::{Field, Point, Random, Sites, Stream};
 use halocline_linalg::C64;
-use halocline_run::input::Section;
-use halocline_run::{Plan, Record, Step, Task};
+use halocline_run::{Columns, Step};
 use halocline_storage::Table;
 use std::f64::consts::TAU;
 
 pub(super) struct HeatBath {
-    action: GaugeAction,
-    sweeps: u64,
-    overrelaxation: usize,
-    thermalisation: usize,
-    checkpoint_every: u64,
+    pub action: GaugeAction,
+    pub sweeps: u64,
+    /// Sweeps of overrelaxation after each sweep of the heat bath.
+    pub overrelaxation: usize,
+    /// Sweeps at the start that are left out of averages.
+    pub thermalisation: usize,
+    pub checkpoint_every: u64,
 }
 
-pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
-    root.allow(&[&chain::KEYS[..], &["heat_bath"]].concat())?;
-    let chain = Chain::read(root, false)?;
-    for (name, quark) in Quark::sections(root, &Quark::SEA_KEYS)? {
-        root.addable(&[&format!("quark.{name}")]);
-        if quark.count("flavours", None, 0..=100)? > 0 {
-            return Err(quark.error(
-                "flavours",
-                "the heat bath is quenched; set it to 0 for a valence quark, or use task = \"hmc\"",
-            ));
-        }
-    }
-    let (action, boundary) = (chain.action, chain.space.boundary);
-    // The method needs an action that is linear in each link.
-    if action.has_rectangles() && matches!(boundary.ends, Some([_, End::Fixed(_)])) {
-        return Err(root.error(
-            "gauge.action",
-            "with an SF boundary the heat bath takes only \"wilson\"; use task = \"hmc\"",
-        ));
-    }
-    if action.has_rectangles() && boundary.size.contains(&2) {
-        return Err(root.error("lattice.size", "rectangles need extents of at least 3"));
-    }
-    let table = root
-        .table("heat_bath", &["sweeps", "overrelaxation", "thermalisation", "checkpoint_every"])?;
-    table.adjustable(&["sweeps", "thermalisation", "checkpoint_every"]);
-    table.tunable(&["overrelaxation"]);
-    Ok(chain.driven_by(HeatBath {
-        action,
-        sweeps: table.count("sweeps", None, 1..=MOST_STEPS)? as u64,
-        overrelaxation: table.count("overrelaxation", Some(4), 0..=1000)?,
-        thermalisation: table.count("thermalisation", Some(0), 0..=MOST_STEPS)?,
-        checkpoint_every: table.count("checkpoint_every", Some(100), 1..=MOST_STEPS)? as u64,
-    }))
+pub(super) struct SweepRecord {
+    plaquette: f64,
 }
 
 /// The SU(2) matrix with the first row `[a, b]`, or a multiple of one.
@@ -195,40 +163,35 @@ impl HeatBath {
 }
 
 impl Update for HeatBath {
-    fn plan(&self) -> Plan {
-        let history = vec!["plaquette".to_owned()];
-        Plan {
-            unit: "sweep",
-            steps: self.sweeps,
-            checkpoint_every: self.checkpoint_every,
-            history,
-            timing: Vec::new(),
-        }
+    type Record = SweepRecord;
+
+    fn schedule(&self) -> Schedule {
+        Schedule { unit: "sweep", steps: self.sweeps, checkpoint_every: self.checkpoint_every }
+    }
+
+    fn history(&self) -> Columns<'_, SweepRecord> {
+        let mut columns = Columns::<SweepRecord>::default();
+        columns.add("plaquette", |record| record.plaquette);
+        columns
     }
 
     fn bytes_per_site(&self) -> f64 {
         if self.action.has_rectangles() { 2500.0 } else { 1800.0 }
     }
 
-    fn update(
-        &self,
-        u: &GaugeField,
-        _: &mut Memory,
-        step: &Step,
-        random: Random,
-    ) -> Result<(GaugeField, Record)> {
-        let mut next = u.clone();
+    fn step(&self, state: &State, step: &Step, random: Random) -> Result<(State, SweepRecord)> {
+        let (u, mut next) = (&state.links, state.links.clone());
         self.sweep(&mut next, Some(random.purpose("heat bath", 0)));
         for _ in 0..self.overrelaxation {
             step.stop.check(u.lattice.machine().comm)?;
             self.sweep(&mut next, None);
         }
         next.project(&u.dynamical_links());
-        let record = Record { history: vec![plaquette(&next)], ..Record::default() };
-        Ok((next, record))
+        let record = SweepRecord { plaquette: plaquette(&next) };
+        Ok((State::of(next), record))
     }
 
-    fn results(&self, history: &Table, _: &Memory) -> serde_json::Value {
+    fn results(&self, history: &Table, _: &State) -> serde_json::Value {
         let plaquettes = history.column("plaquette");
         serde_json::json!({
             "sweeps": plaquettes.len(),

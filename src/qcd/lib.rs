@@ -4,21 +4,22 @@
 pub mod bench;
 mod chain;
 mod dirac;
+mod fermion;
 pub mod files;
 mod formats;
 mod gauge;
 mod heat_bath;
 mod hmc;
 mod ilu;
+mod input;
 pub mod measure;
 pub mod overlap;
 mod precondition;
 mod setup;
 mod solver;
+mod start;
 #[cfg(test)]
 mod testing;
 
-pub use heat_bath::read_task as read_heat_bath;
-pub use hmc::read_task as read_hmc;
-pub use measure::read_task as read_measure;
-pub use solver::{PreparedSolver, read_task as read_solve};
+pub use input::{read_heat_bath, read_hmc, read_measure, read_problem, read_solve};
+pub use solver::PreparedSolver;

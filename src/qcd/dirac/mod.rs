@@ -17,7 +17,7 @@ mod tests;
 
 pub use force::QuarkForce;
 pub use gamma::Gamma;
-pub use operator::{Dirac, Operators, Whole, bare, gaussian_spinor, link_factor};
-pub use quark::{CloverKind, Quark};
-pub use schur::{Schur, System};
+pub use operator::{Dirac, FullOperator, WilsonClover, gaussian_spinor, hop_only, link_factor};
+pub use quark::{CloverKind, NamedQuark, Quark};
+pub use schur::{EvenOddForm, Schur};
 pub use site_term::{TwistedMass, pauli_term};

@@ -13,7 +13,6 @@ use halocline_linalg::{C64, Operator};
 use halocline_parallel::keep_messages_moving;
 use std::cell::{RefCell, RefMut};
 use std::ops::Range;
-use std::rc::Rc;
 use std::sync::Arc;
 
 /// A result of more bytes leaves the caches before it is used, pushed out by the links.
@@ -36,10 +35,10 @@ pub struct Dirac<T> {
     pub(super) scratch: RefCell<Field<T>>,
 }
 
-/// A quark's operator in both precisions.
-pub struct Operators {
+/// A quark's operator on one gauge field, in both precisions.
+pub struct WilsonClover {
     pub lattice: Arc<Lattice>,
-    pub double: Rc<Dirac<f64>>,
+    pub double: Dirac<f64>,
     pub single: Dirac<f32>,
     /// `ln |det D_oo|`, up to a constant.
     pub log_odd_determinant: f64,
@@ -56,7 +55,7 @@ pub fn link_factor(boundary: &Boundary, quark: &Quark, axis: usize, t: usize) ->
     }
 }
 
-impl Operators {
+impl WilsonClover {
     /// Collective.
     pub fn new(u: &GaugeField, quark: &Quark) -> Result<Self> {
         let (layout, boundary) = (u.layout(), &u.boundary);
@@ -71,7 +70,7 @@ impl Operators {
         rows.update(|range, out| {
             f64::quark_links(layout.level, &layout.stencil, &links, &factors, range.start, out)
         });
-        let double = Rc::new(Dirac::new(boundary, quark, rows, site_term));
+        let double = Dirac::new(boundary, quark, rows, site_term);
         Ok(Self {
             lattice: u.lattice.clone(),
             single: double.on(&u.lattice.single),
@@ -95,8 +94,9 @@ pub fn gaussian_spinor<T: Real>(
     })
 }
 
-/// `out = scale · H source`, for other fields to be set on.
-pub fn bare<'a, T>(scale: f64) -> Finish<'a, T> {
+/// The instructions for a kernel to give `out = scale · H source` and nothing more. Callers that fuse
+/// other work into the same pass start from these.
+pub fn hop_only<'a, T>(scale: f64) -> Finish<'a, T> {
     Finish {
         scale,
         own: None,
@@ -209,7 +209,7 @@ impl<T: Real> Dirac<T> {
 
     /// `out ← H source` on the even or odd sites that `out` has. Collective.
     pub fn hop(&self, out: &mut Field<T>, source: &Field<T>) {
-        self.hop_with(&self.hopping(source.view(), false), &bare(1.0), out.sites, out);
+        self.hop_with(&self.hopping(source.view(), false), &hop_only(1.0), out.sites, out);
     }
 
     /// The odd part of the solution of `D ψ = η` from its even part, equation (3.8); with
@@ -222,7 +222,7 @@ impl<T: Real> Dirac<T> {
         out: &mut Field<T>,
     ) {
         let own = eta.map(|eta| (Diagonal::Unit, eta.view()));
-        let finish = Finish { own, after: self.site_term.inverse(), ..bare(-1.0) };
+        let finish = Finish { own, after: self.site_term.inverse(), ..hop_only(-1.0) };
         self.hop_with(&self.hopping(even.view(), adjoint), &finish, Sites::Odd, out);
     }
 
@@ -233,18 +233,21 @@ impl<T: Real> Dirac<T> {
         odd.update(|range, odd| {
             T::diagonal(layout.level, &inverse, &layout.stencil, adjoint, range.start, odd)
         });
-        let finish = Finish { own: Some((Diagonal::Unit, eta.view())), ..bare(-1.0) };
+        let finish = Finish { own: Some((Diagonal::Unit, eta.view())), ..hop_only(-1.0) };
         self.hop_with(&self.hopping(odd.view(), adjoint), &finish, Sites::Even, &mut even);
         even
     }
 }
 
-/// `D`, or with `true` `D†`, on all sites.
-pub struct Whole<'a, T>(pub &'a Dirac<T>, pub bool);
+/// `D` or `D†` on all sites.
+pub struct FullOperator<'a, T> {
+    pub dirac: &'a Dirac<T>,
+    pub adjoint: bool,
+}
 
-impl<T: Real> Whole<'_, T> {
+impl<T: Real> FullOperator<'_, T> {
     fn fused(&self, out: &mut Field<T>, x: &Field<T>, how: Finish<T>) {
-        let Self(dirac, adjoint) = *self;
+        let Self { dirac, adjoint } = *self;
         for (parity, mu) in Sites::PARITIES.into_iter().zip(&dirac.twisted_masses) {
             let finish = Finish { own: Some((dirac.site_term.direct(mu), x.view())), ..how };
             dirac.hop_with(&dirac.hopping(x.view(), adjoint), &finish, parity, out);
@@ -259,19 +262,19 @@ impl<T: Real> Whole<'_, T> {
         extra: Option<(f64, &Field<T>)>,
     ) {
         let extra = extra.map(|(weight, field)| (weight, field.view()));
-        self.fused(out, x, Finish { accumulate: Some(scale), extra, ..bare(1.0) });
+        self.fused(out, x, Finish { accumulate: Some(scale), extra, ..hop_only(1.0) });
     }
 }
 
-impl<T: Real> Operator for Whole<'_, T> {
+impl<T: Real> Operator for FullOperator<'_, T> {
     type Vector = Field<T>;
 
     fn zeros(&self) -> Field<T> {
-        self.0.spinor(Sites::All)
+        self.dirac.spinor(Sites::All)
     }
 
     fn apply(&self, out: &mut Field<T>, x: &Field<T>) {
-        self.fused(out, x, bare(1.0));
+        self.fused(out, x, hop_only(1.0));
     }
 }
 
@@ -284,6 +287,6 @@ impl<T: Real> Operator for Dirac<T> {
     }
 
     fn apply(&self, out: &mut Field<T>, x: &Field<T>) {
-        Whole(self, false).apply(out, x);
+        FullOperator { dirac: self, adjoint: false }.apply(out, x);
     }
 }

@@ -1,35 +1,33 @@
 //! The even-odd preconditioned operator `D̂ = D_ee - D_eo D_oo⁻¹ D_oe`, equation (3.7).
 
-use super::operator::bare;
+use super::Dirac;
+use super::operator::hop_only;
 use super::site_term::TwistedMass;
-use super::{Dirac, Operators};
 use halocline_kernels::{Finish, Real};
 use halocline_lattice::{Field, Ghosts, Sites};
-use halocline_linalg::{Mixed, Operator, WithAdjoint};
+use halocline_linalg::{Operator, WithAdjoint};
 use std::ops::Range;
 
 /// `D̂ + iμγ₅` or its adjoint, where this `μ` acts on the even sites alone.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct System {
+pub struct EvenOddForm {
     pub mu: f64,
     pub adjoint: bool,
 }
 
-impl System {
+impl EvenOddForm {
     pub const PLAIN: Self = Self { mu: 0.0, adjoint: false };
+
+    pub fn twisted(mu: f64) -> Self {
+        Self { mu, adjoint: false }
+    }
 
     pub fn adjoint(self) -> Self {
         Self { adjoint: !self.adjoint, ..self }
     }
 }
 
-impl Operators {
-    pub fn even_odd(&self, system: System) -> Mixed<Schur<'_, f64>, Schur<'_, f32>> {
-        Mixed { exact: Schur::new(&self.double, system), rough: Schur::new(&self.single, system) }
-    }
-}
-
-/// The operator of a [`System`].
+/// The operator of an [`EvenOddForm`].
 pub struct Schur<'a, T> {
     dirac: &'a Dirac<T>,
     /// The sum of `μ` and the quark's own.
@@ -38,7 +36,7 @@ pub struct Schur<'a, T> {
 }
 
 impl<'a, T: Real> Schur<'a, T> {
-    pub fn new(dirac: &'a Dirac<T>, System { mu, adjoint }: System) -> Self {
+    pub fn new(dirac: &'a Dirac<T>, EvenOddForm { mu, adjoint }: EvenOddForm) -> Self {
         Self {
             dirac,
             twisted_mass: TwistedMass::new(&dirac.layout, dirac.quark.twisted_mass + mu),
@@ -51,7 +49,7 @@ impl<'a, T: Real> Schur<'a, T> {
         let (layout, front) = (&dirac.layout, &dirac.layout.wavefront);
         let there = (
             &dirac.hopping(x.view(), adjoint),
-            &Finish { after: dirac.site_term.inverse(), ..bare(-1.0) },
+            &Finish { after: dirac.site_term.inverse(), ..hop_only(-1.0) },
         );
         let back =
             Finish { own: Some((dirac.site_term.direct(&self.twisted_mass), x.view())), ..how };
@@ -86,13 +84,13 @@ impl<T: Real> Operator for Schur<'_, T> {
     }
 
     fn apply(&self, out: &mut Field<T>, x: &Field<T>) {
-        self.fused(out, x, self.adjoint, bare(1.0));
+        self.fused(out, x, self.adjoint, hop_only(1.0));
     }
 }
 
 impl<T: Real> WithAdjoint for Schur<'_, T> {
     fn apply_norm2(&self, out: &mut Field<T>, x: &Field<T>) -> f64 {
-        self.fused(out, x, self.adjoint, Finish { norm: true, ..bare(1.0) })
+        self.fused(out, x, self.adjoint, Finish { norm: true, ..hop_only(1.0) })
     }
 
     fn add_adjoint(&self, out: &mut Field<T>, scale: f64, x: &Field<T>) -> f64 {
@@ -100,7 +98,7 @@ impl<T: Real> WithAdjoint for Schur<'_, T> {
             out,
             x,
             !self.adjoint,
-            Finish { accumulate: Some(scale), norm: true, ..bare(1.0) },
+            Finish { accumulate: Some(scale), norm: true, ..hop_only(1.0) },
         )
     }
 }

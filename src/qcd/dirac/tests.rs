@@ -18,7 +18,7 @@ fn the_operator_is_its_definition_at_every_level_and_precision() {
             let u = rough_field_at(level, sizes[(k + n) % 4], ends);
             let psi = noise(&u, Sites::All, 1);
             for quark in quarks(&u.boundary) {
-                let operators = Operators::new(&u, &quark).unwrap();
+                let operators = WilsonClover::new(&u, &quark).unwrap();
                 let result = operators.double.applied(&psi);
                 for slot in (0..u.lattice.geometry().local_volume()).step_by(7) {
                     let site = u.layout().site_at(slot);
@@ -42,16 +42,17 @@ fn the_even_odd_operator_is_the_schur_complement_and_has_its_adjoint() {
         let u = rough_field([6, 4, 4, 4], ends);
         let (x, y) = (noise(&u, Sites::Even, 1), noise(&u, Sites::Even, 2));
         for quark in quarks(&u.boundary) {
-            let dirac = Operators::new(&u, &quark).unwrap().double;
+            let dirac = WilsonClover::new(&u, &quark).unwrap().double;
             let (mut whole, mut expected) = (dirac.zeros(), dirac.zeros());
             whole.insert(&x);
             dirac.odd_part(&x, None, false, &mut whole);
-            expected.insert(&Schur::new(&dirac, System::PLAIN).applied(&x));
+            expected.insert(&Schur::new(&dirac, EvenOddForm::PLAIN).applied(&x));
             assert!(relative_distance(&dirac.applied(&whole), &expected) < 1e-14, "{quark:?}");
 
-            let direct = y.dot(&Schur::new(&dirac, System { mu: 0.3, adjoint: false }).applied(&x));
+            let direct =
+                y.dot(&Schur::new(&dirac, EvenOddForm { mu: 0.3, adjoint: false }).applied(&x));
             assert!(
-                (Schur::new(&dirac, System { mu: 0.3, adjoint: true }).applied(&y).dot(&x)
+                (Schur::new(&dirac, EvenOddForm { mu: 0.3, adjoint: true }).applied(&y).dot(&x)
                     - direct)
                     .norm()
                     < 1e-11
@@ -65,11 +66,11 @@ fn the_even_odd_operator_is_the_schur_complement_and_has_its_adjoint() {
 fn the_operators_hold_on_a_lattice_beyond_the_caches() {
     let (u, quark) =
         (rough_field([4, 24, 32, 20], None), Quark { csw: 1.0, ..Quark::wilson(0.12) });
-    let (dirac, x) = (Operators::new(&u, &quark).unwrap().double, noise(&u, Sites::Even, 1));
+    let (dirac, x) = (WilsonClover::new(&u, &quark).unwrap().double, noise(&u, Sites::Even, 1));
     let (mut whole, mut expected) = (dirac.zeros(), dirac.zeros());
     whole.insert(&x);
     dirac.odd_part(&x, None, false, &mut whole);
-    expected.insert(&Schur::new(&dirac, System::PLAIN).applied(&x));
+    expected.insert(&Schur::new(&dirac, EvenOddForm::PLAIN).applied(&x));
     assert!(relative_distance(&dirac.applied(&whole), &expected) < 1e-14);
     for slot in (0..u.lattice.geometry().local_volume()).step_by(997) {
         let site = u.layout().site_at(slot);
@@ -82,7 +83,7 @@ fn the_operators_hold_on_a_lattice_beyond_the_caches() {
 #[test]
 fn an_ill_conditioned_clover_term_is_refused() {
     let u = rough_field([4; 4], None);
-    let error = Operators::new(&u, &Quark { csw: 9.0, ..Quark::wilson(0.25) }).err().unwrap();
+    let error = WilsonClover::new(&u, &Quark { csw: 9.0, ..Quark::wilson(0.25) }).err().unwrap();
     assert!(error.to_string().contains("condition number"), "{error}");
 }
 
@@ -147,17 +148,17 @@ fn the_operators_are_those_of_openqcd() {
             let psi = test_field(&u);
             compare(
                 &psi,
-                Operators::new(&u, &quark).unwrap().double.applied(&psi),
+                WilsonClover::new(&u, &quark).unwrap().double.applied(&psi),
                 &values["D_psi"],
             );
             // openQCD's even-odd operator has the twisted mass on the even sites alone.
             let (dirac, even) = (
-                Operators::new(&u, &Quark { twisted_mass: 0.0, ..quark }).unwrap().double,
+                WilsonClover::new(&u, &Quark { twisted_mass: 0.0, ..quark }).unwrap().double,
                 psi.restricted(Sites::Even),
             );
             compare(
                 &even,
-                Schur::new(&dirac, System { mu: quark.twisted_mass, adjoint: false })
+                Schur::new(&dirac, EvenOddForm { mu: quark.twisted_mass, adjoint: false })
                     .applied(&even),
                 &values["Dhat_psi"],
             );

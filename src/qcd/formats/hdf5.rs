@@ -7,8 +7,7 @@ use super::header::{Format, Header, plausible_size};
 use super::links;
 use crate::gauge::GaugeField;
 use halocline_diagnostics::{Error, Result};
-use halocline_lattice::Field;
-use halocline_parallel::{Comm, Share};
+use halocline_parallel::Comm;
 use halocline_storage::{Container, Contents, Dataset};
 use std::path::Path;
 
@@ -35,31 +34,6 @@ pub fn links_array(u: &GaugeField) -> Dataset<'_> {
         share,
         encode: Box::new(links::encoder(u, ENCODING)),
     }
-}
-
-/// A quark field as a dataset of the shape `(t, z, y, x, spin, 3, 2)`, with zeros on the sites that it
-/// does not have.
-pub fn site_array(name: String, field: &Field<f64>) -> Dataset<'_> {
-    let (layout, record_bytes) = (&field.layout, 8 * field.components);
-    let share = Share { record_bytes, ..links::share(layout, ENCODING) };
-    let encode = move |index, bytes: &mut [u8]| {
-        let mut site = vec![0.0; field.components];
-        for (record, slot) in bytes.chunks_exact_mut(record_bytes).zip(links::slots(layout, index))
-        {
-            match layout.range(field.sites).contains(&(slot / layout.lanes)) {
-                true => field.get(slot, &mut site),
-                false => site.fill(0.0),
-            }
-            record
-                .as_chunks_mut()
-                .0
-                .iter_mut()
-                .zip(&site)
-                .for_each(|(out, x)| *out = x.to_le_bytes());
-        }
-    };
-    let shape = [&share.global[..], &[field.components / 6, 3, 2]].concat();
-    Dataset { name, shape, share, encode: Box::new(encode) }
 }
 
 fn load_from(u: &mut GaugeField, container: &Container) -> Result<Checksum> {

@@ -16,6 +16,7 @@ mod links;
 mod milc;
 mod nersc;
 mod openqcd;
+mod sites;
 #[cfg(test)]
 mod tests;
 mod verify;
@@ -23,6 +24,7 @@ mod xml;
 
 pub use checksum::Checksum;
 pub use dispatch::{load, write};
-pub use hdf5::{links_array, restore, site_array};
+pub use hdf5::{links_array, restore};
+pub use sites::{read_sites, site_dataset, spinor_dataset};
 pub use header::{Format, Header, ReadOptions};
 pub use verify::{check, read};

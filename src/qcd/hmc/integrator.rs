@@ -4,22 +4,22 @@ use crate::gauge::LinkUpdate;
 
 /// One step of a symmetric scheme: kicks and drifts in turn, as fractions of the step.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Scheme {
+pub struct Scheme {
     order: i32,
     kicks: &'static [f64],
     drifts: &'static [f64],
 }
 
-pub(super) const LEAPFROG: Scheme = Scheme { order: 2, kicks: &[0.5, 0.5], drifts: &[1.0] };
+pub const LEAPFROG: Scheme = Scheme { order: 2, kicks: &[0.5, 0.5], drifts: &[1.0] };
 
 /// The second-order scheme of least error of Omelyan, Mryglod and Folk (2003).
-pub(super) const OMELYAN_2: Scheme = {
+pub const OMELYAN_2: Scheme = {
     const LAMBDA: f64 = 0.193_183_327_503_783_6;
     Scheme { order: 2, kicks: &[LAMBDA, 1.0 - 2.0 * LAMBDA, LAMBDA], drifts: &[0.5, 0.5] }
 };
 
 /// Their fourth-order scheme with five forces.
-pub(super) const OMELYAN_4: Scheme = {
+pub const OMELYAN_4: Scheme = {
     const THETA: f64 = 0.083_983_152_628_766_93;
     const RHO: f64 = 0.253_978_510_841_059_5;
     const LAMBDA: f64 = 0.682_236_533_571_909;
@@ -32,12 +32,9 @@ pub(super) const OMELYAN_4: Scheme = {
     }
 };
 
-pub(super) const SCHEMES: [(&str, Scheme); 3] =
-    [("leapfrog", LEAPFROG), ("omelyan2", OMELYAN_2), ("omelyan4", OMELYAN_4)];
-
 /// Each drift of a level is filled by `steps` steps of the next.
 #[derive(Clone, Debug)]
-pub(super) struct Level {
+pub struct Level {
     pub scheme: Scheme,
     pub steps: usize,
     /// The numbers of the terms whose forces act here.
@@ -45,7 +42,7 @@ pub(super) struct Level {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Move {
+pub enum Move {
     /// Changes the momenta by the forces of a level over this time.
     Kick(usize, f64),
     /// Changes the links over this time.
@@ -53,7 +50,7 @@ pub(super) enum Move {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Integrator {
+pub struct Integrator {
     /// From the outermost in.
     pub levels: Vec<Level>,
     pub link_update: LinkUpdate,

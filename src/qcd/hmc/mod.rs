@@ -1,7 +1,10 @@
 //! Hybrid Monte Carlo: a list of action terms on nested integrator levels.
 
-mod input;
+mod algorithm;
+mod background;
+mod history;
 mod integrator;
+mod learned;
 mod pseudofermion;
 mod rational;
 mod schwarz;
@@ -11,6 +14,12 @@ mod terms;
 mod tests;
 mod trajectory;
 mod tuning;
-mod update;
 
-pub use input::read_task;
+pub use algorithm::{Hmc, Replay};
+pub use integrator::{Integrator, LEAPFROG, Level, OMELYAN_2, OMELYAN_4, Scheme};
+pub use pseudofermion::TwoFlavours;
+pub use rational::OneFlavour;
+pub use schwarz::Chessboard;
+pub use term::Solvers;
+pub use terms::{TermKind, TermParameters};
+pub use tuning::Tuning;

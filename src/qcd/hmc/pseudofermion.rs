@@ -5,50 +5,59 @@
 //!
 //! `S = φ† (A_n†A_n)⁻¹ φ - 2 ln |det D_oo|`, and `S = φ† A_k+1 (A_k†A_k)⁻¹ A_k+1† φ`.
 
-use super::term::{Background, Effort, Term};
-use crate::dirac::{Quark, QuarkForce, Schur, System, gaussian_spinor};
+use super::background::Background;
+use super::term::{FieldCount, SolverCost, Solvers, Term};
+use crate::dirac::{EvenOddForm, Quark};
+use crate::fermion::FermionAction;
 use crate::gauge::AlgebraField;
 use crate::solver::{Inverter, Solver};
 use halocline_diagnostics::Result;
 use halocline_lattice::{Field, Random, Sites};
 use halocline_linalg::{Chronology, Operator, Vector};
 
-/// How a term solves its equations.
+/// One factor of the weight of two flavours.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Solvers {
-    pub action: Solver,
-    pub force: Solver,
-    /// Earlier solutions that make the initial guess.
-    pub chronology: usize,
+pub struct TwoFlavours {
+    pub quark: Quark,
+    /// `μ_k`, which adds to the quark's own twisted mass on the even sites.
+    pub mu: f64,
+    /// `μ_k+1` if the factor is a ratio, and `None` for the last factor.
+    pub next_mu: Option<f64>,
+    pub solvers: Solvers,
+}
+
+impl TwoFlavours {
+    /// The whole weight as one factor.
+    pub fn unsplit(quark: Quark, solvers: Solvers) -> Self {
+        Self { quark, mu: 0.0, next_mu: None, solvers }
+    }
+
+    pub(super) fn fields(&self) -> FieldCount {
+        FieldCount { kept: 1 + self.solvers.chronology, working: 2 * self.solvers.chronology }
+    }
 }
 
 #[derive(Clone)]
 pub(super) struct Pseudofermion {
-    quark: Quark,
-    mu: f64,
-    /// The next twisted mass, if this is a ratio.
-    next: Option<f64>,
-    solvers: Solvers,
+    factor: TwoFlavours,
     phi: Option<Field<f64>>,
     chronology: Chronology<Field<f64>>,
-    effort: Effort,
+    cost: SolverCost,
 }
 
-fn applied(inverter: &Inverter, (mu, adjoint): (f64, bool), x: &Field<f64>) -> Field<f64> {
-    Schur::new(&inverter.operators.double, System { mu, adjoint }).applied(x)
+/// The fields from which the action `S = χ† (A†A)⁻¹ χ` and its force follow.
+struct Solution {
+    chi: Field<f64>,
+    /// `(A†A)⁻¹ χ`.
+    x: Field<f64>,
+    /// `A x`.
+    y: Field<f64>,
 }
 
 impl Pseudofermion {
-    pub fn new(quark: Quark, (mu, next): (f64, Option<f64>), solvers: Solvers) -> Self {
-        Self {
-            quark,
-            mu,
-            next,
-            solvers,
-            phi: None,
-            chronology: Chronology::new(solvers.chronology),
-            effort: Effort::default(),
-        }
+    pub fn new(factor: TwoFlavours) -> Self {
+        let chronology = Chronology::new(factor.solvers.chronology);
+        Self { factor, phi: None, chronology, cost: SolverCost::default() }
     }
 
     fn phi(&self) -> &Field<f64> {
@@ -57,62 +66,59 @@ impl Pseudofermion {
 
     /// The iterations since the last call.
     pub fn take_iterations(&mut self) -> usize {
-        std::mem::take(&mut self.effort).iterations
+        std::mem::take(&mut self.cost).iterations
     }
 
-    fn odd_action(&self, inverter: &Inverter) -> f64 {
-        if self.next.is_some() { 0.0 } else { -2.0 * inverter.operators.log_odd_determinant }
+    fn odd_action(&self, action: &dyn FermionAction) -> f64 {
+        if self.factor.next_mu.is_some() { 0.0 } else { -2.0 * action.log_odd_determinant() }
     }
 
-    /// The source `χ` of `S = χ† (A†A)⁻¹ χ`, the solution `X = (A†A)⁻¹ χ` and `Y = A X`.
-    fn solve(&mut self, inverter: &mut Inverter, solver: Solver) -> Result<[Field<f64>; 3]> {
-        let source = self
-            .next
-            .map_or_else(|| self.phi().clone(), |next| applied(inverter, (next, true), self.phi()));
-        let mut x = self.chronology.guess(
-            &Schur::new(&inverter.operators.double, System { mu: self.mu, adjoint: false }),
-            &source,
-        );
-        let report = inverter.normal(
-            &solver.for_twisted_mass(self.quark.twisted_mass + self.mu),
-            self.mu,
-            &mut x,
-            &source,
-        )?;
-        self.effort = self.effort.with(&report);
+    fn solve(&mut self, inverter: &mut Inverter, solver: Solver) -> Result<Solution> {
+        let (TwoFlavours { quark, mu, next_mu, .. }, fermion) =
+            (self.factor, inverter.fermion.clone());
+        let operator = fermion.action.even_odd(EvenOddForm::twisted(mu));
+        let chi = match next_mu {
+            Some(next) => {
+                fermion.action.even_odd(EvenOddForm::twisted(next).adjoint()).applied(self.phi())
+            }
+            None => self.phi().clone(),
+        };
+        let mut x = self.chronology.guess(&operator, &chi);
+        let report =
+            inverter.normal(&solver.for_twisted_mass(quark.twisted_mass + mu), mu, &mut x, &chi)?;
+        self.cost = self.cost.with(&report);
         self.chronology.record(&x);
-        let y = applied(inverter, (self.mu, false), &x);
-        Ok([source, x, y])
+        Ok(Solution { chi, y: operator.applied(&x), x })
     }
 }
 
 impl Term for Pseudofermion {
     fn refresh(&mut self, background: &mut Background, random: Random) -> Result<f64> {
-        let (u, inverter) = background.with_quark(&self.quark)?;
-        let eta: Field<f64> = gaussian_spinor(u.layout(), &u.boundary, Sites::Even, random);
-        let mut phi = applied(inverter, (self.mu, true), &eta);
-        if let Some(next) = self.next {
-            let (source, solver) = (
-                std::mem::replace(&mut phi, eta.clone()),
-                self.solvers.action.for_twisted_mass(self.quark.twisted_mass + next),
-            );
+        let TwoFlavours { quark, mu, next_mu, solvers } = self.factor;
+        let inverter = background.with_quark(&quark)?.1;
+        let eta = inverter.fermion.action.gaussian(Sites::Even, random);
+        let mut phi =
+            inverter.fermion.action.even_odd(EvenOddForm::twisted(mu).adjoint()).applied(&eta);
+        if let Some(next) = next_mu {
+            let source = std::mem::replace(&mut phi, eta.clone());
+            let solver = solvers.action.for_twisted_mass(quark.twisted_mass + next);
             let report = inverter.even_odd(
                 &solver,
-                System { mu: next, adjoint: true },
+                EvenOddForm::twisted(next).adjoint(),
                 &mut phi,
                 &source,
             )?;
-            self.effort = self.effort.with(&report);
+            self.cost = self.cost.with(&report);
         }
         self.phi = Some(phi);
-        Ok(eta.norm2() + self.odd_action(inverter))
+        Ok(eta.norm2() + self.odd_action(&*inverter.fermion.action))
     }
 
     fn action(&mut self, background: &mut Background) -> Result<f64> {
-        let inverter = background.with_quark(&self.quark)?.1;
-        let [source, x, y] = self.solve(inverter, self.solvers.action)?;
-        // This form of χ†X is stationary at the solution, so the solver's error enters squared.
-        Ok(2.0 * source.dot(&x).re - y.norm2() + self.odd_action(inverter))
+        let inverter = background.with_quark(&self.factor.quark)?.1;
+        let Solution { chi, x, y } = self.solve(inverter, self.factor.solvers.action)?;
+        // This form of χ†x is stationary at the solution, so the solver's error enters squared.
+        Ok(2.0 * chi.dot(&x).re - y.norm2() + self.odd_action(&*inverter.fermion.action))
     }
 
     fn add_force(
@@ -121,21 +127,20 @@ impl Term for Pseudofermion {
         scale: f64,
         force: &mut AlgebraField,
     ) -> Result<()> {
-        let (u, inverter) = background.with_quark(&self.quark)?;
-        let [_, x, mut y] = self.solve(inverter, self.solvers.force)?;
-        let mut force = QuarkForce::new(u, &inverter.operators.double, force);
-        if self.next.is_some() {
-            y.add(-1.0, self.phi());
-        } else {
-            force.add_odd_determinant(-2.0 * scale);
-        }
-        force.add_even_odd(-2.0 * scale, &y, &x);
-        force.finish();
+        let (u, inverter) = background.with_quark(&self.factor.quark)?;
+        let Solution { x, mut y, .. } = self.solve(inverter, self.factor.solvers.force)?;
+        inverter.fermion.add_force(u, force, |derivative| {
+            match self.factor.next_mu {
+                Some(_) => y.add(-1.0, self.phi()),
+                None => derivative.add_odd_determinant(-2.0 * scale),
+            }
+            derivative.add_even_odd(-2.0 * scale, &y, &x);
+        });
         Ok(())
     }
 
-    fn effort(&self) -> Effort {
-        self.effort
+    fn cost(&self) -> SolverCost {
+        self.cost
     }
 
     fn forget(&mut self) {

@@ -5,9 +5,10 @@
 //! with Zolotarev's `R(y) ∝ 1/√y`. Forces take a rougher `R` than actions; the accept-reject step
 //! makes up for the difference. Each trajectory checks that the spectrum lies where `R` holds.
 
-use super::pseudofermion::Solvers;
-use super::term::{Background, Effort, Term};
-use crate::dirac::{Quark, QuarkForce, Schur, System, gaussian_spinor};
+use super::background::Background;
+use super::term::{FieldCount, SolverCost, Solvers, Term};
+use crate::dirac::{EvenOddForm, Quark};
+use crate::fermion::EvenOddOperator;
 use crate::gauge::AlgebraField;
 use crate::solver::Solver;
 use halocline_diagnostics::{Error, Result};
@@ -17,23 +18,20 @@ use halocline_linalg::{
 };
 use std::cell::Cell;
 
-#[derive(Clone)]
-pub(super) struct Rational {
-    quark: Quark,
+/// The weight of a single flavour, with its approximations.
+#[derive(Clone, Debug)]
+pub struct OneFlavour {
+    pub quark: Quark,
     /// The singular values of `D̂` for which the approximations hold.
     pub spectrum: [f64; 2],
-    /// Those that were asked of `R` in actions and in forces.
+    /// The relative errors that were asked of `R` in actions and in forces.
     errors: [f64; 2],
-    action: Zolotarev,
-    force: Zolotarev,
-    solvers: Solvers,
-    phi: Option<Field<f64>>,
-    /// The ends of the spectrum at the refresh.
-    measured: [f64; 2],
-    effort: Cell<Effort>,
+    pub action: Zolotarev,
+    pub force: Zolotarev,
+    pub solvers: Solvers,
 }
 
-impl Rational {
+impl OneFlavour {
     /// `errors` are those of `R` in actions and in forces. `None` if `f64` cannot meet them.
     pub fn new(
         quark: Quark,
@@ -42,20 +40,10 @@ impl Rational {
         solvers: Solvers,
     ) -> Option<Self> {
         let [action, force] = errors.map(|error| Zolotarev::new(spectrum.map(|x| x * x), error));
-        Some(Self {
-            quark,
-            spectrum,
-            errors,
-            action: action?,
-            force: force?,
-            solvers,
-            phi: None,
-            measured: [f64::NAN; 2],
-            effort: Cell::default(),
-        })
+        Some(Self { quark, spectrum, errors, action: action?, force: force?, solvers })
     }
 
-    /// The same term for another range of singular values.
+    /// The same flavour for another range of singular values.
     pub fn within(&self, spectrum: [f64; 2]) -> Result<Self> {
         Self::new(self.quark, spectrum, self.errors, self.solvers).ok_or_else(|| {
             Error::Failed(format!(
@@ -66,16 +54,18 @@ impl Rational {
     }
 
     /// The smallest and the largest singular value of `D̂`. Collective.
-    pub fn measure_spectrum(
+    pub(super) fn measure_spectrum(
         &self,
         background: &mut Background,
         random: Random,
     ) -> Result<[f64; 2]> {
         let (u, inverter) = background.with_quark(&self.quark)?;
-        let (dirac, random) = (&inverter.operators.single, random.purpose("spectrum", 0));
-        let start = gaussian_spinor(&dirac.layout, &u.boundary, Sites::Even, random);
+        let action = &inverter.fermion.action;
+        let start = action
+            .gaussian(Sites::Even, random.purpose("spectrum", 0))
+            .converted(&u.lattice.single);
         let iterations = self.solvers.action.goal.max_iterations;
-        Ok(singular_range(&Schur::new(dirac, System::PLAIN), start, iterations))
+        Ok(singular_range(&action.rough_even_odd(EvenOddForm::PLAIN), start, iterations))
     }
 
     /// A range with room round these singular values, if the present one does not hold them.
@@ -94,21 +84,35 @@ impl Rational {
         [self.action.poles.len(), self.force.poles.len()]
     }
 
-    /// The relative error of `R` in actions.
-    pub fn error(&self) -> f64 {
-        self.action.error
+    /// Each shift of the solver has a solution and a search direction.
+    pub(super) fn fields(&self) -> FieldCount {
+        FieldCount { kept: 1, working: 2 * self.poles().into_iter().max().unwrap_or(0) }
+    }
+}
+
+pub(super) struct Rational {
+    flavour: OneFlavour,
+    phi: Option<Field<f64>>,
+    /// The ends of the spectrum at the refresh.
+    measured: Option<[f64; 2]>,
+    cost: Cell<SolverCost>,
+}
+
+impl Rational {
+    pub fn new(flavour: OneFlavour) -> Self {
+        Self { flavour, phi: None, measured: None, cost: Cell::default() }
     }
 
     /// The solutions for all shifts, whose iterations are counted.
     fn solve(
         &self,
-        schur: &Schur<f64>,
+        schur: &EvenOddOperator<f64>,
         shifts: &[f64],
         solver: Solver,
         source: &Field<f64>,
     ) -> Result<Vec<Field<f64>>> {
         let (solutions, report) = multi_shift_cg(schur, shifts, solver.goal, source)?;
-        self.effort.update(|effort| effort.with(&report));
+        self.cost.update(|cost| cost.with(&report));
         Ok(solutions)
     }
 
@@ -119,55 +123,53 @@ impl Rational {
 
 impl Term for Rational {
     fn refresh(&mut self, background: &mut Background, random: Random) -> Result<f64> {
-        self.measured = self.measure_spectrum(background, random)?;
-        if let Some(wider) = self.widened(self.measured) {
-            let [lowest, highest] = self.measured;
+        let flavour = &self.flavour;
+        let measured @ [lowest, highest] = flavour.measure_spectrum(background, random)?;
+        if let Some(wider) = flavour.widened(measured) {
             return Err(Error::Failed(format!(
                 "the even-odd operator has singular values from {lowest:.4} to {highest:.4}, outside the quark's \
                  spectrum = {:?}; set that to {wider:?}, and run again",
-                self.spectrum
+                flavour.spectrum
             )));
         }
-        let (u, inverter) = background.with_quark(&self.quark)?;
-        let operators = &inverter.operators;
+        self.measured = Some(measured);
+        let action = &background.with_quark(&flavour.quark)?.1.fermion.action;
 
         // With Q = γ₅D̂, and μ² and ν² the poles and zeros, φ = Π (Q + iμ)/(Q + iν) η has the
         // action |η|². That product is 1 + Σ iσ (Q - iν)/(Q² + ν²).
-        let (schur, eta) = (
-            Schur::new(&operators.double, System::PLAIN),
-            gaussian_spinor(u.layout(), &u.boundary, Sites::Even, random),
-        );
-        let Zolotarev { zeros, poles, .. } = &self.action;
+        let (schur, eta) =
+            (action.even_odd(EvenOddForm::PLAIN), action.gaussian(Sites::Even, random));
+        let Zolotarev { zeros, poles, .. } = &flavour.action;
         let [nu, mu] = [zeros, poles]
             .map(|squares| squares.iter().map(|square| square.sqrt()).collect::<Vec<_>>());
         let (sigma, solutions) =
-            (residues(&mu, &nu), self.solve(&schur, zeros, self.solvers.action, &eta)?);
+            (residues(&mu, &nu), self.solve(&schur, zeros, flavour.solvers.action, &eta)?);
         let terms = |weight: &dyn Fn(usize) -> C64| {
             (0..nu.len()).map(weight).zip(&solutions).collect::<Vec<_>>()
         };
-        let (mut sum, mut phi) = (eta.zero_like(), eta.zero_like());
+        let mut sum = eta.zero_like();
         sum.combine(ONE, &terms(&|k| C64::new(0.0, sigma[k])));
-        schur.apply(&mut phi, &sum);
-        phi.update_sites(Sites::Even, |_, psi| psi[12..].iter_mut().for_each(|x| *x = -*x));
+        let mut phi = schur.applied(&sum);
+        action.apply_gamma5(&mut phi);
         phi.combine(ONE, &[terms(&|k| (sigma[k] * nu[k]).into()), vec![(ONE, &eta)]].concat());
         self.phi = Some(phi);
-        Ok(eta.norm2() - operators.log_odd_determinant)
+        Ok(eta.norm2() - action.log_odd_determinant())
     }
 
     fn action(&mut self, background: &mut Background) -> Result<f64> {
-        let (operators, phi, rational) =
-            (&background.with_quark(&self.quark)?.1.operators, self.phi(), &self.action);
-        let (schur, mut image) = (Schur::new(&operators.double, System::PLAIN), phi.zero_like());
-        let solutions = self.solve(&schur, &rational.poles, self.solvers.action, phi)?;
-        let mut action = phi.norm2() - operators.log_odd_determinant;
+        let OneFlavour { quark, action: rational, solvers, .. } = &self.flavour;
+        let (action, phi) = (&background.with_quark(quark)?.1.fermion.action, self.phi());
+        let (schur, mut image) = (action.even_odd(EvenOddForm::PLAIN), phi.zero_like());
+        let solutions = self.solve(&schur, &rational.poles, solvers.action, phi)?;
+        let mut sum = phi.norm2() - action.log_odd_determinant();
         for ((x, rho), pole) in
             solutions.iter().zip(residues(&rational.zeros, &rational.poles)).zip(&rational.poles)
         {
             // The form of φ†x that is stationary at the solution.
-            action +=
+            sum +=
                 rho * (2.0 * phi.dot(x).re - schur.apply_norm2(&mut image, x) - pole * x.norm2());
         }
-        Ok(action)
+        Ok(sum)
     }
 
     fn add_force(
@@ -176,29 +178,30 @@ impl Term for Rational {
         scale: f64,
         force: &mut AlgebraField,
     ) -> Result<()> {
-        let ((u, inverter), phi, rational) =
-            (background.with_quark(&self.quark)?, self.phi(), &self.force);
+        let OneFlavour { quark, spectrum, action: precise, force: rational, solvers, .. } =
+            &self.flavour;
+        let ((u, inverter), phi) = (background.with_quark(quark)?, self.phi());
         let (schur, mut image) =
-            (Schur::new(&inverter.operators.double, System::PLAIN), phi.zero_like());
-        let solutions = self.solve(&schur, &rational.poles, self.solvers.force, phi)?;
+            (inverter.fermion.action.even_odd(EvenOddForm::PLAIN), phi.zero_like());
+        let solutions = self.solve(&schur, &rational.poles, solvers.force, phi)?;
         // The two approximations are R times different constants.
-        let middle = self.spectrum[0] * self.spectrum[1];
-        let matched = scale * self.action.at(middle) / rational.at(middle);
-        let mut force = QuarkForce::new(u, &inverter.operators.double, force);
-        for (x, rho) in solutions.iter().zip(residues(&rational.zeros, &rational.poles)) {
-            schur.apply(&mut image, x);
-            force.add_even_odd(-2.0 * matched * rho, &image, x);
-        }
-        force.add_odd_determinant(-scale);
-        force.finish();
+        let middle = spectrum[0] * spectrum[1];
+        let matched = scale * precise.at(middle) / rational.at(middle);
+        inverter.fermion.add_force(u, force, |derivative| {
+            for (x, rho) in solutions.iter().zip(residues(&rational.zeros, &rational.poles)) {
+                schur.apply(&mut image, x);
+                derivative.add_even_odd(-2.0 * matched * rho, &image, x);
+            }
+            derivative.add_odd_determinant(-scale);
+        });
         Ok(())
     }
 
-    fn effort(&self) -> Effort {
-        self.effort.get()
+    fn cost(&self) -> SolverCost {
+        self.cost.get()
     }
 
-    fn notes(&self) -> Vec<f64> {
-        self.measured.into()
+    fn singular_range(&self) -> Option<[f64; 2]> {
+        self.measured
     }
 }

@@ -1,68 +1,38 @@
 //! What molecular dynamics asks of a part of the action.
 
-use crate::dirac::Quark;
-use crate::gauge::{AlgebraField, GaugeAction, GaugeField};
-use crate::solver::{Heritage, Inverter};
+use super::background::Background;
+use crate::gauge::{AlgebraField, GaugeAction};
+use crate::solver::Solver;
 use halocline_diagnostics::Result;
 use halocline_lattice::Random;
 use halocline_linalg::Report;
 
-/// The gauge field along a trajectory, with the Dirac operator that was last built on it.
-pub(super) struct Background {
-    links: GaugeField,
-    inverter: Option<Inverter>,
-    /// What the last operator left to the next.
-    heritage: Heritage,
+/// How a term solves its equations.
+#[derive(Clone, Copy, Debug)]
+pub struct Solvers {
+    pub action: Solver,
+    pub force: Solver,
+    /// How many earlier solutions make the initial guess.
+    pub chronology: usize,
 }
 
-impl Background {
-    pub fn new(links: GaugeField) -> Self {
-        Self { links, inverter: None, heritage: Heritage::default() }
-    }
-
-    pub fn links(&self) -> &GaugeField {
-        &self.links
-    }
-
-    fn retire(&mut self) {
-        if let Some(inverter) = self.inverter.take() {
-            self.heritage = inverter.into_heritage();
-        }
-    }
-
-    /// For a small change of the links.
-    pub fn links_mut(&mut self) -> &mut GaugeField {
-        self.retire();
-        &mut self.links
-    }
-
-    pub fn into_links(self) -> GaugeField {
-        self.links
-    }
-
-    /// Collective.
-    pub fn with_quark(&mut self, quark: &Quark) -> Result<(&GaugeField, &mut Inverter)> {
-        if self.inverter.as_ref().is_some_and(|known| known.operators.double.quark != *quark) {
-            self.retire();
-        }
-        let inverter = match self.inverter.take() {
-            Some(known) => known,
-            None => {
-                Inverter::new(&self.links, quark)?.inheriting(std::mem::take(&mut self.heritage))
-            }
-        };
-        Ok((&self.links, self.inverter.insert(inverter)))
-    }
+/// The memory of a term, counted in quark fields on the even sites.
+#[derive(Clone, Copy, Default)]
+pub(super) struct FieldCount {
+    /// Those that it holds for the whole trajectory.
+    pub kept: usize,
+    /// Those that it needs only while it solves.
+    pub working: usize,
 }
 
 /// What the solves of a term have cost.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Effort {
+pub(super) struct SolverCost {
     pub solves: usize,
     pub iterations: usize,
 }
 
-impl Effort {
+impl SolverCost {
     /// With one more solve.
     pub fn with(self, report: &Report) -> Self {
         Self { solves: self.solves + 1, iterations: self.iterations + report.iterations() }
@@ -83,8 +53,8 @@ pub(super) trait Term: Send {
     ) -> Result<()>;
 
     /// Of the trajectory so far.
-    fn effort(&self) -> Effort {
-        Effort::default()
+    fn cost(&self) -> SolverCost {
+        SolverCost::default()
     }
 
     /// Forgets earlier solutions, since the links have jumped or the integration has turned.
@@ -96,9 +66,9 @@ pub(super) trait Term: Send {
         None
     }
 
-    /// Values for the history that were found on the way; see `Recipe::columns`.
-    fn notes(&self) -> Vec<f64> {
-        Vec::new()
+    /// The smallest and the largest singular value of `D̂` at the start, if the term has measured them.
+    fn singular_range(&self) -> Option<[f64; 2]> {
+        None
     }
 }
 

@@ -1,148 +1,106 @@
-//! From the quarks of an input to terms of the action.
+//! The kinds of terms that an action is made of, as plain parameters.
 
-use super::pseudofermion::{Pseudofermion, Solvers};
-use super::rational::Rational;
+use super::pseudofermion::{Pseudofermion, TwoFlavours};
+use super::rational::{OneFlavour, Rational};
 use super::schwarz::{BlockDeterminants, BoundaryDeterminant, Domains};
-use super::term::Term;
+use super::term::{FieldCount, Solvers, Term};
 use crate::dirac::Quark;
-use halocline_diagnostics::Result;
-use halocline_run::input::{Bound, Section};
+use crate::gauge::GaugeAction;
+use crate::solver::Solver;
 
-const MOST_SPLITS: usize = 16;
-
-type Make = Box<dyn Fn(Option<&Domains>) -> Box<dyn Term>>;
-
-/// A term of the action as the input describes it.
-pub(super) struct Recipe {
+#[derive(Clone, Debug)]
+pub struct TermParameters {
+    /// `gauge`, a quark's name, or `QUARK:PART` if the quark has several terms.
     pub name: String,
-    /// Makes the term for one trajectory, given the Schwarz blocks if the run has them.
-    pub make: Make,
-    /// Whether it can be integrated within Schwarz blocks.
-    pub is_local: bool,
-    /// The names of the term's notes in the history.
-    pub columns: &'static [&'static str],
-    /// The term itself if it is a single flavour's, whose spectral range may have to be widened.
-    pub single_flavour: Option<Rational>,
-    /// Even-site fields that it keeps, and that it needs while it works.
-    pub fields: [usize; 2],
+    pub kind: TermKind,
 }
 
-impl Recipe {
-    fn new(name: String, make: Make) -> Self {
-        Self { name, make, is_local: false, columns: &[], single_flavour: None, fields: [0; 2] }
-    }
-
-    pub fn of<T: Term + Clone + 'static>(name: String, term: T) -> Self {
-        Self::new(name, Box::new(move |_| Box::new(term.clone())))
-    }
+#[derive(Clone, Debug)]
+pub enum TermKind {
+    Gauge(GaugeAction),
+    TwoFlavours(TwoFlavours),
+    OneFlavour(OneFlavour),
+    /// The determinants of two flavours within the Schwarz blocks.
+    Blocks {
+        quark: Quark,
+        solvers: Solvers,
+    },
+    /// What those leave of the whole determinant.
+    Boundary {
+        quark: Quark,
+        solvers: Solvers,
+        block_solver: Solver,
+    },
 }
 
-/// How the terms of all quarks solve: on the whole lattice, and in Schwarz blocks if there are any.
-pub(super) struct Settings {
-    pub solvers: Solvers,
-    pub block_solvers: Option<Solvers>,
-}
-
-fn read_rational(name: &str, section: &Section, quark: Quark, solvers: Solvers) -> Result<Recipe> {
-    if quark.twisted_mass != 0.0 {
-        return Err(section.error("twisted_mass", "a single flavour cannot have one"));
-    }
-    // The norm of the operator on unit links, with room for the clover term.
-    let mass = 0.5 / quark.kappa;
-    let default = [0.01, (1.4 * (mass + 16.0 / mass)).ceil()];
-    let spectrum = section.numbers("spectrum", Some(default))?;
-    if !(1e-6 <= spectrum[0] && spectrum[0] < spectrum[1] && spectrum[1] <= 1e7) {
-        return Err(
-            section.error("spectrum", "give the lower and then the upper end, from 1e-6 to 1e7")
-        );
-    }
-    let error = |key, default| section.number(key, Some(default), Bound::Within(1e-16, 0.1));
-    let errors = [error("rational_error", 1e-11)?, error("rational_force_error", 1e-6)?];
-    let term = Rational::new(quark, spectrum, errors, solvers).ok_or_else(|| {
-        section.error(
-            if errors[0] < errors[1] { "rational_error" } else { "rational_force_error" },
-            "double precision cannot reach this; raise it",
-        )
-    })?;
-    let fields = [1, 2 * term.poles().into_iter().max().unwrap_or(0)];
-    Ok(Recipe {
-        columns: &["lowest", "highest"],
-        single_flavour: Some(term.clone()),
-        fields,
-        ..Recipe::of(name.to_owned(), term)
-    })
-}
-
-fn schwarz_terms(name: &str, quark: Quark, solvers: Solvers, blocks: Solvers) -> Vec<Recipe> {
-    fn given(domains: Option<&Domains>) -> &Domains {
-        domains.expect("a run with block solvers has blocks")
-    }
-    let inner: Make =
-        Box::new(move |domains| Box::new(BlockDeterminants::new(given(domains), &quark, blocks)));
-    let outer: Make = Box::new(move |domains| {
-        Box::new(BoundaryDeterminant::new(given(domains), quark, solvers, blocks.action))
-    });
-    vec![
-        Recipe { is_local: true, fields: [2, 0], ..Recipe::new(format!("{name}:blocks"), inner) },
-        Recipe { fields: [4, 12], ..Recipe::new(format!("{name}:boundary"), outer) },
-    ]
-}
-
-/// The terms of a quark: none, one of its name, or several named `NAME:PART`.
-pub(super) fn read_quark(
-    name: &str,
-    section: &Section,
-    quark: Quark,
-    settings: &Settings,
-) -> Result<Vec<Recipe>> {
-    let flavours = section.count("flavours", Some(2), 0..=100)?;
-    if flavours > 2 {
-        return Err(section.error(
-            "flavours",
-            "it must be 2, 1, or 0 for a valence quark; for more, add another [quark.NAME] table",
-        ));
-    }
-    section.tunable(&["splitting", "spectrum", "rational_error", "rational_force_error"]);
-    if flavours != 1 {
-        ["spectrum", "rational_error", "rational_force_error"]
-            .iter()
-            .try_for_each(|key| section.forbid(key, "it is for flavours = 1"))?;
-    }
-    if flavours != 2 || settings.block_solvers.is_some() {
-        section.forbid("splitting", "it is for flavours = 2 without [hmc.schwarz]")?;
-    }
-    match (flavours, settings.block_solvers) {
-        (0, _) => return Ok(Vec::new()),
-        (1, _) => {
-            return Ok(vec![read_rational(name, section, quark, settings.solvers)?]);
+impl TermKind {
+    pub fn quark(&self) -> Option<&Quark> {
+        match self {
+            Self::Gauge(_) => None,
+            Self::TwoFlavours(TwoFlavours { quark, .. })
+            | Self::OneFlavour(OneFlavour { quark, .. })
+            | Self::Blocks { quark, .. }
+            | Self::Boundary { quark, .. } => Some(quark),
         }
-        (_, Some(blocks)) => return Ok(schwarz_terms(name, quark, settings.solvers, blocks)),
-        _ => {}
     }
-    let splitting =
-        section.list("splitting", Some(Vec::new()), 0..=MOST_SPLITS, Bound::Within(1e-9, 100.0))?;
-    if !splitting.is_sorted_by(|a, b| a < b) {
-        return Err(section.error("splitting", "the twisted masses must rise"));
+
+    /// Whether the term can be integrated within Schwarz blocks.
+    pub fn is_local(&self) -> bool {
+        matches!(self, Self::Gauge(_) | Self::Blocks { .. })
     }
-    // They add to the quark's own, and so take its sign.
-    let masses: Vec<f64> = [0.0]
-        .into_iter()
-        .chain(splitting.iter().map(|mu| mu.copysign(quark.twisted_mass)))
-        .collect();
-    let term = |k: usize| {
-        let name = if splitting.is_empty() { name.to_owned() } else { format!("{name}:{k}") };
-        let chronology = settings.solvers.chronology;
-        Recipe {
-            fields: [1 + chronology, 2 * chronology],
-            ..Recipe::of(
-                name,
-                Pseudofermion::new(
-                    quark,
-                    (masses[k], masses.get(k + 1).copied()),
-                    settings.solvers,
-                ),
-            )
+
+    /// The term for one trajectory, given the Schwarz blocks if the run has them.
+    pub(super) fn term(&self, domains: Option<&Domains>) -> Box<dyn Term> {
+        let domains = || domains.expect("a run with terms on blocks has blocks");
+        match *self {
+            Self::Gauge(action) => Box::new(action),
+            Self::TwoFlavours(factor) => Box::new(Pseudofermion::new(factor)),
+            Self::OneFlavour(ref flavour) => Box::new(Rational::new(flavour.clone())),
+            Self::Blocks { quark, solvers } => {
+                Box::new(BlockDeterminants::new(domains(), &quark, solvers))
+            }
+            Self::Boundary { quark, solvers, block_solver } => {
+                Box::new(BoundaryDeterminant::new(domains(), quark, solvers, block_solver))
+            }
         }
-    };
-    Ok((0..masses.len()).map(term).collect())
+    }
+
+    fn fields(&self) -> FieldCount {
+        match self {
+            Self::Gauge(_) => FieldCount::default(),
+            Self::TwoFlavours(factor) => factor.fields(),
+            Self::OneFlavour(flavour) => flavour.fields(),
+            Self::Blocks { .. } => BlockDeterminants::FIELDS,
+            Self::Boundary { .. } => BoundaryDeterminant::FIELDS,
+        }
+    }
+
+    /// The memory of the links, the momenta and this term's operator and force.
+    fn operator_bytes(&self) -> f64 {
+        let (quark, solver) = match self {
+            Self::Gauge(action) => return if action.has_rectangles() { 2400.0 } else { 1900.0 },
+            Self::TwoFlavours(TwoFlavours { quark, solvers, .. })
+            | Self::OneFlavour(OneFlavour { quark, solvers, .. })
+            | Self::Blocks { quark, solvers }
+            | Self::Boundary { quark, solvers, .. } => (quark, solvers.action),
+        };
+        let preconditioner = solver.gcr().map_or(0.0, |gcr| gcr.bytes_per_site(quark, 1));
+        preconditioner + if quark.csw == 0.0 { 3000.0 } else { 6600.0 }
+    }
+}
+
+pub(super) fn has_clover(terms: &[TermParameters]) -> bool {
+    terms.iter().filter_map(|term| term.kind.quark()).any(|quark| quark.csw != 0.0)
+}
+
+/// The peak memory of a trajectory with these terms.
+pub(super) fn bytes_per_site(terms: &[TermParameters], has_schwarz_blocks: bool) -> f64 {
+    let counts = || terms.iter().map(|term| term.kind.fields());
+    // The fields of a term's solves first take the memory that its force needs later.
+    let of_force = if has_clover(terms) { 28 } else { 12 };
+    let working = counts().map(|count| count.working).max().unwrap_or(0).saturating_sub(of_force);
+    let fields = counts().map(|count| count.kept).sum::<usize>() + working;
+    let operator = terms.iter().map(|term| term.kind.operator_bytes()).fold(0.0, f64::max);
+    // Schwarz runs have a second operator at the refresh, and copies of the links in the blocks.
+    96.0 * fields as f64 + 600.0 + operator * if has_schwarz_blocks { 1.6 } else { 1.0 }
 }

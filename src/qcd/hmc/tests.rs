@@ -1,9 +1,10 @@
+use super::background::Background;
 use super::integrator::{Integrator, LEAPFROG, Level, Move, OMELYAN_2, OMELYAN_4, Scheme};
-use super::pseudofermion::{Pseudofermion, Solvers};
-use super::rational::Rational;
-use super::term::{Background, Term};
+use super::pseudofermion::{Pseudofermion, TwoFlavours};
+use super::rational::{OneFlavour, Rational};
+use super::term::{Solvers, Term};
 use super::trajectory::Trajectory;
-use crate::dirac::{Operators, Quark, Schur, System};
+use crate::dirac::{EvenOddForm, Quark, Schur, WilsonClover};
 use crate::gauge::{AlgebraField, GaugeAction, GaugeField, LinkUpdate};
 use crate::solver::{Method, Solver};
 use crate::testing::{BOUNDARIES, dense, direction, quarks, rough_field, rough_field_at};
@@ -69,11 +70,10 @@ fn the_quark_force_is_the_derivative_of_its_action() {
         {
             let error = force_error(
                 &u,
-                &mut Pseudofermion::new(
+                &mut Pseudofermion::new(TwoFlavours::unsplit(
                     quark,
-                    (0.0, None),
                     Solvers { force: Solver { method, ..TIGHT }, ..SOLVERS },
-                ),
+                )),
             );
             assert!(error < 1e-8, "{level:?} {ends:?} {quark:?}: {error}");
             worst = worst.max(error);
@@ -93,7 +93,7 @@ fn started(u: &GaugeField, quark: Quark) -> Trajectory {
     let action = GaugeAction { beta: 4.0, c0: 5.0 / 3.0, cg: [1.1; 2] };
     let terms: Vec<(String, Box<dyn Term>)> = vec![
         ("gauge".into(), Box::new(action)),
-        ("quark".into(), Box::new(Pseudofermion::new(quark, (0.0, None), SOLVERS))),
+        ("quark".into(), Box::new(Pseudofermion::new(TwoFlavours::unsplit(quark, SOLVERS)))),
     ];
     let mut trajectory = Trajectory::new(u.clone(), terms, None, Random::new(1, 1));
     trajectory.refresh().unwrap();
@@ -165,9 +165,21 @@ fn split_and_rational_forces_are_the_derivatives_of_their_actions() {
         let (u, solvers) = (rough_field([6, 4, 4, 4], ends), Solvers { chronology: 2, ..SOLVERS });
         let quarks = quarks(&u.boundary);
         let terms: [Box<dyn Term>; 3] = [
-            Box::new(Pseudofermion::new(quarks[k + 1], (0.3, None), solvers)),
-            Box::new(Pseudofermion::new(quarks[k + 2], (0.05 * k as f64, Some(0.3)), solvers)),
-            Box::new(Rational::new(quarks[k % 3], [0.2, 10.0], [1e-12; 2], solvers).unwrap()),
+            Box::new(Pseudofermion::new(TwoFlavours {
+                quark: quarks[k + 1],
+                mu: 0.3,
+                next_mu: None,
+                solvers,
+            })),
+            Box::new(Pseudofermion::new(TwoFlavours {
+                quark: quarks[k + 2],
+                mu: 0.05 * k as f64,
+                next_mu: Some(0.3),
+                solvers,
+            })),
+            Box::new(Rational::new(
+                OneFlavour::new(quarks[k % 3], [0.2, 10.0], [1e-12; 2], solvers).unwrap(),
+            )),
         ];
         for (number, mut term) in terms.into_iter().enumerate() {
             let error = force_error(&u, &mut *term);
@@ -182,18 +194,19 @@ fn split_and_rational_forces_are_the_derivatives_of_their_actions() {
 fn a_single_flavour_measures_its_spectrum_and_stops_outside_it() {
     let u = rough_field([4, 4, 2, 2], None);
     let quark = quarks(&u.boundary)[1];
-    let dirac = Operators::new(&u, &quark).unwrap().double;
+    let dirac = WilsonClover::new(&u, &quark).unwrap().double;
     let values =
-        dense(&dirac.spinor(Sites::Even), |x| Schur::new(&dirac, System::PLAIN).applied(x))
+        dense(&dirac.spinor(Sites::Even), |x| Schur::new(&dirac, EvenOddForm::PLAIN).applied(x))
             .singular_values();
     let refreshed = |spectrum| {
-        let mut term = Rational::new(quark, spectrum, [1e-10, 1e-4], SOLVERS).unwrap();
+        let mut term =
+            Rational::new(OneFlavour::new(quark, spectrum, [1e-10, 1e-4], SOLVERS).unwrap());
         term.refresh(&mut Background::new(u.clone()), Random::new(1, 1)).map(|_| term)
     };
     let mut term = refreshed([0.1, 10.0]).unwrap();
     assert!(
-        (term.notes()[0] / values.min() - 1.0).abs() < 1e-3
-            && (term.notes()[1] / values.max() - 1.0).abs() < 1e-3
+        (term.singular_range().unwrap()[0] / values.min() - 1.0).abs() < 1e-3
+            && (term.singular_range().unwrap()[1] / values.max() - 1.0).abs() < 1e-3
     );
     // The rough approximation of the force is as close as it claims, within a factor.
     assert!(force_error(&u, &mut term) < 3e-3);
@@ -206,11 +219,10 @@ fn a_single_flavour_measures_its_spectrum_and_stops_outside_it() {
 fn the_chronological_guess_saves_iterations() {
     let u = rough_field([4; 4], None);
     let [plain, guessing] = [0, 4].map(|chronology| {
-        let term = Pseudofermion::new(
+        let term = Pseudofermion::new(TwoFlavours::unsplit(
             Quark::wilson(0.14),
-            (0.0, None),
             Solvers { chronology, action: TIGHT, force: TIGHT.to(1e-8) },
-        );
+        ));
         let mut trajectory = Trajectory::new(
             u.clone(),
             vec![("quark".into(), Box::new(term))],
@@ -225,7 +237,7 @@ fn the_chronological_guess_saves_iterations() {
                 &Stop::new(None),
             )
             .unwrap();
-        (trajectory.members[0].term.effort().iterations, trajectory.delta_h().unwrap())
+        (trajectory.terms[0].term.cost().iterations, trajectory.delta_h().unwrap())
     });
     assert!(
         3 * guessing.0 < 2 * plain.0 && (guessing.1 - plain.1).abs() < 1e-5,

@@ -1,29 +1,49 @@
 //! Molecular dynamics for `H = |Π|²/2 + Σ S`: `dU/dτ = Π U`, `dΠ/dτ = -Σ F`. All methods are
 //! collective.
 
+use super::background::Background;
 use super::integrator::{Integrator, Move};
 use super::schwarz::Domains;
-use super::term::{Background, Term};
+use super::term::Term;
 use crate::gauge::{AlgebraField, GaugeField};
 use halocline_diagnostics::Result;
 use halocline_lattice::{Field, Random};
 use halocline_run::Stop;
 use std::time::Instant;
 
+/// The root mean square of a force over the links that move.
+#[derive(Clone)]
+pub struct ForceSize {
+    pub all: f64,
+    /// With Schwarz blocks, over the links at each distance from a block's boundary, from 1 on.
+    pub by_distance: Vec<f64>,
+}
+
+/// What a term has done and cost in one trajectory.
+pub struct TermRecord {
+    /// Of its first force.
+    pub force: ForceSize,
+    /// The smallest and the largest singular value of `D̂` at the start, if the term has measured them.
+    pub singular_range: Option<[f64; 2]>,
+    pub seconds: f64,
+    pub iterations: usize,
+    /// `None` if it has solved only within Schwarz blocks, where solves are not counted.
+    pub solves: Option<usize>,
+}
+
 /// A term, and what it has cost and done in this trajectory.
-pub(super) struct Member {
+pub(super) struct TrackedTerm {
     name: String,
     pub term: Box<dyn Term>,
     pub seconds: f64,
-    /// The root mean square of its first force over the links that move, and with Schwarz blocks
-    /// over those at each distance from a block's boundary.
-    pub forces: Option<Vec<f64>>,
+    /// `None` until it has had a force.
+    first_force: Option<ForceSize>,
     /// Of its parts in the blocks, added over all blocks.
     pub block_iterations: usize,
     initial_action: f64,
 }
 
-impl Member {
+impl TrackedTerm {
     fn timed<R>(&mut self, work: impl FnOnce(&mut dyn Term) -> Result<R>) -> Result<R> {
         let started = Instant::now();
         let result =
@@ -33,7 +53,14 @@ impl Member {
     }
 
     fn new(name: String, term: Box<dyn Term>) -> Self {
-        Self { name, term, seconds: 0.0, forces: None, block_iterations: 0, initial_action: 0.0 }
+        Self {
+            name,
+            term,
+            seconds: 0.0,
+            first_force: None,
+            block_iterations: 0,
+            initial_action: 0.0,
+        }
     }
 
     pub fn in_block(&self, block: usize) -> Option<Self> {
@@ -54,14 +81,14 @@ impl PhasePoint {
         self.background.links_mut().advance_by(integrator.link_update, time, &self.momenta);
     }
 
-    pub fn kick(&mut self, member: &mut Member, time: f64) -> Result<()> {
-        member.timed(|term| term.add_force(&mut self.background, -time, &mut self.momenta))
+    pub fn kick(&mut self, tracked: &mut TrackedTerm, time: f64) -> Result<()> {
+        tracked.timed(|term| term.add_force(&mut self.background, -time, &mut self.momenta))
     }
 }
 
 pub(super) struct Trajectory {
     pub point: PhasePoint,
-    pub members: Vec<Member>,
+    pub terms: Vec<TrackedTerm>,
     domains: Option<Domains>,
     random: Random,
     initial_kinetic: f64,
@@ -93,7 +120,7 @@ impl Trajectory {
             .sum();
         let momenta = momenta(&active, random);
         Self {
-            members: terms.into_iter().map(|(name, term)| Member::new(name, term)).collect(),
+            terms: terms.into_iter().map(|(name, term)| TrackedTerm::new(name, term)).collect(),
             initial_kinetic: 0.5 * momenta.norm2(),
             point: PhasePoint { background: Background::new(u), momenta },
             domains,
@@ -108,10 +135,10 @@ impl Trajectory {
     }
 
     pub fn refresh(&mut self) -> Result<()> {
-        for member in &mut self.members {
-            let random = self.random.purpose(&member.name, 1);
-            member.initial_action =
-                member.timed(|term| term.refresh(&mut self.point.background, random))?;
+        for tracked in &mut self.terms {
+            let random = self.random.purpose(&tracked.name, 1);
+            tracked.initial_action =
+                tracked.timed(|term| term.refresh(&mut self.point.background, random))?;
         }
         Ok(())
     }
@@ -126,20 +153,21 @@ impl Trajectory {
 
     /// A term's force on the links that move, whose norms are recorded.
     fn measured_force(&mut self, number: usize) -> Result<AlgebraField> {
-        let (mut force, member) =
-            (AlgebraField::zeros(self.links().layout()), &mut self.members[number]);
-        member.timed(|term| term.add_force(&mut self.point.background, 1.0, &mut force))?;
+        let (mut force, tracked) =
+            (AlgebraField::zeros(self.links().layout()), &mut self.terms[number]);
+        tracked.timed(|term| term.add_force(&mut self.point.background, 1.0, &mut force))?;
         force.mask(&self.active);
         let by_distance = self.domains.iter().flat_map(|domains| domains.norms_by_distance(&force));
-        member.forces = Some(
-            [(force.norm2() / self.active_links).sqrt()].into_iter().chain(by_distance).collect(),
-        );
+        tracked.first_force = Some(ForceSize {
+            by_distance: by_distance.collect(),
+            all: (force.norm2() / self.active_links).sqrt(),
+        });
         Ok(force)
     }
 
     fn kick(&mut self, number: usize, time: f64) -> Result<()> {
-        if self.members[number].forces.is_some() {
-            return self.point.kick(&mut self.members[number], time);
+        if self.terms[number].first_force.is_some() {
+            return self.point.kick(&mut self.terms[number], time);
         }
         let force = self.measured_force(number)?;
         self.point.momenta.add(-time, &force);
@@ -151,9 +179,9 @@ impl Trajectory {
     pub fn integrate(&mut self, integrator: &Integrator, length: f64, stop: &Stop) -> Result<()> {
         let (comm, levels) = (self.links().lattice.machine().comm, &integrator.levels);
         let all_move = self.active_links == 4.0 * self.links().lattice.geometry().volume() as f64;
-        self.members.iter_mut().for_each(|member| member.term.forget());
+        self.terms.iter_mut().for_each(|tracked| tracked.term.forget());
         for &term in levels[1..].iter().flat_map(|level| &level.terms) {
-            if self.domains.is_some() && self.members[term].forces.is_none() {
+            if self.domains.is_some() && self.terms[term].first_force.is_none() {
                 self.measured_force(term)?;
             }
         }
@@ -162,7 +190,7 @@ impl Trajectory {
             if is_outermost(&moves[0]) {
                 stop.check(comm)?;
             } else if let Some(domains) = &self.domains {
-                domains.integrate(&mut self.point, &mut self.members, integrator, moves)?;
+                domains.integrate(&mut self.point, &mut self.terms, integrator, moves)?;
                 continue;
             }
             for &next in moves {
@@ -185,11 +213,25 @@ impl Trajectory {
     /// The change of `H` since the refresh, term by term to keep its digits.
     pub fn delta_h(&mut self) -> Result<f64> {
         let mut change = 0.5 * self.point.momenta.norm2() - self.initial_kinetic;
-        for member in &mut self.members {
-            change += member.timed(|term| term.action(&mut self.point.background))?
-                - member.initial_action;
+        for tracked in &mut self.terms {
+            change += tracked.timed(|term| term.action(&mut self.point.background))?
+                - tracked.initial_action;
         }
         Ok(change)
+    }
+
+    pub fn term_records(&self) -> Vec<TermRecord> {
+        let record = |tracked: &TrackedTerm| {
+            let cost = tracked.term.cost();
+            TermRecord {
+                force: tracked.first_force.clone().expect("every term is on a level"),
+                singular_range: tracked.term.singular_range(),
+                seconds: tracked.seconds,
+                iterations: cost.iterations + tracked.block_iterations,
+                solves: Some(cost.solves).filter(|&solves| solves > 0),
+            }
+        };
+        self.terms.iter().map(record).collect()
     }
 
     /// Removes the rounding errors of a field that this trajectory has reached.

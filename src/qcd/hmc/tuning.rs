@@ -9,11 +9,20 @@ use halocline_linalg::bisect;
 const LARGEST_CHANGE: f64 = 1.5;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Tuning {
+pub struct Tuning {
     /// The σ that gives the target.
     deviation: f64,
     order: i32,
     most_steps: usize,
+}
+
+/// Where the tuning stands.
+#[derive(Clone, Copy, Debug)]
+pub struct TunedSteps {
+    /// The outermost steps of the next trajectory.
+    pub steps: usize,
+    /// The estimate of the σ that a trajectory of a single step would have.
+    pub deviation_of_one_step: f64,
 }
 
 impl Tuning {
@@ -23,9 +32,9 @@ impl Tuning {
         Self { deviation, order, most_steps }
     }
 
-    /// Takes in trajectory `number` of `steps` steps, and returns the next step number and the new
-    /// `estimate` of σ for a single step. The estimate soon forgets the first trajectories.
-    pub fn next(&self, number: u64, (steps, estimate): (usize, f64), delta_h: f64) -> (usize, f64) {
+    /// Takes in the `ΔH` of trajectory `number`. The estimate soon forgets the first trajectories.
+    pub fn next(&self, number: u64, last: TunedSteps, delta_h: f64) -> TunedSteps {
+        let TunedSteps { steps, deviation_of_one_step: estimate } = last;
         let (steps, weight) = (steps as f64, 4.0 / (number as f64 + 3.0));
         // A spike says no more than that the steps are too few.
         let deviation =
@@ -34,6 +43,9 @@ impl Tuning {
         let wanted = (estimate / self.deviation).powf(1.0 / f64::from(self.order));
         let next =
             wanted.round().clamp((steps / LARGEST_CHANGE).floor(), (steps * LARGEST_CHANGE).ceil());
-        ((next as usize).clamp(1, self.most_steps), estimate)
+        TunedSteps {
+            steps: (next as usize).clamp(1, self.most_steps),
+            deviation_of_one_step: estimate,
+        }
     }
 }

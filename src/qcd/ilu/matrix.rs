@@ -12,12 +12,12 @@ use halocline_linalg::{C64, Operator, ZERO};
 use std::array::from_fn;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Fermion {
+pub enum Discretisation {
     Wilson { r: f64 },
     Staggered { mass: f64 },
 }
 
-impl Fermion {
+impl Discretisation {
     /// Real numbers on a site.
     pub fn components(self) -> usize {
         match self {
@@ -29,7 +29,7 @@ impl Fermion {
 
 pub struct HoppingMatrix {
     pub planes: Planes,
-    fermion: Fermion,
+    fermion: Discretisation,
     /// By site and direction, with all phases and the factor ½.
     links: Vec<[Su3; 8]>,
     diagonal: Vec<f64>,
@@ -47,7 +47,7 @@ fn times(link: &Su3, v: &Colour) -> Colour {
 
 impl HoppingMatrix {
     /// The quark gives the phases, and for Wilson fermions the diagonal. Collective.
-    pub fn new(u: &GaugeField, quark: &Quark, fermion: Fermion) -> Self {
+    pub fn new(u: &GaugeField, quark: &Quark, fermion: Discretisation) -> Self {
         let planes = Planes::new(u.lattice.machine(), *u.lattice.geometry());
         let (layout, boundary) = (&planes.layout, &u.boundary);
         let mut links = vec![[Su3::ZERO; 8]; layout.geometry.local_volume()];
@@ -56,8 +56,8 @@ impl HoppingMatrix {
             forward.update_sites(Sites::All, |slot, link| {
                 let site = layout.site_at(slot);
                 let flipped = match fermion {
-                    Fermion::Wilson { .. } => true,
-                    Fermion::Staggered { .. } => {
+                    Discretisation::Wilson { .. } => true,
+                    Discretisation::Staggered { .. } => {
                         site[1..if axis == 0 { 4 } else { axis }].iter().sum::<usize>() % 2 == 1
                     }
                 };
@@ -75,7 +75,7 @@ impl HoppingMatrix {
             }
         }
         let diagonal = |site: usize| match (fermion, layout.site_at(site)[0]) {
-            (Fermion::Staggered { mass }, t) if boundary.is_interior(t) => mass,
+            (Discretisation::Staggered { mass }, t) if boundary.is_interior(t) => mass,
             (_, t) => quark.mass(boundary, t),
         };
         Self { diagonal: (0..links.len()).map(diagonal).collect(), links, fermion, planes }
@@ -93,7 +93,7 @@ impl HoppingMatrix {
                 &self.links[site][direction],
                 if (direction % 2 == 1) == adjoint { 1.0 } else { -1.0 },
             );
-            let Fermion::Wilson { r } = self.fermion else {
+            let Discretisation::Wilson { r } = self.fermion else {
                 add(0, sign.into(), times(link, &psi[0]));
                 continue;
             };
@@ -129,7 +129,7 @@ impl HoppingMatrix {
     /// The source over the diagonal; zero for staggered quarks, whose diagonal is small.
     pub(super) fn first_guess(&self, b: &Field<f64>) -> Field<f64> {
         let (mut x, is_wilson) =
-            (b.clone(), f64::from(matches!(self.fermion, Fermion::Wilson { .. })));
+            (b.clone(), f64::from(matches!(self.fermion, Discretisation::Wilson { .. })));
         x.update_sites(Sites::All, |site, x| {
             x.iter_mut().for_each(|x| *x *= is_wilson / self.diagonal[site])
         });
@@ -140,7 +140,7 @@ impl HoppingMatrix {
     pub(super) fn factors(&self, acceleration: f64) -> Factors<'_> {
         // Equations (2.18) and (2.28): there and back along a link is -(1 - r²)/4, with r = 0 for
         // staggered quarks.
-        let r = if let Fermion::Wilson { r } = self.fermion { r } else { 0.0 };
+        let r = if let Discretisation::Wilson { r } = self.fermion { r } else { 0.0 };
         let round_trip = acceleration * acceleration * (1.0 - r * r) / 4.0;
         let mut pivots = Field::zeros(&self.planes.layout, Sites::All, 1);
         self.planes.sweep(&mut pivots, true, |site, lower, pivot| {

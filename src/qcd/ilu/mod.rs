@@ -6,7 +6,7 @@ mod matrix;
 #[cfg(test)]
 mod tests;
 
-pub use matrix::{Fermion, HoppingMatrix};
+pub use matrix::{Discretisation, HoppingMatrix};
 
 use halocline_diagnostics::Result;
 use halocline_lattice::Field;

@@ -1,16 +1,16 @@
-use super::{Descent, Fermion, HoppingMatrix};
-use crate::dirac::{Operators, Quark};
+use super::{Descent, Discretisation, HoppingMatrix};
+use crate::dirac::{Quark, WilsonClover};
 use crate::gauge::GaugeField;
 use crate::testing::{BOUNDARIES, quarks, relative_distance, rough_field};
 use halocline_lattice::{Field, Point, Random, Sites};
 use halocline_linalg::{C64, Goal, Operator, Vector};
 use std::f64::consts::{PI, TAU};
 
-const FERMIONS: [Fermion; 4] = [
-    Fermion::Wilson { r: 1.0 },
-    Fermion::Wilson { r: -1.0 },
-    Fermion::Wilson { r: 0.6 },
-    Fermion::Staggered { mass: 0.3 },
+const FERMIONS: [Discretisation; 4] = [
+    Discretisation::Wilson { r: 1.0 },
+    Discretisation::Wilson { r: -1.0 },
+    Discretisation::Wilson { r: 0.6 },
+    Discretisation::Staggered { mass: 0.3 },
 ];
 
 fn noise(u: &GaugeField, matrix: &HoppingMatrix, seed: u64) -> Field<f64> {
@@ -29,7 +29,8 @@ fn with_r_1_it_is_the_wilson_operator() {
         let quark = Quark { theta: [0.3, 0.5, -1.0], ..quarks(&u.boundary)[0] };
         let matrix = HoppingMatrix::new(&u, &quark, FERMIONS[0]);
         let x = noise(&u, &matrix, 1);
-        let expected = Operators::new(&u, &quark).unwrap().double.applied(&x.converted(u.layout()));
+        let expected =
+            WilsonClover::new(&u, &quark).unwrap().double.applied(&x.converted(u.layout()));
         assert!(relative_distance(&matrix.applied(&x).converted(u.layout()), &expected) < 1e-15);
     }
 }
@@ -52,8 +53,8 @@ fn plane_waves_are_eigenvectors_of_the_square() {
                     .for_each(|(k, z)| *z = phase * f64::from(k));
             });
         let mass = match fermion {
-            Fermion::Wilson { r } => 5.0 - r * p.map(f64::cos).iter().sum::<f64>(),
-            Fermion::Staggered { mass } => mass,
+            Discretisation::Wilson { r } => 5.0 - r * p.map(f64::cos).iter().sum::<f64>(),
+            Discretisation::Staggered { mass } => mass,
         };
         let mut squared = matrix.zeros();
         matrix.multiply(&mut squared, &matrix.applied(&wave), true);

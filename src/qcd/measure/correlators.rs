@@ -4,15 +4,14 @@
 //! `f_XY = -Σ_x tr[Γ_X S(x,y) γ₀ Γ_Y† γ₀ γ₅ S(x,y)† γ₅]`.
 
 use super::record::{Channels, SliceCheck};
-use crate::dirac::{Gamma, Quark};
-use crate::gauge::{Boundary, GaugeField};
+use crate::dirac::{Gamma, NamedQuark, Quark};
+use crate::gauge::GaugeField;
 use crate::solver::{Propagator, Solver, Source, slice_tolerance};
 use halocline_diagnostics::Result;
 use halocline_kernels::components::SPINOR;
 use halocline_lattice::{Field, Random};
 use halocline_linalg::C64;
 use halocline_run::Stop;
-use halocline_run::input::Section;
 use std::collections::BTreeSet;
 
 /// A correlator as `Σ Re z (S_a, S_b)`, where an index is `4 · source spin + sink spin` and the
@@ -87,28 +86,13 @@ pub fn contract(channels: &[Channel], set: &[Field<f64>], weight: f64, totals: &
     totals.iter_mut().flatten().zip(sums).for_each(|(total, sum)| *total += weight * sum);
 }
 
-pub(super) struct Correlators {
+pub struct Correlators {
     pub source: Source,
-    pub quarks: Vec<(String, Quark)>,
+    pub quarks: Vec<NamedQuark>,
     pub solver: Solver,
 }
 
 impl Correlators {
-    pub fn read(
-        measure: &Section,
-        boundary: &Boundary,
-        quarks: &[(String, Quark)],
-        solver: Solver,
-    ) -> Result<Self> {
-        let table = measure.table("correlators", &["source", "noise"])?;
-        if quarks.is_empty() {
-            return Err(measure
-                .error("correlators", "they need a quark; add a table such as [quark.light]"));
-        }
-        let source = Source::read(&table, boundary)?;
-        Ok(Self { source, quarks: quarks.to_vec(), solver })
-    }
-
     /// Sets of sources that go to the solver together.
     fn sets_at_once(&self) -> usize {
         self.solver.gcr().map_or(1, |gcr| gcr.columns.div_ceil(4))
@@ -117,7 +101,9 @@ impl Correlators {
     pub fn bytes_per_site(&self) -> f64 {
         self.quarks
             .iter()
-            .map(|(_, quark)| self.solver.bytes_per_site(quark, 4 * self.sets_at_once()))
+            .map(|named| {
+                Propagator::bytes_per_site(&named.quark, &self.solver, 4 * self.sets_at_once())
+            })
             .fold(0.0, f64::max)
     }
 
@@ -140,7 +126,7 @@ impl Correlators {
                 |&set: &usize| (0..4).map(move |spin| self.source.column(u, random, set, spin));
             let sources: Vec<_> = sets.iter().flat_map(spins).collect();
             let mut fields = Vec::new();
-            for solution in propagator.solve_by_slice((quark, &u.boundary), &sources)? {
+            for solution in propagator.solve_by_slice(&sources)? {
                 iterations += solution.iterations;
                 unresolved.extend(solution.unresolved);
                 fields.push(solution.field);

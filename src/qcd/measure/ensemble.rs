@@ -1,67 +1,41 @@
 //! `task = "measure"`: one step for each file of an ensemble that has not been measured in full.
 
-use super::listing::{MOST_FILES, expand, identify};
+use super::listing::identify;
 use super::worklist::{Comparison, Done, Part, SAME_PLAQUETTE, Work};
 use super::{DUPLICATES, Measurement, Measurements, mixture_warning, repeats};
-use crate::dirac::Quark;
 use crate::formats::{self, Header, ReadOptions};
 use crate::gauge::{GaugeField, plaquette};
-use crate::setup::{Space, read_file_options, read_gauge_table};
-use crate::solver::{Purpose, Solver};
+use crate::setup::LatticeSetup;
 use halocline_diagnostics::{Error, Result, Warning, Warnings};
 use halocline_lattice::Random;
 use halocline_parallel::{Comm, Machine};
-use halocline_run::input::Section;
-use halocline_run::{Job, Journal, Outline, Plan, Record, Resumed, Step, Task, latest_lines};
+use halocline_run::{
+    Columns, Job, Journal, Outline, Plan, Record, Resumed, Step, Task, latest_lines,
+};
 use halocline_storage::json_lines;
 use indexmap::IndexMap;
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-struct Ensemble {
-    space: Space,
-    files: Vec<PathBuf>,
+pub(crate) struct Ensemble {
+    pub setup: LatticeSetup,
+    pub files: Vec<PathBuf>,
     /// Whether `gauge.files` has all the patterns that the job before had.
-    keeps_patterns: bool,
-    options: ReadOptions,
-    part: Part,
-    measurements: Measurements,
-    seed: u64,
-}
-
-pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
-    root.allow(&["task", "seed", "lattice", "gauge", "quark", "solver", "measure"])?;
-    let (seed, gauge) = (root.seed()?, read_gauge_table(root, &["files", "part"])?);
-    let part = gauge.table("part", &["number", "of"])?;
-    let of = part.count("of", Some(1), 1..=MOST_FILES)?;
-    let part = Part { number: part.count("number", Some(1), 1..=of)? as u64, of: of as u64 };
-    gauge.adjustable(&["files"]);
-    let (patterns, options) = (gauge.patterns("files")?, read_file_options(&gauge)?);
-    let earlier = gauge.previous("files").and_then(toml::Value::as_array).into_iter().flatten();
-    let earlier: Vec<&str> = earlier.filter_map(toml::Value::as_str).collect();
-    let keeps_patterns = earlier.iter().all(|old| patterns.iter().any(|new| new == old));
-    let files = root.comm().on_root(|| {
-        expand(&patterns, |pattern| earlier.contains(&pattern))
-            .map_err(|cause| gauge.error("files", cause))
-    })?;
-    let mut space = Space::read(root, files.first().map(PathBuf::as_path))?;
-    let quarks = Quark::read_all(root, &space.boundary)?;
-    quarks.iter().for_each(|(name, _)| root.addable(&[&format!("quark.{name}")]));
-    let table = root.table("measure", &Measurements::KEYS)?;
-    let purpose = table.has("correlators").then_some(Purpose::Propagators);
-    let solver = Solver::read(root, &[], &mut space, (purpose, &quarks))?;
-    let measurements = Measurements::read(&table, &space, &quarks, solver)?;
-    Ok(Box::new(Ensemble { space, files, keeps_patterns, options, part, measurements, seed }))
+    pub keeps_patterns: bool,
+    pub options: ReadOptions,
+    pub part: Part,
+    pub measurements: Measurements,
+    pub seed: u64,
 }
 
 impl Task for Ensemble {
     fn outline(&self, ranks: usize) -> Result<Outline> {
-        self.space.outline(ranks, self.measurements.bytes_per_site())
+        self.setup.outline(ranks, self.measurements.bytes_per_site())
     }
 
     fn check_files(&self, comm: Comm) -> Result<()> {
-        let options = ReadOptions { size: Some(self.space.boundary.size), ..self.options };
+        let options = ReadOptions { size: Some(self.setup.boundary.size), ..self.options };
         comm.on_root(|| {
             self.files
                 .iter()
@@ -70,7 +44,7 @@ impl Task for Ensemble {
     }
 
     fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>> {
-        let u = GaugeField::blank(&self.space.lattice(machine)?, self.space.boundary);
+        let u = GaugeField::blank(&self.setup.lattice(machine)?, self.setup.boundary);
         Ok(Box::new(EnsembleJob {
             ensemble: *self,
             u,
@@ -119,7 +93,7 @@ impl EnsembleJob {
             done: &done,
             part: ensemble.part,
             keeps_patterns: ensemble.keeps_patterns,
-            sites: ensemble.space.boundary.size.iter().product(),
+            sites: ensemble.setup.boundary.size.iter().product(),
             plaquette_of: &mut |path: &Path| {
                 formats::read(u, path, ensemble.options).map(|_| plaquette(u))
             },
@@ -155,14 +129,20 @@ impl EnsembleJob {
     }
 }
 
+fn history() -> Columns<'static, Measurement> {
+    let mut columns = Columns::<Measurement>::default();
+    columns.add("plaquette", |found| found.plaquette.unwrap_or(f64::NAN));
+    columns
+}
+
 impl Job for EnsembleJob {
     fn plan(&self) -> Plan {
         Plan {
             unit: "configuration",
             steps: self.steps_before + self.work.len() as u64,
             checkpoint_every: 1,
-            history: vec!["plaquette".to_owned()],
-            timing: self.ensemble.measurements.timing(),
+            history: history().names(),
+            timing: self.ensemble.measurements.timing().names(),
         }
     }
 
@@ -207,10 +187,11 @@ impl Job for EnsembleJob {
             ));
         }
         let random = Random::new(self.ensemble.seed, row);
-        let timing = self.ensemble.measurements.complete(&mut found, &self.u, random, step.stop);
-        let timing = timing.map_err(|error| error.within(path.display()))?;
+        let cost = self.ensemble.measurements.complete(&mut found, &self.u, random, step.stop);
+        let cost = cost.map_err(|error| error.within(path.display()))?;
+        let timing = self.ensemble.measurements.timing().values(&cost);
         (found.row, found.origin) = (row, origin);
-        let history = found.plaquette.filter(|_| !amends).into_iter().collect();
+        let history = if amends { Vec::new() } else { history().values(&found) };
         let measurement = Some(json!(found));
         self.rows.extend(comm.is_root().then_some((row, found)));
         Ok(Record { history, timing, measurement })

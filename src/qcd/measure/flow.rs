@@ -8,18 +8,14 @@ use halocline_kernels::PLANES;
 use halocline_lattice::{Field, Sites};
 use halocline_linalg::C64;
 use halocline_run::Stop;
-use halocline_run::input::{Bound, Section};
 use std::f64::consts::PI;
 
 /// Each stage is `X ← a X + b ε Z(U)`, `U ← exp(X) U`; this holds `(a, b)`.
 const STAGES: [(f64, f64); 3] = [(0.0, 0.25), (-17.0 / 9.0, 8.0 / 9.0), (-1.0, 0.75)];
 /// `Z` is minus the force of this action.
 const ACTION: GaugeAction = GaugeAction { beta: 6.0, c0: 1.0, cg: [1.0; 2] };
-/// The scheme is unstable beyond 2.5/16, where 16 is the largest rate of decay.
-const LARGEST_STEP: f64 = 0.15;
-const MOST_STEPS: usize = 100_000;
 
-pub(super) struct Flow {
+pub struct Flow {
     pub step: f64,
     pub steps: usize,
     /// Steps between measurements.
@@ -72,21 +68,10 @@ fn observe(u: &GaugeField, t: f64) -> FlowPoint {
 }
 
 impl Flow {
-    pub fn read(measure: &Section) -> Result<Self> {
-        let table = measure.table("flow", &["step", "end", "every"])?;
-        let step = table.number("step", Some(0.02), Bound::Within(1e-9, LARGEST_STEP))?;
-        let steps = table.number("end", None, Bound::Within(0.0, step * MOST_STEPS as f64))? / step;
-        if (steps - steps.round()).abs() > 1e-6 {
-            return Err(
-                table.error("end", format_args!("it must be a multiple of the step {step}"))
-            );
-        }
-        Ok(Self {
-            step,
-            steps: steps.round() as usize,
-            every: table.count("every", Some(1), 1..=MOST_STEPS)?,
-        })
-    }
+    /// The scheme is unstable beyond 2.5/16, where 16 is the largest rate of decay.
+    pub const LARGEST_STEP: f64 = 0.15;
+    /// The peak memory, with the field itself.
+    pub const BYTES_PER_SITE: f64 = 2800.0;
 
     /// From the flow time 0 to the end. Collective.
     pub fn measure(&self, start: &GaugeField, stop: &Stop) -> Result<Vec<FlowPoint>> {

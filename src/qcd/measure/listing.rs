@@ -11,7 +11,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use toml::Value;
 
-pub(super) const MOST_FILES: usize = 1_000_000;
+pub const MOST_FILES: usize = 1_000_000;
 /// Two gauge fields differ everywhere, so a few pieces of a file tell it from all others.
 const FINGERPRINTED_BYTES: u64 = 16 << 10;
 
@@ -35,7 +35,7 @@ fn natural_key(path: &Path) -> Vec<(usize, Vec<u8>)> {
 }
 
 /// The files that match each pattern in turn. Only a pattern that `may_be_purged` may match none.
-pub(super) fn expand(
+pub fn expand(
     patterns: &[String],
     may_be_purged: impl Fn(&str) -> bool,
 ) -> std::result::Result<Vec<PathBuf>, String> {

@@ -1,10 +1,8 @@
 //! Polyakov and Wilson loops, as averages of `tr / 3`. Both are collective.
 
+use crate::gauge::GaugeField;
 use crate::gauge::paths::{Factor, Path};
-use crate::gauge::{Boundary, GaugeField};
-use halocline_diagnostics::Result;
 use halocline_lattice::Field;
-use halocline_run::input::Section;
 
 /// The real and imaginary part of `Σ tr / 3`, divided by the sites of `slices` time slices.
 fn average(u: &GaugeField, path: Path, slices: f64) -> [f64; 2] {
@@ -25,22 +23,12 @@ pub(super) fn polyakov(u: &GaugeField) -> [f64; 2] {
 }
 
 /// Rectangles in the planes of time and one spatial axis, within the interior slices.
-pub(super) struct WilsonLoops {
+pub struct WilsonLoops {
     pub space: usize,
     pub time: usize,
 }
 
 impl WilsonLoops {
-    pub fn read(measure: &Section, boundary: &Boundary) -> Result<Self> {
-        let table = measure.table("wilson_loops", &["space", "time"])?;
-        let space = boundary.size[1..].iter().copied().min().unwrap_or(1);
-        let time = if boundary.is_periodic() { boundary.size[0] } else { boundary.extent() - 2 };
-        Ok(Self {
-            space: table.count("space", Some(space / 2), 1..=space)?,
-            time: table.count("time", Some(time.div_ceil(2)), 1..=time)?,
-        })
-    }
-
     /// The loops by their spatial length and then their time extent, each from 1.
     pub fn measure(&self, u: &GaugeField) -> Vec<Vec<f64>> {
         let (boundary, mut loops) = (&u.boundary, vec![vec![0.0; self.time]; self.space]);

@@ -10,69 +10,58 @@ mod record;
 mod tests;
 mod worklist;
 
-pub(super) use correlators::{Channel, contract};
-pub use ensemble::read_task;
+pub(crate) use correlators::{Channel, Correlators, contract};
+pub(crate) use ensemble::Ensemble;
+pub(crate) use flow::Flow;
+pub(crate) use listing::{MOST_FILES, expand};
 pub use listing::{ensemble_of, split_number};
+pub(crate) use loops::WilsonLoops;
 pub use record::{Channels, FlowPoint, Measurement, UNRESOLVED_SLICES, spans};
+pub(crate) use worklist::Part;
 pub use worklist::{DUPLICATES, MIXED_ENSEMBLES, is_distinctive, mixture_warning, repeats};
 
-use super::dirac::Quark;
+use super::dirac::NamedQuark;
 use super::gauge::{GaugeField, plaquette};
-use super::overlap::Overlap;
-use super::setup::Space;
-use super::solver::Solver;
-use correlators::Correlators;
-use flow::Flow;
+use super::overlap::{Overlap, OverlapCost};
 use halocline_diagnostics::Result;
 use halocline_lattice::Random;
-use halocline_run::Stop;
-use halocline_run::input::Section;
-use loops::WilsonLoops;
+use halocline_run::{Columns, Stop};
 
-/// The `[measure]` table.
-pub(super) struct Measurements {
-    wilson_loops: Option<WilsonLoops>,
-    flow: Option<Flow>,
-    correlators: Option<Correlators>,
-    overlap: Option<Overlap>,
-    is_periodic: bool,
+/// What is to be measured on each field.
+pub(crate) struct Measurements {
+    pub wilson_loops: Option<WilsonLoops>,
+    pub flow: Option<Flow>,
+    pub correlators: Option<Correlators>,
+    pub overlap: Option<Overlap>,
+    /// Whether time is periodic on the fields.
+    pub is_periodic: bool,
+}
+
+/// What the measurements on one field have cost.
+#[derive(Default)]
+pub(crate) struct MeasurementCost {
+    /// Of all solvers.
+    iterations: usize,
+    /// `None` if the Neuberger operator was not measured.
+    overlap: Option<OverlapCost>,
 }
 
 impl Measurements {
-    pub const KEYS: [&str; 4] = ["wilson_loops", "flow", "correlators", "overlap"];
-
-    pub fn read(
-        measure: &Section,
-        space: &Space,
-        quarks: &[(String, Quark)],
-        solver: Solver,
-    ) -> Result<Self> {
-        let (wanted, boundary) = (|key| measure.has(key), &space.boundary);
-        measure.addable(&Self::KEYS);
-        Ok(Self {
-            wilson_loops: wanted("wilson_loops")
-                .then(|| WilsonLoops::read(measure, boundary))
-                .transpose()?,
-            flow: wanted("flow").then(|| Flow::read(measure)).transpose()?,
-            correlators: wanted("correlators")
-                .then(|| Correlators::read(measure, boundary, quarks, solver))
-                .transpose()?,
-            overlap: wanted("overlap").then(|| Overlap::read(measure, space)).transpose()?,
-            is_periodic: boundary.is_periodic(),
-        })
-    }
-
     /// The peak memory, with the field itself.
     pub fn bytes_per_site(&self) -> f64 {
-        let flow = if self.flow.is_some() { 2800.0 } else { 1400.0 };
+        let flow = if self.flow.is_some() { Flow::BYTES_PER_SITE } else { 1400.0 };
         let overlap = self.overlap.as_ref().map_or(0.0, Overlap::bytes_per_site);
         self.correlators.as_ref().map_or(0.0, Correlators::bytes_per_site).max(flow).max(overlap)
     }
 
-    /// The names of the costs that [`Self::complete`] gives.
-    pub fn timing(&self) -> Vec<String> {
-        let overlap = self.overlap.iter().flat_map(|_| Overlap::TIMING);
-        ["iterations"].into_iter().chain(overlap).map(str::to_owned).collect()
+    /// The columns of `timing.csv`.
+    pub fn timing(&self) -> Columns<'static, MeasurementCost> {
+        let mut columns = Columns::<MeasurementCost>::default();
+        columns.add("iterations", |cost| cost.iterations as f64);
+        for (name, value) in self.overlap.iter().flat_map(|_| OverlapCost::COLUMNS) {
+            columns.add(name, move |cost| cost.overlap.as_ref().map_or(f64::NAN, value));
+        }
+        columns
     }
 
     /// Whether a measurement lacks the flow, or its slices where t₀ needs them.
@@ -82,9 +71,9 @@ impl Measurements {
     }
 
     /// The quarks whose correlators a measurement lacks, or has with unchecked and doubtful slices.
-    fn lacking_quarks<'a>(&'a self, found: &Measurement) -> Vec<&'a (String, Quark)> {
+    fn lacking_quarks<'a>(&'a self, found: &Measurement) -> Vec<&'a NamedQuark> {
         let Some(correlators) = &self.correlators else { return Vec::new() };
-        let lacks = |(name, _): &&(String, Quark)| {
+        let lacks = |NamedQuark { name, .. }: &&NamedQuark| {
             let is_doubtful =
                 || !found.unresolved(name, correlators.solver.goal.tolerance).is_empty();
             !found.correlators.contains_key(name)
@@ -115,7 +104,7 @@ impl Measurements {
         u: &GaugeField,
         random: Random,
         stop: &Stop,
-    ) -> Result<Vec<f64>> {
+    ) -> Result<MeasurementCost> {
         if found.plaquette.is_none() {
             found.plaquette = Some(plaquette(u));
             found.polyakov_loop = self.is_periodic.then(|| loops::polyakov(u));
@@ -126,27 +115,27 @@ impl Measurements {
         if let Some(flow) = self.flow.as_ref().filter(|_| self.lacks_flow(found)) {
             found.flow = flow.measure(u, stop)?;
         }
-        let mut timing = vec![0.0];
+        let mut cost = MeasurementCost::default();
         if let Some(correlators) = &self.correlators {
-            for (name, quark) in self.lacking_quarks(found) {
+            for NamedQuark { name, quark } in self.lacking_quarks(found) {
                 let (channels, check, iterations) = correlators
                     .measure(u, quark, random, stop)
                     .map_err(|error| error.within(format_args!("quark {name}")))?;
                 found.correlators.insert(name.clone(), channels);
                 found.slice_checks.insert(name.clone(), check);
-                timing[0] += iterations as f64;
+                cost.iterations += iterations;
             }
             found.correlators.sort_keys();
             found.slice_checks.sort_keys();
         }
         if let Some(overlap) = self.lacking_overlap(found) {
-            let (record, iterations, costs) = overlap
+            let (record, overlap_cost) = overlap
                 .measure(u, random, stop)
                 .map_err(|error| error.within("measure.overlap"))?;
             found.overlap = Some(record);
-            timing[0] += iterations as f64;
-            timing.extend(costs);
+            cost.iterations += overlap_cost.iterations;
+            cost.overlap = Some(overlap_cost);
         }
-        Ok(timing)
+        Ok(cost)
     }
 }

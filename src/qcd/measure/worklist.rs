@@ -36,7 +36,7 @@ pub(super) struct Work {
 
 /// The share of the files that a run takes.
 #[derive(Clone, Copy)]
-pub(super) struct Part {
+pub struct Part {
     /// Counted from 1.
     pub number: u64,
     pub of: u64,

@@ -1,7 +1,7 @@
 //! The kernel `Q = γ₅ (D_w - 1 - s)` of equation (3.5), and polynomials in `X = Q / norm`.
 
 use super::weyl::reflected;
-use crate::dirac::{Dirac, Operators, Quark, Whole};
+use crate::dirac::{Dirac, FullOperator, Quark, WilsonClover};
 use crate::gauge::GaugeField;
 use halocline_diagnostics::Result;
 use halocline_kernels::Real;
@@ -11,7 +11,7 @@ use halocline_linalg::{Operator, Series, Vector};
 /// All methods are collective.
 pub(super) struct Kernel {
     /// `γ₅ Q`.
-    pub operators: Operators,
+    pub operators: WilsonClover,
     /// The bound `7 - s` on `‖Q‖` that holds for every field, with room for rounded links. It costs
     /// a few per cent of degree against an estimate, which could be too low.
     pub norm: f64,
@@ -20,12 +20,12 @@ pub(super) struct Kernel {
 impl Kernel {
     pub fn new(u: &GaugeField, s: f64) -> Result<Self> {
         let quark = Quark { antiperiodic: false, ..Quark::wilson(0.5 / (3.0 - s)) };
-        Ok(Self { operators: Operators::new(u, &quark)?, norm: (7.0 - s) * (1.0 + 1e-6) })
+        Ok(Self { operators: WilsonClover::new(u, &quark)?, norm: (7.0 - s) * (1.0 + 1e-6) })
     }
 
     /// `Q x`.
     pub fn apply(&self, x: &Field<f64>) -> Field<f64> {
-        reflected(Whole(&self.operators.double, false).applied(x))
+        reflected(FullOperator { dirac: &self.operators.double, adjoint: false }.applied(x))
     }
 
     /// The series in `X` on `eta`, times `γ₅` if it is odd.
@@ -40,7 +40,11 @@ impl Kernel {
         for k in (0..degree).rev() {
             let scale = sign(k) * sign(k + 1) * if k == 0 { 1.0 } else { 2.0 } / self.norm;
             let term = series.coefficient(k).map(|c| (sign(k) * c, eta));
-            Whole(dirac, term.is_some()).accumulate(&mut after, (scale, &next), term);
+            FullOperator { dirac, adjoint: term.is_some() }.accumulate(
+                &mut after,
+                (scale, &next),
+                term,
+            );
             std::mem::swap(&mut next, &mut after);
         }
         next

@@ -1,4 +1,4 @@
-//! `[measure.overlap]`: its keys, and what it records of a field.
+//! What `[measure.overlap]` records of a field.
 
 use super::operator::{Approximation, Neuberger};
 use super::projectors::block_size;
@@ -10,17 +10,13 @@ use super::spectrum::Spectrum;
 use super::weyl::Chirality;
 use crate::gauge::GaugeField;
 use crate::measure::{Channel, contract};
-use crate::setup::Space;
 use crate::solver::{Source, slice_norms, slice_tolerance};
 use halocline_diagnostics::{Error, Result};
 use halocline_lattice::{Field, Random};
 use halocline_linalg::{Goal, Report, Vector};
 use halocline_run::Stop;
-use halocline_run::input::{Bound, Section};
 use std::time::Instant;
 
-const MOST_MASSES: usize = 16;
-const MOST_MODES: usize = 200;
 /// The bound on the relative error of a propagator on a time slice above which the slice is unresolved.
 const LARGEST_SLICE_ERROR: f64 = 1e-4;
 
@@ -36,120 +32,49 @@ struct Sums {
 }
 
 pub struct Overlap {
-    pub(super) approximation: Approximation,
-    /// How many non-zero eigenvalues of `D†D` are wanted, and their absolute error.
-    eigenvalues: (usize, f64),
-    masses: Vec<f64>,
-    source: Source,
-    left_handed: bool,
-    goal: Goal,
-    low_modes: usize,
-    separate_zero_modes: bool,
+    pub approximation: Approximation,
+    /// How many non-zero eigenvalues of `D†D` are wanted.
+    pub eigenvalues: usize,
+    /// The absolute error that they may have.
+    pub eigenvalue_error: f64,
+    pub masses: Vec<f64>,
+    pub source: Source,
+    /// Whether only the part of the propagator that changes the chirality is wanted.
+    pub left_handed: bool,
+    pub goal: Goal,
+    /// How many low modes of `D` precondition the solver.
+    pub low_modes: usize,
+    pub separate_zero_modes: bool,
+}
+
+/// What the measurement on one field has cost.
+#[derive(Default)]
+pub struct OverlapCost {
+    pub iterations: usize,
+    kernel_seconds: f64,
+    mode_seconds: f64,
+    propagator_seconds: f64,
+    /// Of `Q` within polynomials, in single and in double precision.
+    applications: [usize; 2],
+}
+
+type Column = (&'static str, fn(&OverlapCost) -> f64);
+
+impl OverlapCost {
+    pub const COLUMNS: [Column; 5] = [
+        ("seconds_overlap_kernel", |cost| cost.kernel_seconds),
+        ("seconds_overlap_modes", |cost| cost.mode_seconds),
+        ("seconds_overlap_propagators", |cost| cost.propagator_seconds),
+        ("kernel_applications_f32", |cost| cost.applications[0] as f64),
+        ("kernel_applications_f64", |cost| cost.applications[1] as f64),
+    ];
 }
 
 impl Overlap {
-    /// The columns of `timing.csv`.
-    pub const TIMING: [&str; 5] = [
-        "seconds_overlap_kernel",
-        "seconds_overlap_modes",
-        "seconds_overlap_propagators",
-        "kernel_applications_f32",
-        "kernel_applications_f64",
-    ];
-
-    const KEYS: [&str; 15] = [
-        "s",
-        "accuracy",
-        "kernel_modes",
-        "eigenvalues",
-        "eigenvalue_error",
-        "mass",
-        "source",
-        "noise",
-        "propagator",
-        "tolerance",
-        "max_iterations",
-        "low_modes",
-        "separate_zero_modes",
-        "adapted_precision",
-        "single_precision",
-    ];
-
-    pub fn read(measure: &Section, space: &Space) -> Result<Self> {
-        let table = measure.table("overlap", &Self::KEYS)?;
-        if !space.boundary.is_periodic() {
-            return Err(measure.error("overlap", "it needs lattice.boundary = \"periodic\""));
-        }
-        space.require_even(&measure.root(), "the Neuberger operator")?;
-        let s = table.number("s", Some(0.4), Bound::Within(-0.99, 0.99))?;
-        let accuracy = table.number("accuracy", Some(1e-11), Bound::Within(0.0, 1e-4))?;
-        if accuracy < 1e-13 {
-            return Err(table.error(
-                "accuracy",
-                "double precision cannot reach less than 1e-13, and on rough fields about 1e-12",
-            ));
-        }
-        let count = table.count("eigenvalues", Some(0), 0..=MOST_MODES)?;
-        // Half of the error is left for that of `D†D`, equation (9.12).
-        let least = 4.0 * (1.0 + s).powi(2) * accuracy;
-        let error =
-            table.number("eigenvalue_error", Some(least.max(1e-10)), Bound::Within(0.0, 1.0))?;
-        if error < least {
-            return Err(table.error(
-                "eigenvalue_error",
-                format_args!("this accuracy allows no less than {least:.1e}"),
-            ));
-        }
-        let masses = Bound::Within(1e-100, 2.0 * (1.0 + s));
-        let masses = match table.raw("mass") {
-            Some(value) if !value.is_array() => vec![table.number("mass", None, masses)?],
-            _ => table.list("mass", Some(Vec::new()), 0..=MOST_MASSES, masses)?,
-        };
-        table.adjustable(&["max_iterations"]);
-        let numerical = [
-            "accuracy",
-            "kernel_modes",
-            "eigenvalue_error",
-            "tolerance",
-            "low_modes",
-            "separate_zero_modes",
-            "adapted_precision",
-            "single_precision",
-        ];
-        table.tunable(&numerical);
-        Ok(Self {
-            approximation: Approximation {
-                s,
-                accuracy,
-                kernel_modes: table.count("kernel_modes", Some(20), 0..=MOST_MODES)?,
-                adapted_precision: table.flag("adapted_precision", true)?,
-                single_precision: table.flag("single_precision", true)?,
-            },
-            eigenvalues: (count, error),
-            masses,
-            source: Source::read(&table, &space.boundary)?,
-            left_handed: table.choice(
-                "propagator",
-                Some("full"),
-                &[("full", false), ("left-handed", true)],
-            )?,
-            goal: Goal {
-                tolerance: table.number(
-                    "tolerance",
-                    Some(1e-9),
-                    Bound::Within(LEAST_TOLERANCE, 0.1),
-                )?,
-                max_iterations: table.count("max_iterations", Some(20_000), 1..=10_000_000)?,
-            },
-            low_modes: table.count("low_modes", Some(8), 0..=MOST_MODES)?,
-            separate_zero_modes: table.flag("separate_zero_modes", true)?,
-        })
-    }
-
     /// The peak memory, with the field itself, for an index of up to about 8.
     pub fn bytes_per_site(&self) -> f64 {
         let modes = self.approximation.kernel_modes;
-        let search = 900.0 * (self.low_modes.max(self.eigenvalues.0) + 12) as f64;
+        let search = 900.0 * (self.low_modes.max(self.eigenvalues) + 12) as f64;
         2800.0
             + (770.0 * block_size(modes) as f64)
                 .max(290.0 * modes as f64 + search + 1200.0 * self.masses.len() as f64)
@@ -264,18 +189,17 @@ impl Overlap {
         Ok((self.masses.iter().zip(sums).map(record).collect(), iterations))
     }
 
-    /// The values, the solver iterations, and the columns of [`Self::TIMING`]. Collective.
+    /// Collective.
     pub fn measure(
         &self,
         u: &GaugeField,
         random: Random,
         stop: &Stop,
-    ) -> Result<(OverlapRecord, usize, Vec<f64>)> {
-        let (mut timing, mut started, mut iterations) = (Vec::new(), Instant::now(), 0);
-        let mut lap =
-            || timing.push(std::mem::replace(&mut started, Instant::now()).elapsed().as_secs_f64());
+    ) -> Result<(OverlapRecord, OverlapCost)> {
+        let (mut cost, mut started) = (OverlapCost::default(), Instant::now());
+        let mut lap = || std::mem::replace(&mut started, Instant::now()).elapsed().as_secs_f64();
         let operator = Neuberger::new(u, self.approximation, stop)?;
-        lap();
+        cost.kernel_seconds = lap();
         let mut spectrum = Spectrum::new(&operator, stop)?;
         let zeros = spectrum.zero_modes.each_ref().map(Vec::len);
         let mut record = OverlapRecord {
@@ -291,8 +215,8 @@ impl Overlap {
             },
             ..OverlapRecord::default()
         };
-        if let (count @ 1.., tolerance) = self.eigenvalues {
-            let (squares, error) = spectrum.eigenvalues(count, tolerance)?;
+        if self.eigenvalues > 0 {
+            let (squares, error) = spectrum.eigenvalues(self.eigenvalues, self.eigenvalue_error)?;
             let sector = |zeros: usize| [vec![0.0; zeros], squares.clone()].concat();
             // They lie on the circle of the Ginsparg-Wilson relation, with their conjugates.
             let on_circle = |&square: &f64| {
@@ -318,16 +242,16 @@ impl Overlap {
         };
         let propagator = (!self.masses.is_empty()).then(build).transpose()?;
         drop(spectrum);
-        lap();
+        cost.mode_seconds = lap();
         if let Some(mut propagator) = propagator {
             let (entries, solving) =
                 self.propagators(u, (&operator, &mut propagator), random, stop)?;
-            iterations = propagator.iterations + solving;
+            cost.iterations = propagator.iterations + solving;
             record.zero_modes.error_bound = Some(propagator.zero_mode_error);
             (record.correlators, record.propagators) = (entries[0].correlators.clone(), entries);
         }
-        lap();
-        timing.extend(operator.applications.get().map(|count| count as f64));
-        Ok((record, iterations, timing))
+        cost.propagator_seconds = lap();
+        cost.applications = operator.applications.get();
+        Ok((record, cost))
     }
 }

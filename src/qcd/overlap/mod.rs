@@ -13,6 +13,7 @@ mod spectrum;
 mod tests;
 mod weyl;
 
-pub(super) use measurement::Overlap;
+pub(super) use measurement::{Overlap, OverlapCost};
 pub(super) use operator::{Approximation, Neuberger};
+pub(super) use propagator::LEAST_TOLERANCE;
 pub use record::{OverlapChannels, OverlapRecord};

@@ -167,7 +167,7 @@ impl Neuberger {
             .converted(&x.layout)
         } else {
             through(chirality, x.clone(), |x| {
-                self.unitary_in((&*operators.double, &self.projectors.vectors), &grade, x)
+                self.unitary_in((&operators.double, &self.projectors.vectors), &grade, x)
             })
         }
     }

@@ -19,7 +19,7 @@ use halocline_run::Stop;
 const REFINEMENT: (f64, usize) = (1e-10, 4);
 
 /// Rounding errors in the sign function keep residuals from falling much further.
-pub(super) const LEAST_TOLERANCE: f64 = 1e-13;
+pub const LEAST_TOLERANCE: f64 = 1e-13;
 
 pub(super) struct Propagator<'a> {
     operator: &'a Neuberger,

@@ -7,7 +7,7 @@
 use super::coarse::{CoarseDiagonal, CoarseDirac, CoarseSystem};
 use super::schwarz::{BlockDirac, Smoothing};
 use super::subspace::Subspace;
-use crate::dirac::System;
+use crate::dirac::EvenOddForm;
 use halocline_lattice::{Field, Random, Sites};
 use halocline_linalg::{Goal, extend_basis};
 
@@ -58,7 +58,7 @@ fn noise(dirac: &BlockDirac, interior: &Field<f32>, number: usize) -> Field<f32>
 impl Multigrid {
     /// The set-up starts from the same random fields every time, so it depends on the operator alone.
     pub fn new(dirac: &BlockDirac, settings: MultigridSettings) -> Self {
-        let (boundary, operator) = (dirac.dirac.boundary, dirac.system(Some(System::PLAIN)));
+        let (boundary, operator) = (dirac.dirac.boundary, dirac.system(Some(EvenOddForm::PLAIN)));
         let interior = Field::from_sites(&dirac.blocks.layout, Sites::All, 1, |site, out| {
             out[0] = boundary.is_interior(site[0]).into()
         });
@@ -99,8 +99,8 @@ impl Multigrid {
         let smoothing = Smoothing { cycles: SETUP_CYCLES, ..settings.smoothing };
         for group in modes.chunks(GROUP) {
             let sources = self.subspace.prolong(group);
-            let guesses = self.coarse_correction(dirac, System::PLAIN, group.to_vec());
-            let operator = dirac.system(Some(System::PLAIN));
+            let guesses = self.coarse_correction(dirac, EvenOddForm::PLAIN, group.to_vec());
+            let operator = dirac.system(Some(EvenOddForm::PLAIN));
             for (guess, source) in guesses.into_iter().zip(sources) {
                 let [solution, _] = operator.smooth(smoothing, Some(guess), &source);
                 fields.push(solution);
@@ -120,7 +120,7 @@ impl Multigrid {
     fn coarse_correction(
         &mut self,
         dirac: &BlockDirac,
-        system: System,
+        system: EvenOddForm,
         mut fields: Vec<Field<f32>>,
     ) -> Vec<Field<f32>> {
         // Half of a low mode lies on the even sites, and the adjoint is γ₅ D(-μ) γ₅.
@@ -157,7 +157,7 @@ impl Multigrid {
     pub fn cycle(
         &mut self,
         dirac: &BlockDirac,
-        system: System,
+        system: EvenOddForm,
         residuals: &[&Field<f32>],
     ) -> Vec<[Field<f32>; 2]> {
         let (operator, guesses) = (

@@ -5,7 +5,7 @@
 //! few minimal-residual steps with its even-odd preconditioned operator `P D P`, all in cache. Ranks
 //! talk only when the colour changes.
 
-use crate::dirac::{Dirac, Operators, System, TwistedMass, bare};
+use crate::dirac::{Dirac, EvenOddForm, TwistedMass, WilsonClover, hop_only};
 use halocline_kernels::components::{CLOVER, QUARK_LINKS, SPINOR};
 use halocline_kernels::{
     BlockKernels, Buffer, Combination, Diagonal, Finish, Hop, Kernels, Level, Pass, View,
@@ -28,7 +28,7 @@ pub struct BlockDirac {
 }
 
 impl BlockDirac {
-    pub fn new(operators: &Operators, extents: Point) -> Self {
+    pub fn new(operators: &WilsonClover, extents: Point) -> Self {
         let blocks = operators.lattice.blocks(extents);
         Self { dirac: operators.single.on(&blocks.layout), blocks }
     }
@@ -38,7 +38,7 @@ impl BlockDirac {
     }
 
     /// The operator of a system; `None` leaves out all twisted mass.
-    pub fn system(&self, system: Option<System>) -> Schwarz<'_> {
+    pub fn system(&self, system: Option<EvenOddForm>) -> Schwarz<'_> {
         let quark = &self.dirac.quark;
         let twists = system
             .map_or([0.0; 2], |system| [quark.twisted_mass + system.mu, quark.odd_twisted_mass()])
@@ -133,14 +133,14 @@ impl BlockWork<'_> {
         let (x, first) = (View { data: x, first: 0 }, self.blocks.range(block).start);
         for (parity, out) in out.chunks_exact_mut(x.data.len() / 2).enumerate() {
             let finish =
-                Finish { own: Some((self.direct[parity].renumbered(first), x)), ..bare(1.0) };
+                Finish { own: Some((self.direct[parity].renumbered(first), x)), ..hop_only(1.0) };
             self.sweep(&self.inner(block, x), &finish, parity == 1, out);
         }
     }
 
     /// `out += H source` with the hops into a block from the others.
     fn add_outer(&self, block: usize, ghosts: &[View<f32>; 8], out: &mut [f32]) {
-        let finish = Finish { accumulate: Some(1.0), ..bare(1.0) };
+        let finish = Finish { accumulate: Some(1.0), ..hop_only(1.0) };
         f32::hop(
             self.level,
             &self.outer,
@@ -184,14 +184,14 @@ impl BlockWork<'_> {
             sites.len() / 2,
             r_odd,
         );
-        hop(r_odd, &Finish { accumulate: Some(-1.0), ..bare(1.0) }, false, r_even);
+        hop(r_odd, &Finish { accumulate: Some(-1.0), ..hop_only(1.0) }, false, r_even);
         self.combine(1.0, [(1.0, r_odd)], x_odd);
         r_odd.fill(0.0);
         for _ in 0..steps {
-            hop(r_even, &Finish { after: inverse, ..bare(-1.0) }, true, between);
+            hop(r_even, &Finish { after: inverse, ..hop_only(-1.0) }, true, between);
             hop(
                 between,
-                &Finish { own: Some((direct, View { data: r_even, first: 0 })), ..bare(1.0) },
+                &Finish { own: Some((direct, View { data: r_even, first: 0 })), ..hop_only(1.0) },
                 false,
                 image,
             );

@@ -1,7 +1,7 @@
 use super::coarse::{CoarseDirac, CoarseSystem};
 use super::subspace::Subspace;
 use super::{BlockDirac, Smoothing};
-use crate::dirac::{Operators, Quark, System};
+use crate::dirac::{EvenOddForm, Quark, WilsonClover};
 use crate::testing::{BOUNDARIES, noise, quarks, relative_distance, rough_field, rough_field_at};
 use halocline_kernels::Level;
 use halocline_lattice::{Field, Point, Sites};
@@ -19,10 +19,10 @@ fn the_operator_in_blocks_is_the_operator() {
         for ((size, block), ends) in cases.into_iter().zip(BOUNDARIES).skip(k.min(2)) {
             let u = rough_field_at(level, size, ends);
             let (operators, x) =
-                (Operators::new(&u, &quarks(&u.boundary)[4]).unwrap(), noise(&u, Sites::All, 1));
+                (WilsonClover::new(&u, &quarks(&u.boundary)[4]).unwrap(), noise(&u, Sites::All, 1));
             let dirac = BlockDirac::new(&operators, block);
             let (schwarz, b) =
-                (dirac.system(Some(System::PLAIN)), x.converted(&dirac.blocks.layout));
+                (dirac.system(Some(EvenOddForm::PLAIN)), x.converted(&dirac.blocks.layout));
             // The smoother's image is that of its solution, and is most of the source.
             for start in [None, Some(b.clone())] {
                 let [z, image] = schwarz
@@ -43,9 +43,9 @@ fn the_operator_in_blocks_is_the_operator() {
 #[test]
 fn blocks_are_solved_with_dirichlet_boundaries() {
     let u = rough_field([8, 4, 4, 8], None);
-    let operators = Operators::new(&u, &quarks(&u.boundary)[1]).unwrap();
+    let operators = WilsonClover::new(&u, &quarks(&u.boundary)[1]).unwrap();
     let (dirac, b) = (BlockDirac::new(&operators, [4, 2, 2, 4]), noise(&u, Sites::All, 1));
-    let [z, _] = dirac.system(Some(System::PLAIN)).smooth(
+    let [z, _] = dirac.system(Some(EvenOddForm::PLAIN)).smooth(
         Smoothing { cycles: 1, steps: 30 },
         None,
         &b.converted(&dirac.blocks.layout),
@@ -74,7 +74,7 @@ fn the_coarse_solution_solves_the_restricted_equation() {
     for (level, ends) in Level::available().cycle().zip(BOUNDARIES) {
         let u = rough_field_at(level, [8, 8, 4, 4], ends);
         let operators =
-            Operators::new(&u, &Quark { twisted_mass: 0.3, ..quarks(&u.boundary)[1] }).unwrap();
+            WilsonClover::new(&u, &Quark { twisted_mass: 0.3, ..quarks(&u.boundary)[1] }).unwrap();
         let dirac = BlockDirac::new(&operators, [2, 4, 2, 4]);
         let fields: Vec<Field<f32>> = (0..10)
             .map(|seed| noise(&u, Sites::All, seed).converted(&dirac.blocks.layout))

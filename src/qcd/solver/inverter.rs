@@ -1,15 +1,15 @@
 //! A quark's operator on one gauge field, with the preconditioners that have been built for it.
 //! In all methods `x` is the initial guess and the solution, and all are collective.
 
-use super::{Gcr, Method, Solver};
-use crate::dirac::{Operators, Quark, Schur, System, Whole};
+use super::preconditioners::{Preconditioners, ReusedSubspace};
+use super::{Method, Solver};
+use crate::dirac::{EvenOddForm, Quark};
+use crate::fermion::Fermion;
 use crate::gauge::GaugeField;
-use crate::precondition::{BlockDirac, Multigrid, MultigridSettings};
 use halocline_diagnostics::{Error, Result};
 use halocline_lattice::{Field, Sites};
-use halocline_linalg::{
-    Convert, Correction, Goal, Operator, Report, Vector, bicgstab, cg, gcr, refine, refine_all,
-};
+use halocline_linalg::{Goal, Operator, Report, Vector, bicgstab, cg, refine, refine_all};
+use std::rc::Rc;
 
 /// Rounding errors keep CG on the squared operator from gaining much more than this in one go.
 const CG_REDUCTION: f64 = 1e-9;
@@ -17,107 +17,30 @@ const CG_REDUCTION: f64 = 1e-9;
 const MULTIGRID_COST: [usize; 2] = [130, 700];
 
 pub struct Inverter {
-    pub operators: Operators,
+    pub fermion: Rc<Fermion>,
     preconditioners: Preconditioners,
-    pub last_method: &'static str,
+    /// The method that the last solve ended with.
+    pub last_method: Option<Method>,
     /// BiCGStab has failed on this operator, so the automatic choice no longer tries it.
     needs_cg: bool,
-}
-
-#[derive(Default)]
-struct Preconditioners {
-    blocks: Option<BlockDirac>,
-    multigrid: Option<Multigrid>,
-    /// The multigrid of an earlier operator, until it is brought up to date.
-    heritage: Heritage,
-}
-
-/// What an operator leaves to one that differs a little.
-#[derive(Default)]
-pub struct Heritage {
-    multigrid: Option<Multigrid>,
-    /// Operators that it has served since its subspace was last improved.
-    age: usize,
-}
-
-impl Heritage {
-    fn multigrid(&mut self, blocks: &BlockDirac, settings: MultigridSettings) -> Multigrid {
-        let Some(mut multigrid) = self.multigrid.take() else {
-            return Multigrid::new(blocks, settings);
-        };
-        multigrid.follow(blocks);
-        self.age = (self.age + 1) % settings.refresh_every;
-        if self.age == 0 { multigrid.improved(blocks) } else { multigrid }
-    }
-}
-
-impl Preconditioners {
-    /// One cycle of GCR for each correction, whose fields may have the even sites alone.
-    fn correct(
-        &mut self,
-        operators: &Operators,
-        (settings, system): (Gcr, System),
-        corrections: Vec<Correction<Field<f64>>>,
-    ) -> Vec<Vec<f64>> {
-        let blocks =
-            &*self.blocks.get_or_insert_with(|| BlockDirac::new(operators, settings.block));
-        let mut multigrid = settings.multigrid.map(|settings| {
-            self.multigrid.get_or_insert_with(|| self.heritage.multigrid(blocks, settings))
-        });
-        let sources = corrections.iter().map(|step| {
-            let mut source = blocks.spinor();
-            source.assign(step.norm.recip(), step.residual);
-            // On the even sites alone, the residual of the odd ones comes on top.
-            let Goal { tolerance, max_iterations } = step.goal.rough();
-            let margin = if step.residual.sites == Sites::All { 1.0 } else { 0.7 };
-            (
-                source,
-                Goal {
-                    tolerance: margin * tolerance,
-                    max_iterations: max_iterations.min(settings.restart),
-                },
-            )
-        });
-        let schwarz = blocks.system(Some(system));
-        let solved = gcr(sources, |residuals| match &mut multigrid {
-            Some(multigrid) => multigrid.cycle(blocks, system, residuals),
-            None => residuals
-                .iter()
-                .map(|residual| schwarz.smooth(settings.smoothing, None, residual))
-                .collect(),
-        });
-        let add = |step: Correction<Field<f64>>, (solution, trace): (Field<f32>, Vec<f64>)| {
-            let mut change = step.residual.zero_like();
-            change.assign(step.norm, &solution);
-            step.solution.add(1.0, &change);
-            trace
-        };
-        corrections.into_iter().zip(solved).map(|(step, solved)| add(step, solved)).collect()
-    }
-}
-
-fn name(settings: Gcr) -> &'static str {
-    if settings.multigrid.is_some() { "multigrid" } else { "sap-gcr" }
 }
 
 impl Inverter {
     pub fn new(u: &GaugeField, quark: &Quark) -> Result<Self> {
         Ok(Self {
-            operators: Operators::new(u, quark)?,
+            fermion: Fermion::new(u, quark)?.into(),
             preconditioners: Preconditioners::default(),
-            last_method: "none",
+            last_method: None,
             needs_cg: false,
         })
     }
 
-    pub fn inheriting(mut self, heritage: Heritage) -> Self {
-        self.preconditioners.heritage = heritage;
-        self
+    pub fn reusing(self, subspace: ReusedSubspace) -> Self {
+        Self { preconditioners: Preconditioners::reusing(subspace), ..self }
     }
 
-    pub fn into_heritage(self) -> Heritage {
-        let Preconditioners { multigrid, heritage, .. } = self.preconditioners;
-        Heritage { multigrid: multigrid.or(heritage.multigrid), ..heritage }
+    pub fn into_subspace(self) -> ReusedSubspace {
+        self.preconditioners.into_subspace()
     }
 
     /// Tries `first`, and after a failure starts again from zero with `second`.
@@ -140,11 +63,11 @@ impl Inverter {
     pub fn even_odd(
         &mut self,
         solver: &Solver,
-        system: System,
+        form: EvenOddForm,
         x: &mut Field<f64>,
         b: &Field<f64>,
     ) -> Result<Report> {
-        let (operators, goal) = (&self.operators, solver.goal);
+        let (action, goal) = (&*self.fermion.action, solver.goal);
         match solver.method {
             Method::Auto(_) => {
                 let [first, second] =
@@ -153,36 +76,27 @@ impl Inverter {
                 let report = self.with_fallback(
                     std::slice::from_mut(x),
                     [first, second],
-                    |this, solver, x| this.even_odd(solver, system, &mut x[0], b),
+                    |this, solver, x| this.even_odd(solver, form, &mut x[0], b),
                 );
-                self.needs_cg = self.last_method == "cg";
+                self.needs_cg = self.last_method == Some(Method::Cg);
                 report
             }
             Method::BiCgStab => {
-                self.last_method = "bicgstab";
-                bicgstab(&operators.even_odd(system), goal, x, b)
+                self.last_method = Some(Method::BiCgStab);
+                bicgstab(&action.mixed_even_odd(form), goal, x, b)
             }
             Method::Gcr(settings) => {
-                self.last_method = name(settings);
-                refine(
-                    (name(settings), goal),
-                    &Schur::new(&operators.double, system),
-                    x,
-                    b,
-                    |step| {
-                        Ok(self
-                            .preconditioners
-                            .correct(operators, (settings, system), vec![step])
-                            .remove(0))
-                    },
-                )
+                self.last_method = Some(solver.method);
+                refine((solver.method.name(), goal), &action.even_odd(form), x, b, |step| {
+                    Ok(self.preconditioners.correct(action, settings, form, vec![step])?.remove(0))
+                })
             }
             // With x = A†y, the residual of A A†y = b is that of A x = b.
             Method::Cg | Method::MultiShift | Method::Descent(_) => {
-                self.last_method = "cg";
-                refine(("cg", goal), &Schur::new(&operators.double, system), x, b, |step| {
+                self.last_method = Some(Method::Cg);
+                refine(("cg", goal), &action.even_odd(form), x, b, |step| {
                     let (adjoint, mut y, mut change) =
-                        (operators.even_odd(system.adjoint()), b.zero_like(), b.zero_like());
+                        (action.mixed_even_odd(form.adjoint()), b.zero_like(), b.zero_like());
                     let goal = Goal {
                         tolerance: (0.9 * step.goal.tolerance).max(CG_REDUCTION),
                         ..step.goal
@@ -205,16 +119,16 @@ impl Inverter {
         x: &mut Field<f64>,
         b: &Field<f64>,
     ) -> Result<Report> {
-        let system = System { mu, adjoint: false };
+        let form = EvenOddForm::twisted(mu);
         if solver.method == Method::Cg {
-            return cg(&self.operators.even_odd(system), solver.goal, x, b);
+            return cg(&self.fermion.action.mixed_even_odd(form), solver.goal, x, b);
         }
         let mut half_way = b.zero_like();
         if x.norm2() != 0.0 {
-            Schur::new(&self.operators.double, system).apply(&mut half_way, x);
+            self.fermion.action.even_odd(form).apply(&mut half_way, x);
         }
-        let first = self.even_odd(solver, system.adjoint(), &mut half_way, b)?;
-        let second = self.even_odd(solver, system, x, &half_way)?;
+        let first = self.even_odd(solver, form.adjoint(), &mut half_way, b)?;
+        let second = self.even_odd(solver, form, x, &half_way)?;
         Ok(Report {
             residual: first.residual.max(second.residual),
             trace: [first.trace, second.trace].concat(),
@@ -229,24 +143,25 @@ impl Inverter {
         x: &mut Field<f64>,
         b: &Field<f64>,
     ) -> Result<Report> {
-        let dirac = self.operators.double.clone();
-        refine(("the solver", solver.goal), &Whole(&dirac, adjoint), x, b, |step| {
+        let fermion = self.fermion.clone();
+        let action = &*fermion.action;
+        refine(("the solver", solver.goal), &action.full(adjoint), x, b, |step| {
             let (source, mut even, mut change) = (
-                dirac.even_source(step.residual, adjoint),
-                dirac.spinor(Sites::Even),
-                dirac.zeros(),
+                action.even_source(step.residual, adjoint),
+                action.zeros(Sites::Even),
+                action.zeros(Sites::All),
             );
             let share = source.norm2().sqrt() / step.norm;
             let goal =
                 Goal { tolerance: (0.95 * step.goal.tolerance / share).min(0.5), ..step.goal };
             let report = self.even_odd(
                 &Solver { goal, ..*solver },
-                System { mu: 0.0, adjoint },
+                EvenOddForm { mu: 0.0, adjoint },
                 &mut even,
                 &source,
             )?;
             change.insert(&even);
-            dirac.odd_part(&even, Some(step.residual), adjoint, &mut change);
+            action.odd_part(&even, Some(step.residual), adjoint, &mut change);
             step.solution.add(1.0, &change);
             Ok(report.trace.iter().map(|residual| share * residual).collect())
         })
@@ -276,10 +191,10 @@ impl Inverter {
         match solver.method {
             // Multigrid is set up once BiCGStab has cost as much as it would, for the first source.
             Method::Auto(Some(settings)) => {
-                let Some(settings) = settings.fitted(self.operators.lattice.geometry()) else {
+                let Some(settings) = settings.fitted(&bs[0].layout.geometry) else {
                     return self.full(&with(Method::Auto(None)), xs, bs);
                 };
-                if self.preconditioners.multigrid.is_none() {
+                if !self.preconditioners.has_multigrid() {
                     let max_iterations = solver
                         .goal
                         .max_iterations
@@ -304,19 +219,20 @@ impl Inverter {
                 );
             }
             Method::Gcr(settings) => {
-                self.last_method = name(settings);
+                self.last_method = Some(solver.method);
                 for (xs, bs) in xs.chunks_mut(settings.columns).zip(bs.chunks(settings.columns)) {
                     reports.extend(refine_all(
-                        (name(settings), solver.goal),
-                        &*self.operators.double,
+                        (solver.method.name(), solver.goal),
+                        &self.fermion.action.full(false),
                         xs,
                         bs,
                         |corrections| {
-                            Ok(self.preconditioners.correct(
-                                &self.operators,
-                                (settings, System::PLAIN),
+                            self.preconditioners.correct(
+                                &*self.fermion.action,
+                                settings,
+                                EvenOddForm::PLAIN,
                                 corrections,
-                            ))
+                            )
                         },
                     )?);
                 }

@@ -1,22 +1,35 @@
 //! A gauge field with its solver, for sources that a program gives site by site.
 
-use super::{Propagator, Purpose, Solver};
-use crate::chain::Start;
+use super::{Propagator, Solver};
 use crate::dirac::Quark;
 use crate::gauge::GaugeField;
-use crate::setup::{Space, read_gauge_table};
+use crate::setup::LatticeSetup;
+use crate::start::Start;
 use halocline_diagnostics::{Result, Warnings};
 use halocline_kernels::components::SPINOR;
 use halocline_lattice::{Field, Point, Sites};
 use halocline_linalg::{Report, Vector};
 use halocline_parallel::Machine;
-use halocline_run::input::Section;
 use std::sync::Arc;
 
 type Spinor = [[[f64; 2]; 3]; 4];
 
-/// A rank's sites with their values, the squared norm on all ranks, and the report.
-type Solved = (Vec<(Point, Spinor)>, f64, Report);
+/// A gauge field, a quark on it, and the method for its Dirac equation.
+pub struct Problem {
+    pub setup: LatticeSetup,
+    pub start: Start,
+    pub seed: u64,
+    pub quark: Quark,
+    pub solver: Solver,
+}
+
+pub struct Solved {
+    /// The solution at the sites of this rank.
+    pub sites: Vec<(Point, Spinor)>,
+    /// Its squared norm on the whole lattice.
+    pub norm2: f64,
+    pub report: Report,
+}
 
 pub struct PreparedSolver {
     u: GaugeField,
@@ -25,23 +38,15 @@ pub struct PreparedSolver {
 
 impl PreparedSolver {
     /// Collective.
-    pub fn new(machine: &Arc<Machine>, root: &Section) -> Result<Self> {
-        root.allow(&["seed", "lattice", "gauge", "quark", "solver"])?;
-        let (seed, start) = (root.seed()?, Start::read(&read_gauge_table(root, &["start"])?)?);
-        let mut space = Space::read(root, start.file())?;
-        let quarks = Quark::read_all(root, &space.boundary)?;
-        let [(_, quark)] = &quarks[..] else {
-            return Err(root.error("quark", "give exactly one table such as [quark.light]"));
-        };
-        let solver = Solver::read(root, &[], &mut space, (Some(Purpose::Propagators), &quarks))?;
-        machine.check_memory(
-            space.outline(machine.comm.size(), solver.bytes_per_site(quark, 1))?.bytes_per_rank,
-        )?;
-        let mut u = GaugeField::blank(&space.lattice(machine)?, space.boundary);
+    pub fn new(machine: &Arc<Machine>, problem: Problem) -> Result<Self> {
+        let Problem { setup, start, seed, quark, solver } = problem;
+        let bytes_per_site = Propagator::bytes_per_site(&quark, &solver, 1);
+        machine.check_memory(setup.outline(machine.comm.size(), bytes_per_site)?.bytes_per_rank)?;
+        let mut u = GaugeField::blank(&setup.lattice(machine)?, setup.boundary);
         let warnings = Warnings::default();
         start.fill(&mut u, seed, &warnings)?;
         warnings.take().iter().for_each(|warning| machine.comm.warn(warning));
-        Ok(Self { propagator: Propagator::new(&u, quark, solver)?, u })
+        Ok(Self { propagator: Propagator::new(&u, &quark, solver)?, u })
     }
 
     pub fn size(&self) -> Point {
@@ -62,6 +67,7 @@ impl PreparedSolver {
             psi.get(layout.slot_of(site)?, value.as_flattened_mut().as_flattened_mut());
             Some((site, value))
         };
-        Ok((layout.geometry.sites().filter_map(read).collect(), psi.norm2(), report))
+        let sites = layout.geometry.sites().filter_map(read).collect();
+        Ok(Solved { sites, norm2: psi.norm2(), report })
     }
 }

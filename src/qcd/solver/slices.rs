@@ -8,8 +8,6 @@
 //! the source is left out, since it has reached their rounding errors and would hide the rest.
 
 use super::Propagator;
-use crate::dirac::Quark;
-use crate::gauge::Boundary;
 use halocline_diagnostics::Result;
 use halocline_lattice::{Field, Sites};
 use halocline_linalg::Vector;
@@ -54,12 +52,8 @@ struct Progress {
 
 impl Propagator {
     /// [`Self::solve`], with the tolerance held on every slice. Collective.
-    pub fn solve_by_slice(
-        &mut self,
-        (quark, boundary): (&Quark, &Boundary),
-        sources: &[Field<f64>],
-    ) -> Result<Vec<SliceSolution>> {
-        let solver = self.solver();
+    pub fn solve_by_slice(&mut self, sources: &[Field<f64>]) -> Result<Vec<SliceSolution>> {
+        let Self { quark, boundary, solver, .. } = *self;
         // A heavy quark's operator stretches all fields by about its mass, and their errors too.
         let stretch = (0.5 / quark.kappa - 4.0).hypot(quark.odd_twisted_mass()).max(1.0);
         let tolerance = stretch * slice_tolerance(solver.goal.tolerance);

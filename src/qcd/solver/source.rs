@@ -2,11 +2,8 @@
 //! field: a point is three sets, and noise on a time slice one set for each sample.
 
 use crate::gauge::{Boundary, GaugeField};
-use crate::setup::read_point;
-use halocline_diagnostics::Result;
 use halocline_kernels::components::SPINOR;
 use halocline_lattice::{Field, Point, Random, Sites};
-use halocline_run::input::Section;
 
 #[derive(Clone, Copy)]
 pub enum Source {
@@ -18,26 +15,7 @@ pub enum Source {
     },
 }
 
-/// The key `source`, which must lie on an interior slice.
-pub(super) fn read_source_point(table: &Section, boundary: &Boundary) -> Result<Point> {
-    let first = usize::from(!boundary.is_periodic());
-    let range = |axis: usize| {
-        if axis == 0 { first..=boundary.extent() - 1 } else { 0..=boundary.size[axis] - 1 }
-    };
-    read_point(table, "source", [first, 0, 0, 0].map(Some), range)
-}
-
 impl Source {
-    /// The keys `source` and `noise`.
-    pub fn read(table: &Section, boundary: &Boundary) -> Result<Self> {
-        let point = read_source_point(table, boundary)?;
-        match table.count("noise", Some(0), 0..=10_000)? {
-            0 => Ok(Self::Point(point)),
-            samples if point[1..] == [0; 3] => Ok(Self::Noise { time: point[0], samples }),
-            _ => Err(table.error("source", "noise fills a whole time slice; give only t")),
-        }
-    }
-
     /// The number of sets, and the weight of each in a correlator.
     pub fn sets(self, boundary: &Boundary) -> (usize, f64) {
         match self {

@@ -1,5 +1,5 @@
 use super::{Gcr, Inverter, Method, Solver};
-use crate::dirac::{Operators, Quark, Schur, System};
+use crate::dirac::{EvenOddForm, Quark, Schur, WilsonClover};
 use crate::precondition::{MultigridSettings, Smoothing};
 use crate::testing::{BOUNDARIES, noise, quarks, relative_distance, rough_field};
 use halocline_lattice::{Field, Point, Sites};
@@ -48,20 +48,19 @@ fn solvers_reach_the_true_residual_of_every_system() {
                 [b[0].zero_like()],
             );
             let report = inverter.full(&solver, &mut x, &b).unwrap().remove(0);
-            let residual = relative_distance(&inverter.operators.double.applied(&x[0]), &b[0]);
+            let residual =
+                relative_distance(&inverter.fermion.action.full(false).applied(&x[0]), &b[0]);
             assert!(
                 residual <= 1e-13 && (report.residual / residual - 1.0).abs() < 1e-6,
                 "{method:?} {quark:?}"
             );
 
-            let (system, mut x) = (System { mu: 0.1, adjoint: true }, even.zero_like());
+            let (system, mut x) = (EvenOddForm { mu: 0.1, adjoint: true }, even.zero_like());
             let iterations =
                 inverter.even_odd(&solver, system, &mut x, &even).unwrap().iterations();
             assert!(
-                relative_distance(
-                    &Schur::new(&inverter.operators.double, system).applied(&x),
-                    &even
-                ) <= 1e-13
+                relative_distance(&inverter.fermion.action.even_odd(system).applied(&x), &even)
+                    <= 1e-13
             );
             assert!(iterations <= 2 * report.iterations(), "{method:?} {quark:?}");
         }
@@ -118,7 +117,7 @@ fn the_automatic_choice_falls_back_on_cg() {
             &b,
         )
         .unwrap();
-    assert_eq!(inverter.last_method, "cg");
+    assert_eq!(inverter.last_method, Some(Method::Cg));
 }
 
 #[test]
@@ -143,9 +142,9 @@ fn all_shifts_are_solved_in_the_iterations_of_the_smallest() {
             (noise(&u, Sites::Even, 1), Goal { tolerance: 1e-12, max_iterations: 1000 });
         for quark in quarks(&u.boundary) {
             let (operators, mut source, shifts) =
-                (Operators::new(&u, &quark).unwrap(), b.clone(), [0.3, 0.01, 1e4, 2.0]);
+                (WilsonClover::new(&u, &quark).unwrap(), b.clone(), [0.3, 0.01, 1e4, 2.0]);
             source.combine(scale.into(), &[]);
-            let schur = Schur::new(&operators.double, System::PLAIN);
+            let schur = Schur::new(&operators.double, EvenOddForm::PLAIN);
             let (xs, report) = multi_shift_cg(&schur, &shifts, goal, &source).unwrap();
             assert!(
                 report.iterations()

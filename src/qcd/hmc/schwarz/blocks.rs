@@ -3,8 +3,9 @@
 use super::Domains;
 use crate::dirac::Quark;
 use crate::gauge::AlgebraField;
-use crate::hmc::pseudofermion::{Pseudofermion, Solvers};
-use crate::hmc::term::{Background, Effort, Term};
+use crate::hmc::background::Background;
+use crate::hmc::pseudofermion::{Pseudofermion, TwoFlavours};
+use crate::hmc::term::{FieldCount, SolverCost, Solvers, Term};
 use halocline_diagnostics::Result;
 use halocline_kernels::ExactSum;
 use halocline_lattice::Random;
@@ -17,8 +18,10 @@ pub(in crate::hmc) struct BlockDeterminants {
 }
 
 impl BlockDeterminants {
+    pub const FIELDS: FieldCount = FieldCount { kept: 2, working: 0 };
+
     pub fn new(domains: &Domains, quark: &Quark, solvers: Solvers) -> Self {
-        let term = Pseudofermion::new(domains.block_quark(quark), (0.0, None), solvers);
+        let term = Pseudofermion::new(TwoFlavours::unsplit(domains.block_quark(quark), solvers));
         Self { domains: domains.clone(), terms: vec![term; domains.origins.len()], iterations: 0 }
     }
 
@@ -84,8 +87,8 @@ impl Term for BlockDeterminants {
     }
 
     /// The solves within blocks are not counted.
-    fn effort(&self) -> Effort {
-        Effort { solves: 0, iterations: self.iterations }
+    fn cost(&self) -> SolverCost {
+        SolverCost { solves: 0, iterations: self.iterations }
     }
 
     fn in_block(&self, block: usize) -> Option<Box<dyn Term>> {

@@ -2,10 +2,11 @@
 //! black blocks: `S = |R₂⁻¹ φ|²`, with `R₂⁻¹ = 1 - P D⁻¹ D_∂Ω*` of (3.12).
 
 use super::{Chessboard, Domains};
-use crate::dirac::{Gamma, Operators, Quark, QuarkForce, gaussian_spinor};
+use crate::dirac::{Gamma, Quark};
+use crate::fermion::FermionAction;
 use crate::gauge::{AlgebraField, GaugeField};
-use crate::hmc::pseudofermion::Solvers;
-use crate::hmc::term::{Background, Effort, Term};
+use crate::hmc::background::Background;
+use crate::hmc::term::{FieldCount, SolverCost, Solvers, Term};
 use crate::solver::{Inverter, Solver};
 use halocline_diagnostics::Result;
 use halocline_lattice::{Field, Random, Sites};
@@ -19,7 +20,7 @@ pub(in crate::hmc) struct BoundaryDeterminant {
     block_solver: Solver,
     /// `φ` and `D_∂Ω* φ`, which holds no active link.
     fields: Option<[Field<f64>; 2]>,
-    effort: Effort,
+    cost: SolverCost,
 }
 
 /// The projector (B.4).
@@ -47,11 +48,11 @@ pub(super) fn project(board: Chessboard, psi: &mut Field<f64>) {
 /// The hops out of the blocks of one colour, on which `psi` lives.
 fn hop_out(
     board: Chessboard,
-    operators: &Operators,
+    action: &dyn FermionAction,
     from_black: bool,
     psi: &Field<f64>,
 ) -> Field<f64> {
-    let mut image = operators.double.applied(psi);
+    let mut image = action.full(false).applied(psi);
     image.update_sites(Sites::All, |slot, site| {
         if board.is_black(psi.layout.site_at(slot)) == from_black {
             site.fill(0.0);
@@ -61,6 +62,8 @@ fn hop_out(
 }
 
 impl BoundaryDeterminant {
+    pub const FIELDS: FieldCount = FieldCount { kept: 4, working: 12 };
+
     pub fn new(domains: &Domains, quark: Quark, solvers: Solvers, block_solver: Solver) -> Self {
         Self {
             domains: domains.clone(),
@@ -68,14 +71,14 @@ impl BoundaryDeterminant {
             solvers,
             block_solver,
             fields: None,
-            effort: Effort::default(),
+            cost: SolverCost::default(),
         }
     }
 
     /// `R₂ η` for `η` in the range of the projector. `cut` inverts `Σ D_Λ`.
     pub(super) fn apply(
         &self,
-        whole: &Operators,
+        whole: &dyn FermionAction,
         cut: &mut Inverter,
         eta: &Field<f64>,
     ) -> Result<Field<f64>> {
@@ -97,7 +100,7 @@ impl BoundaryDeterminant {
     fn solve(&mut self, inverter: &mut Inverter, solver: Solver) -> Result<[Field<f64>; 2]> {
         let [phi, source] = self.fields.as_ref().expect("a term is refreshed before it is used");
         let (psi, report) = inverter.solution(&solver, false, source)?;
-        self.effort = self.effort.with(&report);
+        self.cost = self.cost.with(&report);
         let mut chi = psi.clone();
         project(self.domains.board, &mut chi);
         chi.combine((-1.0).into(), &[(1.0.into(), phi)]);
@@ -108,10 +111,10 @@ impl BoundaryDeterminant {
 impl Term for BoundaryDeterminant {
     fn refresh(&mut self, background: &mut Background, random: Random) -> Result<f64> {
         let (u, inverter) = background.with_quark(&self.quark)?;
-        let mut eta = gaussian_spinor(u.layout(), &u.boundary, Sites::All, random);
+        let mut eta = inverter.fermion.action.gaussian(Sites::All, random);
         project(self.domains.board, &mut eta);
-        let phi = self.apply(&inverter.operators, &mut self.cut_inverter(u)?, &eta)?;
-        let source = hop_out(self.domains.board, &inverter.operators, true, &phi);
+        let phi = self.apply(&*inverter.fermion.action, &mut self.cut_inverter(u)?, &eta)?;
+        let source = hop_out(self.domains.board, &*inverter.fermion.action, true, &phi);
         self.fields = Some([phi, source]);
         Ok(eta.norm2())
     }
@@ -130,14 +133,14 @@ impl Term for BoundaryDeterminant {
         let (u, inverter) = background.with_quark(&self.quark)?;
         let [psi, chi] = self.solve(inverter, self.solvers.force)?;
         let (left, report) = inverter.solution(&self.solvers.force, true, &chi)?;
-        self.effort = self.effort.with(&report);
-        let mut force = QuarkForce::new(u, &inverter.operators.double, force);
-        force.add(2.0 * scale, &left, &psi);
-        force.finish();
+        self.cost = self.cost.with(&report);
+        inverter
+            .fermion
+            .add_force(u, force, |derivative| derivative.add_full(2.0 * scale, &left, &psi));
         Ok(())
     }
 
-    fn effort(&self) -> Effort {
-        self.effort
+    fn cost(&self) -> SolverCost {
+        self.cost
     }
 }

@@ -7,7 +7,7 @@ use halocline_lattice::{Point, Random, Sites};
 use std::array::from_fn;
 
 #[derive(Clone, Copy, Debug)]
-pub(in crate::hmc) struct Chessboard {
+pub struct Chessboard {
     pub size: Point,
     pub block: Point,
 }

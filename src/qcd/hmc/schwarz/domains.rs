@@ -6,9 +6,9 @@
 use super::Chessboard;
 use crate::dirac::{Quark, pauli_term};
 use crate::gauge::{AlgebraField, Boundary, GaugeField};
+use crate::hmc::background::Background;
 use crate::hmc::integrator::{Integrator, Move};
-use crate::hmc::term::Background;
-use crate::hmc::trajectory::{Member, PhasePoint};
+use crate::hmc::trajectory::{PhasePoint, TrackedTerm};
 use halocline_diagnostics::Result;
 use halocline_lattice::{Field, Geometry, Lattice, Layout, Point, Sites};
 use halocline_linalg::Vector;
@@ -165,16 +165,16 @@ impl Domains {
     pub fn integrate(
         &self,
         point: &mut PhasePoint,
-        members: &mut [Member],
+        terms: &mut [TrackedTerm],
         integrator: &Integrator,
         moves: &[Move],
     ) -> Result<()> {
         let (u, momenta, active) =
             (point.background.links(), &point.momenta, self.active_links(&self.lattice.double));
         let parts =
-            |block: usize| members.iter().map(|member| member.in_block(block)).collect::<Vec<_>>();
+            |block: usize| terms.iter().map(|tracked| tracked.in_block(block)).collect::<Vec<_>>();
         let evolved =
-            Self::each(u, (0..self.origins.len()).map(parts).collect(), |block, mut members| {
+            Self::each(u, (0..self.origins.len()).map(parts).collect(), |block, mut terms| {
                 let momenta =
                     AlgebraField(momenta.0.each_ref().map(|momenta| self.gather(block, momenta)));
                 let mut point =
@@ -185,7 +185,7 @@ impl Domains {
                         Move::Kick(level, time) => {
                             integrator.levels[level].terms.iter().try_for_each(|&term| {
                                 point.kick(
-                                    members[term]
+                                    terms[term]
                                         .as_mut()
                                         .expect("inner levels have only terms of the blocks"),
                                     time,
@@ -194,16 +194,16 @@ impl Domains {
                         }
                     }
                 }
-                Ok((point.background.into_links(), point.momenta, members))
+                Ok((point.background.into_links(), point.momenta, terms))
             })?;
         let machine = u.lattice.machine().clone();
-        for (number, member) in members.iter_mut().enumerate() {
+        for (number, tracked) in terms.iter_mut().enumerate() {
             let parts = || evolved.iter().filter_map(|block| block.2[number].as_ref());
-            member.seconds += parts().map(|part| part.seconds).sum::<f64>()
+            tracked.seconds += parts().map(|part| part.seconds).sum::<f64>()
                 / machine.team.threads().min(evolved.len()) as f64;
-            member.block_iterations += machine
+            tracked.block_iterations += machine
                 .comm
-                .wrapping_sum(parts().map(|part| part.term.effort().iterations as u64).sum())
+                .wrapping_sum(parts().map(|part| part.term.cost().iterations as u64).sum())
                 as usize;
         }
         let u = point.background.links_mut();

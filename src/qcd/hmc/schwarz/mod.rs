@@ -12,5 +12,5 @@ mod tests;
 
 pub(super) use blocks::BlockDeterminants;
 pub(super) use boundary::BoundaryDeterminant;
-pub(super) use chessboard::Chessboard;
+pub use chessboard::Chessboard;
 pub(super) use domains::Domains;

@@ -1,6 +1,6 @@
 use super::boundary::project;
 use super::{BlockDeterminants, BoundaryDeterminant, Chessboard, Domains};
-use crate::dirac::Operators;
+use crate::dirac::WilsonClover;
 use crate::gauge::GaugeAction;
 use crate::hmc::integrator::{Integrator, LEAPFROG, Level};
 use crate::hmc::term::Term;
@@ -23,7 +23,7 @@ fn the_determinant_factorises() {
         let (u, board) = (rough_field(size, None), Chessboard { size, block });
         let (quark, domains) = (quarks(&u.boundary)[quark], Domains::new(board, &u, true));
         let (whole, term) = (
-            Operators::new(&u, &quark).unwrap(),
+            WilsonClover::new(&u, &quark).unwrap(),
             BoundaryDeterminant::new(&domains, quark, SOLVERS, TIGHT),
         );
         let (mut cut, spinor) = (term.cut_inverter(&u).unwrap(), whole.double.spinor(Sites::All));
@@ -37,10 +37,12 @@ fn the_determinant_factorises() {
         }));
         let blocks: f64 = (0..domains.origins.len())
             .map(|block| {
-                let dirac =
-                    Operators::new(&domains.block_field(block, &u), &domains.block_quark(&quark))
-                        .unwrap()
-                        .double;
+                let dirac = WilsonClover::new(
+                    &domains.block_field(block, &u),
+                    &domains.block_quark(&quark),
+                )
+                .unwrap()
+                .double;
                 log_determinant(dense(&dirac.spinor(Sites::All), |x| dirac.applied(x)))
             })
             .sum();

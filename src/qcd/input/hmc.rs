@@ -1,20 +1,22 @@
 //! The input of `task = "hmc"`.
 
-use super::integrator::{Integrator, Level, SCHEMES};
-use super::pseudofermion::Solvers;
-use super::schwarz::Chessboard;
-use super::terms::{Recipe, Settings, read_quark};
-use super::tuning::Tuning;
-use super::update::{Hmc, Replay};
-use crate::chain::{self, Chain, MOST_STEPS};
-use crate::dirac::Quark;
+use super::chain::{self, Common, MOST_STEPS};
+use super::lattice::{BlockRule, read_block, require_even};
+use super::solver::TOLERANCES;
+use super::{quark, terms};
 use crate::gauge::LinkUpdate;
-use crate::setup::read_block;
+use crate::hmc::{
+    Chessboard, Hmc, Integrator, LEAPFROG, Level, OMELYAN_2, OMELYAN_4, Replay, Scheme, Solvers,
+    TermKind, TermParameters, Tuning,
+};
 use crate::solver::{Method, Solver};
 use halocline_diagnostics::Result;
 use halocline_lattice::Point;
 use halocline_run::Task;
 use halocline_run::input::{Bound, Section};
+
+const SCHEMES: [(&str, Scheme); 3] =
+    [("leapfrog", LEAPFROG), ("omelyan2", OMELYAN_2), ("omelyan4", OMELYAN_4)];
 
 const MOST_LEVELS: usize = 8;
 const MOST_DRIFTS: usize = 1_000_000;
@@ -34,32 +36,45 @@ const KEYS: [&str; 12] = [
     "checkpoint_every",
 ];
 
-/// The terms, integrator and steps of a level.
-type Defaults<'a> = (Vec<&'a str>, &'static str, usize);
+/// The values of a level's keys where the input leaves them out.
+struct DefaultLevel<'a> {
+    terms: Vec<&'a str>,
+    integrator: &'static str,
+    steps: usize,
+}
 
 /// The levels that an input need not spell out, from the outermost in.
-fn default_levels(terms: &[Recipe], schwarz: bool) -> Vec<Defaults<'_>> {
-    let blocks =
-        terms[1..].iter().filter(|term| term.is_local).map(|term| term.name.as_str()).collect();
+fn default_levels(terms: &[TermParameters], schwarz: bool) -> Vec<DefaultLevel<'_>> {
+    let level = |terms, integrator, steps| DefaultLevel { terms, integrator, steps };
+    let blocks = terms[1..]
+        .iter()
+        .filter(|term| term.kind.is_local())
+        .map(|term| term.name.as_str())
+        .collect();
     match (schwarz, terms.len() > 1) {
         (true, _) => vec![
-            (Vec::new(), "leapfrog", 4),
-            (blocks, "leapfrog", 5),
-            (vec!["gauge"], "leapfrog", 4),
+            level(Vec::new(), "leapfrog", 4),
+            level(blocks, "leapfrog", 5),
+            level(vec!["gauge"], "leapfrog", 4),
         ],
-        (false, true) => vec![(Vec::new(), "omelyan2", 10), (vec!["gauge"], "omelyan4", 1)],
-        (false, false) => vec![(Vec::new(), "omelyan4", 10)],
+        (false, true) => {
+            vec![level(Vec::new(), "omelyan2", 10), level(vec!["gauge"], "omelyan4", 1)]
+        }
+        (false, false) => vec![level(Vec::new(), "omelyan4", 10)],
     }
 }
 
 /// The outermost level takes the terms that no inner one names. A quark's name stands for all of
 /// its terms that are left.
-fn read_levels(hmc: &Section, terms: &[Recipe], schwarz: bool) -> Result<Vec<Level>> {
-    let level =
-        |table: &Section, (_, scheme, steps): &Defaults, terms: Vec<usize>| -> Result<Level> {
-            let steps = table.count("steps", Some(*steps), 1..=MOST_DRIFTS)?;
-            Ok(Level { scheme: table.choice("integrator", Some(scheme), &SCHEMES)?, steps, terms })
-        };
+fn read_levels(hmc: &Section, terms: &[TermParameters], schwarz: bool) -> Result<Vec<Level>> {
+    let level = |table: &Section, default: &DefaultLevel, terms: Vec<usize>| -> Result<Level> {
+        let steps = table.count("steps", Some(default.steps), 1..=MOST_DRIFTS)?;
+        Ok(Level {
+            scheme: table.choice("integrator", Some(default.integrator), &SCHEMES)?,
+            steps,
+            terms,
+        })
+    };
     let defaults = default_levels(terms, schwarz);
     let mut levels = vec![level(hmc, &defaults[0], (0..terms.len()).collect())?];
     let inner = hmc.tables("inner", &["terms", "integrator", "steps"], defaults.len() - 1)?;
@@ -68,10 +83,11 @@ fn read_levels(hmc: &Section, terms: &[Recipe], schwarz: bool) -> Result<Vec<Lev
             hmc.error("inner", format_args!("there may be at most {MOST_LEVELS} levels in all"))
         );
     }
-    let other = (vec!["gauge"], "omelyan4", 1);
+    let other = DefaultLevel { terms: vec!["gauge"], integrator: "omelyan4", steps: 1 };
     for (k, table) in (1..).zip(&inner) {
         let default = defaults.get(k).filter(|_| inner.len() + 1 == defaults.len());
-        let names = default.or((k == inner.len()).then_some(&other)).map(|default| &default.0[..]);
+        let names =
+            default.or((k == inner.len()).then_some(&other)).map(|default| &default.terms[..]);
         let mut own = Vec::new();
         for name in table.strings("terms", names)? {
             let is_named = |&term: &usize| {
@@ -88,7 +104,8 @@ fn read_levels(hmc: &Section, terms: &[Recipe], schwarz: bool) -> Result<Vec<Lev
                         left.join(", ")
                     ),
                 ));
-            } else if let Some(&term) = named.iter().find(|&&term| schwarz && !terms[term].is_local)
+            } else if let Some(&term) =
+                named.iter().find(|&&term| schwarz && !terms[term].kind.is_local())
             {
                 return Err(table.error("terms", format_args!("inner levels run within the Schwarz blocks, so {} must stay on the outermost", terms[term].name)));
             }
@@ -101,17 +118,17 @@ fn read_levels(hmc: &Section, terms: &[Recipe], schwarz: bool) -> Result<Vec<Lev
 }
 
 /// The blocks and the solvers within them.
-fn read_schwarz(hmc: &Section, chain: &mut Chain) -> Result<(Chessboard, Solvers)> {
+fn read_schwarz(hmc: &Section, common: &mut Common) -> Result<(Chessboard, Solvers)> {
     let (table, size) = (
         hmc.table("schwarz", &["block", "tolerance", "force_tolerance"])?,
-        chain.space.boundary.size,
+        common.chain.setup.boundary.size,
     );
-    if !chain.space.boundary.is_periodic() {
+    if !common.chain.setup.boundary.is_periodic() {
         return Err(hmc.error(
             "schwarz",
             "the algorithm translates the field, so it needs lattice.boundary = \"periodic\"",
         ));
-    } else if chain.action.has_rectangles() {
+    } else if common.action.has_rectangles() {
         return Err(hmc.error(
             "schwarz",
             "rectangles would couple the blocks; it needs gauge.action = \"wilson\"",
@@ -120,13 +137,14 @@ fn read_schwarz(hmc: &Section, chain: &mut Chain) -> Result<(Chessboard, Solvers
     // In thinner blocks no link would move.
     let accepts = |block: Point| block != size && block.iter().all(|&extent| extent >= 4);
     let rule = ", and be at least 4, and the block must be smaller than the lattice";
-    let block = read_block(&table, [None; 4], size, (&accepts, rule))?;
-    chain.space.blocks.push(("hmc.schwarz.block", block));
+    let block =
+        read_block(&table, [None; 4], size, BlockRule { accepts: &accepts, in_words: rule })?;
+    common.chain.setup.blocks.push(("hmc.schwarz.block", block));
     let solver = |key, default| {
-        Ok(Solver { method: Method::Cg, ..chain.solver }.to(table.number(
+        Ok(Solver { method: Method::Cg, ..common.solver }.to(table.number(
             key,
             Some(default),
-            Solver::TOLERANCES,
+            TOLERANCES,
         )?))
     };
     let (action, force): (Result<Solver>, _) =
@@ -144,44 +162,26 @@ fn read_replay(hmc: &Section) -> Result<Replay> {
 
 pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&[&chain::KEYS[..], &["hmc"]].concat())?;
-    let (mut chain, hmc) = (Chain::read(root, true)?, root.table("hmc", &KEYS)?);
-    chain.space.require_even(root, "HMC")?;
+    let (mut common, hmc) = (chain::read(root, true)?, root.table("hmc", &KEYS)?);
     let (table, action, boundary) =
-        (root.open_table("solver")?, chain.solver, chain.space.boundary);
-    let force = action.to(table.number("force_tolerance", Some(1e-9), Solver::TOLERANCES)?);
+        (root.open_table("solver")?, common.solver, common.chain.setup.boundary);
+    require_even(root, &boundary, "HMC")?;
+    let force = action.to(table.number("force_tolerance", Some(1e-9), TOLERANCES)?);
     let solvers =
         Solvers { action, force, chronology: table.count("chronology", Some(0), 0..=16)? };
-    let schwarz = hmc.has("schwarz").then(|| read_schwarz(&hmc, &mut chain)).transpose()?;
-    let settings = Settings { solvers, block_solvers: schwarz.map(|schwarz| schwarz.1) };
+    let (schwarz, block_solvers) =
+        hmc.has("schwarz").then(|| read_schwarz(&hmc, &mut common)).transpose()?.unzip();
 
-    let mut terms = vec![Recipe { is_local: true, ..Recipe::of("gauge".to_owned(), chain.action) }];
-    let (mut operator_bytes, mut has_clover): (f64, _) =
-        (if chain.action.has_rectangles() { 2400.0 } else { 1900.0 }, false);
-    for (name, section) in Quark::sections(root, &Quark::SEA_KEYS)? {
-        let quark = Quark::read(&section, &boundary)?;
-        let own = read_quark(name, &section, quark, &settings)?;
+    let mut terms =
+        vec![TermParameters { name: "gauge".to_owned(), kind: TermKind::Gauge(common.action) }];
+    for (name, section) in quark::sections(root, &quark::SEA_KEYS)? {
+        let own =
+            terms::read(name, &section, quark::read(&section, &boundary)?, solvers, block_solvers)?;
         if own.is_empty() {
             root.addable(&[&format!("quark.{name}")]);
-        } else {
-            has_clover |= quark.csw != 0.0;
-            operator_bytes = operator_bytes.max(
-                action.preconditioner_bytes(&quark, 1)
-                    + if quark.csw == 0.0 { 3000.0 } else { 6600.0 },
-            );
         }
         terms.extend(own);
     }
-    // The fields of a term's solves first take the memory that its force needs later.
-    let working = terms
-        .iter()
-        .map(|term| term.fields[1])
-        .max()
-        .unwrap_or(0)
-        .saturating_sub(if has_clover { 28 } else { 12 });
-    let fields = terms.iter().map(|term| term.fields[0]).sum::<usize>() + working;
-    // Schwarz runs have a second operator at the refresh, and copies of the links in the blocks.
-    let bytes_per_site =
-        96.0 * fields as f64 + 600.0 + operator_bytes * if schwarz.is_some() { 1.6 } else { 1.0 };
 
     hmc.adjustable(&["trajectories", "checkpoint_every"]);
     hmc.tunable(&KEYS);
@@ -206,7 +206,7 @@ pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
         .has("target_acceptance")
         .then(|| hmc.number("target_acceptance", None, Bound::Within(0.1, 0.999)))
         .transpose()?;
-    Ok(chain.driven_by(Hmc {
+    Ok(common.chain.driven_by(Hmc {
         trajectories: hmc.count("trajectories", None, 1..=MOST_STEPS)? as u64,
         length: hmc.number(
             "length",
@@ -217,12 +217,10 @@ pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
         checkpoint_every: hmc.count("checkpoint_every", Some(10), 1..=MOST_STEPS)? as u64,
         replay: hmc.has("replay").then(|| read_replay(&hmc)).transpose()?,
         tuning: target.map(|target| Tuning::new(target, integrator.order(), most_steps)),
-        schwarz: schwarz.map(|(board, _)| (board, has_clover)),
+        schwarz,
         thermalisation,
         integrator,
         terms,
-        sites: boundary.size.iter().product(),
-        bytes_per_site,
         rejections: 0.into(),
     }))
 }

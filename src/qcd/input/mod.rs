@@ -1,0 +1,20 @@
+//! From the tables of an input to the parameters of the algorithms, which know nothing of TOML.
+//! Every refusal names its key.
+
+mod chain;
+mod ensemble;
+mod gauge;
+mod heat_bath;
+mod hmc;
+mod lattice;
+mod measure;
+mod overlap;
+mod quark;
+mod solve;
+mod solver;
+mod terms;
+
+pub use ensemble::read_task as read_measure;
+pub use heat_bath::read_task as read_heat_bath;
+pub use hmc::read_task as read_hmc;
+pub use solve::{read_problem, read_task as read_solve};

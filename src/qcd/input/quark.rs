@@ -1,0 +1,80 @@
+//! The `[quark.NAME]` tables.
+
+use crate::dirac::{CloverKind, NamedQuark, Quark};
+use crate::gauge::Boundary;
+use halocline_diagnostics::Result;
+use halocline_run::input::{Bound, Section};
+
+const MOST_QUARKS: usize = 16;
+const LONGEST_NAME: usize = 32;
+
+/// The keys that say how a quark enters the sea, which other tasks ignore.
+pub const SEA_KEYS: [&str; 5] =
+    ["flavours", "splitting", "spectrum", "rational_error", "rational_force_error"];
+
+/// The `[quark.NAME]` tables by name, which may have `extra` keys beside [`Quark::KEYS`].
+pub fn sections<'a>(root: &Section<'a>, extra: &[&str]) -> Result<Vec<(&'a str, Section<'a>)>> {
+    let quarks = root.open_table("quark")?;
+    let mut names: Vec<&str> = quarks.keys().collect();
+    names.sort_unstable();
+    if names.len() > MOST_QUARKS {
+        return Err(root.error("quark", format_args!("there may be at most {MOST_QUARKS} quarks")));
+    }
+    let section = |name: &'a str| {
+        if !quarks.raw(name).is_some_and(toml::Value::is_table) {
+            return Err(quarks.error(
+                name,
+                "keys of a quark go in a table with its name, such as [quark.light]",
+            ));
+        }
+        let plain = name.starts_with(|c: char| c.is_ascii_alphabetic())
+            && name.chars().all(|c| c.is_ascii_alphanumeric() || "_-".contains(c));
+        if !plain || name.len() > LONGEST_NAME || ["gauge", "measure"].contains(&name) {
+            return Err(quarks.error(name, format_args!(
+                "a quark's name starts with a letter, has at most {LONGEST_NAME} letters, digits, `_` \
+                 and `-`, and is not `gauge` or `measure`"
+            )));
+        }
+        Ok((name, quarks.table(name, &[&Quark::KEYS, extra].concat())?))
+    };
+    names.into_iter().map(section).collect()
+}
+
+/// The quarks of a task without a sea, by name.
+pub fn read_all(root: &Section, boundary: &Boundary) -> Result<Vec<NamedQuark>> {
+    let named = |(name, section): (&str, Section)| {
+        Ok(NamedQuark { name: name.to_owned(), quark: read(&section, boundary)? })
+    };
+    sections(root, &SEA_KEYS)?.into_iter().map(named).collect()
+}
+
+pub fn read(section: &Section, boundary: &Boundary) -> Result<Quark> {
+    let kinds =
+        [("traditional", CloverKind::Traditional), ("exponential", CloverKind::Exponential)];
+    let mut quark = Quark {
+        kappa: section.number("kappa", None, Bound::Within(1e-6, 1.0))?,
+        csw: section.number("csw", Some(0.0), Bound::Within(-10.0, 10.0))?,
+        clover: section.choice("clover", Some("traditional"), &kinds)?,
+        cf: [1.0; 2],
+        theta: section.numbers("theta", Some([0.0; 3]))?,
+        twisted_mass: section.number("twisted_mass", Some(0.0), Bound::Within(-100.0, 100.0))?,
+        twists_odd_sites: section.choice(
+            "twisted_sites",
+            Some("all"),
+            &[("all", true), ("even", false)],
+        )?,
+        antiperiodic: true,
+    };
+    quark.cf[0] = section.number("cf", Some(1.0), Bound::Positive)?;
+    quark.cf[1] = section.number("cf_prime", Some(quark.cf[0]), Bound::Positive)?;
+    match ["cf", "cf_prime"]
+        .into_iter()
+        .zip(quark.cf)
+        .find(|&(_, cf)| cf != 1.0 && boundary.is_periodic())
+    {
+        Some((key, _)) => {
+            Err(section.error(key, "a periodic lattice has no boundary terms; remove it"))
+        }
+        None => Ok(quark),
+    }
+}
