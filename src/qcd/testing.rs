@@ -6,7 +6,7 @@ use super::gauge::{AlgebraField, Boundary, End, GaugeField};
 use halocline_kernels::Level;
 use halocline_lattice::{Field, Lattice, Point, Random, Sites};
 use halocline_linalg::{C64, Vector};
-use halocline_parallel::widest_level;
+use halocline_parallel::{Comm, widest_level};
 use serde_json::Value;
 use std::path::PathBuf;
 
@@ -93,6 +93,22 @@ pub(super) fn openqcd_fields() -> impl Iterator<Item = (GaugeField, Value)> {
             (u, case.clone())
         })
     })
+}
+
+/// The cases of one kind in the reference values for hadrons and reweighting, each with its field.
+pub(super) fn hadron_cases(kind: &str) -> Vec<(GaugeField, Value)> {
+    let text = std::fs::read_to_string(reference("data/hadrons/reference.json")).unwrap();
+    let cases = serde_json::from_str::<Value>(&text).unwrap()[kind].as_array().unwrap().clone();
+    assert!(!cases.is_empty());
+    let with_field = |case: Value| {
+        let path = reference("data/hadrons").join(case["file"].as_str().unwrap());
+        let size = formats::Header::read(Comm::ALONE, &path, Default::default()).unwrap().size;
+        let mut u =
+            GaugeField::blank(&Lattice::serial(widest_level(), size), Boundary::periodic(size));
+        formats::read(&mut u, &path, Default::default()).unwrap();
+        (u, case)
+    };
+    cases.into_iter().map(with_field).collect()
 }
 
 pub(super) fn openqcd_quark(values: &Value) -> Quark {

@@ -1,6 +1,6 @@
 //! The parameters of one quark.
 
-use crate::gauge::Boundary;
+use crate::gauge::{Boundary, Stout};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CloverKind {
@@ -21,12 +21,23 @@ pub struct Quark {
     pub twists_odd_sites: bool,
     /// In periodic time. Only the kernel of the Neuberger operator is not.
     pub antiperiodic: bool,
+    /// The smearing through which the quark sees the links, if it has one.
+    pub stout: Option<Stout>,
 }
 
 impl Quark {
     /// The names of these parameters in an input.
-    pub const KEYS: [&str; 8] =
-        ["kappa", "csw", "clover", "cf", "cf_prime", "theta", "twisted_mass", "twisted_sites"];
+    pub const KEYS: [&str; 9] = [
+        "kappa",
+        "csw",
+        "clover",
+        "cf",
+        "cf_prime",
+        "theta",
+        "twisted_mass",
+        "twisted_sites",
+        "stout",
+    ];
 
     /// With all else switched off.
     pub fn wilson(kappa: f64) -> Self {
@@ -39,6 +50,7 @@ impl Quark {
             twisted_mass: 0.0,
             twists_odd_sites: true,
             antiperiodic: true,
+            stout: None,
         }
     }
 

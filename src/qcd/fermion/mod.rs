@@ -6,7 +6,7 @@
 mod wilson;
 
 use crate::dirac::{EvenOddForm, Quark, WilsonClover};
-use crate::gauge::{AlgebraField, GaugeField};
+use crate::gauge::{AlgebraField, GaugeField, SmearedLinks};
 use crate::precondition::BlockDirac;
 use halocline_diagnostics::Result;
 use halocline_lattice::{Field, Point, Random, Sites};
@@ -78,11 +78,15 @@ pub trait Derivative {
 pub struct Fermion {
     pub quark: Quark,
     pub action: Box<dyn FermionAction>,
+    /// The links that the action is built on, unless they are those of the field itself.
+    smeared: Option<SmearedLinks>,
 }
 
 impl Fermion {
     pub fn new(u: &GaugeField, quark: &Quark) -> Result<Self> {
-        Ok(Self { quark: *quark, action: Box::new(WilsonClover::new(u, quark)?) })
+        let smeared = quark.stout.map(|stout| stout.smeared(u));
+        let links = smeared.as_ref().map_or(u, SmearedLinks::links);
+        Ok(Self { quark: *quark, action: Box::new(WilsonClover::new(links, quark)?), smeared })
     }
 
     /// Adds to `force` the derivatives that `terms` names, with respect to the links `u` that were given to
@@ -93,8 +97,15 @@ impl Fermion {
         force: &mut AlgebraField,
         terms: impl FnOnce(&mut dyn Derivative),
     ) {
-        let mut derivative = self.action.derivative(u, force);
-        terms(&mut *derivative);
-        derivative.finish();
+        let add = |links: &GaugeField, force: &mut AlgebraField| {
+            let mut derivative = self.action.derivative(links, force);
+            terms(&mut *derivative);
+            derivative.finish();
+        };
+        let Some(smeared) = &self.smeared else { return add(u, force) };
+        let mut own = AlgebraField::zeros(u.layout());
+        add(smeared.links(), &mut own);
+        smeared.pull_back(u, &mut own);
+        force.add(1.0, &own);
     }
 }

@@ -29,7 +29,7 @@ pub(super) struct Cell<'a> {
     pub c: Factor<'a>,
     /// `U(x, ν)`
     pub d: Factor<'a>,
-    nu: usize,
+    pub nu: usize,
 }
 
 impl<'a> Cell<'a> {
@@ -125,7 +125,11 @@ impl GaugeAction {
         (0..2).find(touches).filter(|_| mu == 0 || nu == 0)
     }
 
-    fn plaquette_weights(&self, boundary: &Boundary, (mu, nu): (usize, usize)) -> Vec<f64> {
+    pub(super) fn plaquette_weights(
+        &self,
+        boundary: &Boundary,
+        (mu, nu): (usize, usize),
+    ) -> Vec<f64> {
         let weights = self.weights(boundary, usize::from(mu == 0 || nu == 0), self.c0);
         boundary.by_time(|t| {
             weights[t] * Self::fixed_end(boundary, (mu, nu), t).map_or(1.0, |end| self.cg[end])

@@ -85,7 +85,9 @@ impl TermKind {
             | Self::Boundary { quark, solvers, .. } => (quark, solvers.action),
         };
         let preconditioner = solver.gcr().map_or(0.0, |gcr| gcr.bytes_per_site(quark, 1));
-        preconditioner + if quark.csw == 0.0 { 3000.0 } else { 6600.0 }
+        // The chain rule holds a force, Λ and two matrices on each link.
+        let smearing = quark.stout.map_or(0.0, |stout| stout.bytes_per_site() + 1700.0);
+        preconditioner + smearing + if quark.csw == 0.0 { 3000.0 } else { 6600.0 }
     }
 }
 

@@ -5,7 +5,7 @@ use super::rational::{OneFlavour, Rational};
 use super::term::{Solvers, Term};
 use super::trajectory::Trajectory;
 use crate::dirac::{EvenOddForm, Quark, Schur, WilsonClover};
-use crate::gauge::{AlgebraField, GaugeAction, GaugeField, LinkUpdate};
+use crate::gauge::{AlgebraField, GaugeAction, GaugeField, LinkUpdate, Stout};
 use crate::solver::{Method, Solver};
 use crate::testing::{BOUNDARIES, dense, direction, quarks, rough_field, rough_field_at};
 use halocline_lattice::{Field, Random, Sites};
@@ -261,4 +261,17 @@ fn the_product_of_rotations_is_reversible_and_of_second_order() {
         moved(&u, LinkUpdate::Su2Product, step).distance(&moved(&u, LinkUpdate::Exponential, step))
     });
     assert!(((coarse / fine).log2() - 3.0).abs() < 0.05);
+}
+
+#[test]
+fn the_force_through_stout_links_is_the_derivative_of_its_action() {
+    let mut unit = rough_field([4; 4], None);
+    unit.set_unit();
+    let rough = BOUNDARIES.map(|ends| rough_field([6, 4, 4, 4], ends));
+    for (k, u) in rough.into_iter().chain([unit]).enumerate() {
+        let stout = Some(Stout { rho: 0.15, steps: 1 + k % 3 });
+        let quark = Quark { stout, kappa: 0.11, ..quarks(&u.boundary)[k] };
+        let error = force_error(&u, &mut Pseudofermion::new(TwoFlavours::unsplit(quark, SOLVERS)));
+        assert!(error < 1e-8, "{quark:?}: {error}");
+    }
 }

@@ -5,7 +5,7 @@
 //! signs count from 0.
 
 use crate::dirac::{Gamma, Quark, link_factor};
-use crate::gauge::{GaugeField, Su3};
+use crate::gauge::{GaugeField, SmearedLinks, Su3};
 use halocline_kernels::components::{MATRIX, SPINOR};
 use halocline_lattice::{Field, Planes, Sites};
 use halocline_linalg::{C64, Operator, ZERO};
@@ -48,6 +48,8 @@ fn times(link: &Su3, v: &Colour) -> Colour {
 impl HoppingMatrix {
     /// The quark gives the phases, and for Wilson fermions the diagonal. Collective.
     pub fn new(u: &GaugeField, quark: &Quark, fermion: Discretisation) -> Self {
+        let smeared = quark.stout.map(|stout| stout.smeared(u));
+        let u = smeared.as_ref().map_or(u, SmearedLinks::links);
         let planes = Planes::new(u.lattice.machine(), *u.lattice.geometry());
         let (layout, boundary) = (&planes.layout, &u.boundary);
         let mut links = vec![[Su3::ZERO; 8]; layout.geometry.local_volume()];

@@ -1,11 +1,12 @@
 //! The `[quark.NAME]` tables.
 
 use crate::dirac::{CloverKind, NamedQuark, Quark};
-use crate::gauge::Boundary;
+use crate::gauge::{Boundary, Stout};
 use halocline_diagnostics::Result;
 use halocline_run::input::{Bound, Section};
 
 const MOST_QUARKS: usize = 16;
+const MOST_STOUT_STEPS: usize = 32;
 const LONGEST_NAME: usize = 32;
 
 /// The keys that say how a quark enters the sea, which other tasks ignore.
@@ -48,6 +49,14 @@ pub fn read_all(root: &Section, boundary: &Boundary) -> Result<Vec<NamedQuark>> 
     sections(root, &SEA_KEYS)?.into_iter().map(named).collect()
 }
 
+fn read_stout(section: &Section) -> Result<Stout> {
+    let table = section.table("stout", &["rho", "steps"])?;
+    Ok(Stout {
+        rho: table.number("rho", None, Bound::Within(0.0, 0.25))?,
+        steps: table.count("steps", Some(1), 1..=MOST_STOUT_STEPS)?,
+    })
+}
+
 pub fn read(section: &Section, boundary: &Boundary) -> Result<Quark> {
     let kinds =
         [("traditional", CloverKind::Traditional), ("exponential", CloverKind::Exponential)];
@@ -64,6 +73,7 @@ pub fn read(section: &Section, boundary: &Boundary) -> Result<Quark> {
             &[("all", true), ("even", false)],
         )?,
         antiperiodic: true,
+        stout: section.has("stout").then(|| read_stout(section)).transpose()?,
     };
     quark.cf[0] = section.number("cf", Some(1.0), Bound::Positive)?;
     quark.cf[1] = section.number("cf_prime", Some(quark.cf[0]), Bound::Positive)?;

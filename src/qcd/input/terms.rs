@@ -55,6 +55,9 @@ pub fn read(
     if flavours != 2 || block_solvers.is_some() {
         section.forbid("splitting", "it is for flavours = 2 without [hmc.schwarz]")?;
     }
+    if flavours > 0 && block_solvers.is_some() {
+        section.forbid("stout", "smeared links would couple the blocks of [hmc.schwarz]")?;
+    }
     let whole = |kind| TermParameters { name: name.to_owned(), kind };
     let part = |part: &dyn std::fmt::Display, kind| TermParameters {
         name: format!("{name}:{part}"),

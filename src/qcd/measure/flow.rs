@@ -2,18 +2,15 @@
 //! action density and the topological charge from the clover field strength.
 
 use super::record::FlowPoint;
-use crate::gauge::{AlgebraField, End, GaugeAction, GaugeField, Su3, leaves};
+use crate::gauge::{AlgebraField, GaugeField, Su3, WILSON_FLOW, flow_speeds, leaves};
 use halocline_diagnostics::Result;
 use halocline_kernels::PLANES;
-use halocline_lattice::{Field, Sites};
 use halocline_linalg::C64;
 use halocline_run::Stop;
 use std::f64::consts::PI;
 
 /// Each stage is `X ← a X + b ε Z(U)`, `U ← exp(X) U`; this holds `(a, b)`.
 const STAGES: [(f64, f64); 3] = [(0.0, 0.25), (-17.0 / 9.0, 8.0 / 9.0), (-1.0, 0.75)];
-/// `Z` is minus the force of this action.
-const ACTION: GaugeAction = GaugeAction { beta: 6.0, c0: 1.0, cg: [1.0; 2] };
 
 pub struct Flow {
     pub step: f64,
@@ -61,7 +58,7 @@ fn observe(u: &GaugeField, t: f64) -> FlowPoint {
         t,
         t2e: density(action.iter().sum(), interior),
         q: q_slices.iter().sum(),
-        t2e_plaquette: density(ACTION.value(u), boundary.extent()),
+        t2e_plaquette: density(WILSON_FLOW.value(u), boundary.extent()),
         e_slices: action.iter().map(|sum| sum / boundary.slice_volume() as f64).collect(),
         q_slices,
     }
@@ -75,25 +72,13 @@ impl Flow {
 
     /// From the flow time 0 to the end. Collective.
     pub fn measure(&self, start: &GaugeField, stop: &Stop) -> Result<Vec<FlowPoint>> {
-        let (mut u, boundary) = (start.clone(), start.boundary);
-        // The action counts the plaquettes within an open boundary half, which the flow undoes.
-        let speed = |axis: usize, t: usize| match boundary.end_at(t) {
-            Some(End::Open) if axis > 0 => 2.0,
-            _ => boundary.fixed_link(t, axis).is_none().into(),
-        };
-        let speeds = (!boundary.is_periodic()).then(|| {
-            [0, 1, 2, 3].map(|axis| {
-                Field::from_sites(u.layout(), Sites::All, 1, |site, out| {
-                    out[0] = speed(axis, site[0])
-                })
-            })
-        });
+        let (mut u, speeds) = (start.clone(), flow_speeds(start));
         let (mut points, mut x) = (vec![observe(&u, 0.0)], AlgebraField::zeros(u.layout()));
         for step in 1..=self.steps {
             stop.check(u.lattice.machine().comm)?;
             for (a, b) in STAGES {
                 x.scale(a);
-                ACTION.add_force(&u, -b * self.step, &mut x);
+                WILSON_FLOW.add_force(&u, -b * self.step, &mut x);
                 let weighted = speeds.as_ref().map(|speeds| {
                     let mut weighted = x.clone();
                     weighted.mask(speeds);

@@ -2,7 +2,7 @@
 
 use super::{Inverter, Method, Solver};
 use crate::dirac::Quark;
-use crate::gauge::{Boundary, GaugeField};
+use crate::gauge::{Boundary, GaugeField, Stout};
 use crate::ilu::{Descent, Discretisation, HoppingMatrix};
 use halocline_diagnostics::Result;
 use halocline_lattice::Field;
@@ -44,7 +44,10 @@ impl Propagator {
             _ => 2450.0,
         };
         let preconditioner = solver.gcr().map_or(0.0, |gcr| gcr.bytes_per_site(quark, sources));
-        operator + 400.0 * sources as f64 + preconditioner
+        operator
+            + 400.0 * sources as f64
+            + preconditioner
+            + quark.stout.map_or(0.0, Stout::bytes_per_site)
     }
 
     /// `b - D x`.
