@@ -25,6 +25,6 @@ mod xml;
 pub use checksum::Checksum;
 pub use dispatch::{load, write};
 pub use hdf5::{links_array, restore};
-pub use sites::{read_sites, site_dataset, spinor_dataset};
 pub use header::{Format, Header, ReadOptions};
+pub use sites::{read_sites, site_dataset, spinor_dataset};
 pub use verify::{check, read};

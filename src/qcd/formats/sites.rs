@@ -1,6 +1,7 @@
 //! Fields on the sites, such as quark fields and momenta, as datasets of Halocline's HDF5 files.
 
-use super::links::{self, Encoding};
+use super::encoding::Encoding;
+use super::links;
 use halocline_diagnostics::{Error, Result};
 use halocline_lattice::{Field, Layout, Sites};
 use halocline_parallel::Share;

@@ -150,15 +150,9 @@ impl Domains {
         items: Vec<I>,
         work: impl Fn(usize, I) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
-        let (machine, all) = (u.lattice.machine(), 0..items.len());
-        let mut items = items.into_iter().enumerate();
-        let shares = (0..machine.team.threads()).map(|thread| {
-            items.by_ref().take(machine.team.part(&all, thread).len()).collect::<Vec<_>>()
-        });
-        let results = machine.team.run(shares.collect(), |share| {
-            share.into_iter().map(|(block, item)| work(block, item)).collect::<Vec<_>>()
-        });
-        machine.comm.agree(results.into_iter().flatten().collect())
+        let (machine, items) = (u.lattice.machine(), items.into_iter().enumerate().collect());
+        let results = machine.team.map_uneven(items, |(block, item)| work(block, item));
+        machine.comm.agree(results.into_iter().collect())
     }
 
     /// Makes moves of the inner levels, whose terms must all have parts in the blocks. Collective.
