@@ -4,9 +4,7 @@ use super::chain::State;
 use super::dirac::{Dirac, EvenOddForm, Quark, Schur, WilsonClover, gaussian_spinor};
 use super::formats::{self, Format};
 use super::gauge::{AlgebraField, GaugeAction, GaugeField};
-use super::hmc::{
-    self, Hmc, Integrator, OMELYAN_2, OMELYAN_4, Solvers, TermKind, TermParameters, TwoFlavours,
-};
+use super::hmc::{self, Hmc, Integrator, Scheme, Solvers, TermKind, TermParameters, TwoFlavours};
 use super::overlap::{Approximation, Neuberger};
 use super::setup::LatticeSetup;
 use super::solver::{Gcr, Method, Propagator, Solver};
@@ -247,7 +245,7 @@ fn hmc(u: &GaugeField) -> Result<Vec<Value>> {
     let level = |scheme, term| hmc::Level { scheme, steps: 1, terms: vec![term] };
     let algorithm = Hmc::new(
         terms.map(|(name, kind)| TermParameters { name: name.to_owned(), kind }).into(),
-        Integrator::new(vec![level(OMELYAN_2, 1), level(OMELYAN_4, 0)]),
+        Integrator::new(vec![level(Scheme::OMELYAN_2, 1), level(Scheme::Omelyan4, 0)]),
         0.1,
     );
     let (stop, warnings) = (&Stop::new(None), &Warnings::default());

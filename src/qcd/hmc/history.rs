@@ -11,7 +11,7 @@ use halocline_storage::Table;
 use serde_json::{Value, json};
 
 /// The keys whose change makes tuned steps meaningless.
-const TUNED_FOR: [&str; 3] = ["hmc.steps", "hmc.integrator", "hmc.length"];
+const TUNED_FOR: [&str; 4] = ["hmc.steps", "hmc.integrator", "hmc.lambda", "hmc.length"];
 
 impl Hmc {
     /// From the boundary of a Schwarz block.

@@ -2,35 +2,66 @@
 
 use crate::gauge::LinkUpdate;
 
-/// One step of a symmetric scheme: kicks and drifts in turn, as fractions of the step.
+/// A symmetric scheme for one step.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Scheme {
-    order: i32,
-    kicks: &'static [f64],
-    drifts: &'static [f64],
+pub enum Scheme {
+    Leapfrog,
+    /// The second-order scheme of Omelyan, Mryglod and Folk (2003).
+    Omelyan2 {
+        lambda: f64,
+    },
+    /// Their fourth-order scheme with five forces.
+    Omelyan4,
+    /// Their fourth-order scheme with a force gradient, which is taken as the force at displaced links
+    /// (Yin and Mawhinney, 2011).
+    ForceGradient,
 }
 
-pub const LEAPFROG: Scheme = Scheme { order: 2, kicks: &[0.5, 0.5], drifts: &[1.0] };
+/// Kicks and drifts in turn, as fractions of the step.
+struct Coefficients {
+    kicks: Vec<f64>,
+    drifts: Vec<f64>,
+    /// The second kick takes its force after the links have moved down that force by this times the
+    /// square of the step.
+    displacement: Option<f64>,
+}
 
-/// The second-order scheme of least error of Omelyan, Mryglod and Folk (2003).
-pub const OMELYAN_2: Scheme = {
-    const LAMBDA: f64 = 0.193_183_327_503_783_6;
-    Scheme { order: 2, kicks: &[LAMBDA, 1.0 - 2.0 * LAMBDA, LAMBDA], drifts: &[0.5, 0.5] }
-};
+impl Scheme {
+    /// With the `λ` of least error.
+    pub const OMELYAN_2: Self = Self::Omelyan2 { lambda: 0.193_183_327_503_783_6 };
 
-/// Their fourth-order scheme with five forces.
-pub const OMELYAN_4: Scheme = {
-    const THETA: f64 = 0.083_983_152_628_766_93;
-    const RHO: f64 = 0.253_978_510_841_059_5;
-    const LAMBDA: f64 = 0.682_236_533_571_909;
-    const MU: f64 = -0.032_302_867_652_699_67;
-    const MIDDLE: f64 = 0.5 - THETA - LAMBDA;
-    Scheme {
-        order: 4,
-        kicks: &[THETA, LAMBDA, MIDDLE, MIDDLE, LAMBDA, THETA],
-        drifts: &[RHO, MU, 1.0 - 2.0 * (RHO + MU), MU, RHO],
+    fn order(self) -> i32 {
+        match self {
+            Self::Leapfrog | Self::Omelyan2 { .. } => 2,
+            Self::Omelyan4 | Self::ForceGradient => 4,
+        }
     }
-};
+
+    fn coefficients(self) -> Coefficients {
+        let plain = |kicks, drifts| Coefficients { kicks, drifts, displacement: None };
+        match self {
+            Self::Leapfrog => plain(vec![0.5, 0.5], vec![1.0]),
+            Self::Omelyan2 { lambda } => {
+                plain(vec![lambda, 1.0 - 2.0 * lambda, lambda], vec![0.5, 0.5])
+            }
+            Self::Omelyan4 => {
+                const THETA: f64 = 0.083_983_152_628_766_93;
+                const RHO: f64 = 0.253_978_510_841_059_5;
+                const LAMBDA: f64 = 0.682_236_533_571_909;
+                const MU: f64 = -0.032_302_867_652_699_67;
+                const MIDDLE: f64 = 0.5 - THETA - LAMBDA;
+                plain(
+                    vec![THETA, LAMBDA, MIDDLE, MIDDLE, LAMBDA, THETA],
+                    vec![RHO, MU, 1.0 - 2.0 * (RHO + MU), MU, RHO],
+                )
+            }
+            Self::ForceGradient => Coefficients {
+                displacement: Some(1.0 / 24.0),
+                ..Self::Omelyan2 { lambda: 1.0 / 6.0 }.coefficients()
+            },
+        }
+    }
+}
 
 /// Each drift of a level is filled by `steps` steps of the next.
 #[derive(Clone, Debug)]
@@ -41,10 +72,18 @@ pub struct Level {
     pub terms: Vec<usize>,
 }
 
+/// A change of the momenta by the forces of one level.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Kick {
+    pub level: usize,
+    pub time: f64,
+    /// If given, the forces `F` are taken at the links `exp(-displacement · F) U`.
+    pub displacement: Option<f64>,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Move {
-    /// Changes the momenta by the forces of a level over this time.
-    Kick(usize, f64),
+    Kick(Kick),
     /// Changes the links over this time.
     Drift(f64),
 }
@@ -74,12 +113,15 @@ impl Integrator {
 
     /// Of the outermost level.
     pub fn order(&self) -> i32 {
-        self.levels[0].scheme.order
+        self.levels[0].scheme.order()
     }
 
     /// The number of link updates in a trajectory.
     pub fn drifts(&self) -> f64 {
-        self.levels.iter().map(|level| (level.steps * level.scheme.drifts.len()) as f64).product()
+        self.levels
+            .iter()
+            .map(|level| (level.steps * level.scheme.coefficients().drifts.len()) as f64)
+            .product()
     }
 
     /// The moves of a trajectory. Kicks of one level with no drift between them are merged.
@@ -93,15 +135,22 @@ impl Integrator {
 fn unroll(levels: &[Level], depth: usize, length: f64, moves: &mut Vec<Move>) {
     let Some(level) = levels.get(depth) else { return moves.push(Move::Drift(length)) };
     let step = length / level.steps as f64;
+    let Coefficients { kicks, drifts, displacement } = level.scheme.coefficients();
     for _ in 0..level.steps {
-        for (k, kick) in level.scheme.kicks.iter().enumerate() {
-            let mut since_drift =
-                moves.iter_mut().rev().take_while(|m| matches!(m, Move::Kick(..)));
-            match since_drift.find(|m| matches!(m, Move::Kick(other, _) if *other == depth)) {
-                Some(Move::Kick(_, time)) => *time += kick * step,
-                _ => moves.push(Move::Kick(depth, kick * step)),
+        for (k, fraction) in kicks.iter().enumerate() {
+            let mut since_drift = moves.iter_mut().rev().map_while(|earlier| match earlier {
+                Move::Kick(kick) => Some(kick),
+                Move::Drift(_) => None,
+            });
+            match since_drift.find(|kick| kick.level == depth) {
+                Some(kick) => kick.time += fraction * step,
+                None => moves.push(Move::Kick(Kick {
+                    level: depth,
+                    time: fraction * step,
+                    displacement: displacement.filter(|_| k == 1).map(|part| part * step * step),
+                })),
             }
-            if let Some(drift) = level.scheme.drifts.get(k) {
+            if let Some(drift) = drifts.get(k) {
                 unroll(levels, depth + 1, drift * step, moves);
             }
         }

@@ -16,7 +16,7 @@ mod trajectory;
 mod tuning;
 
 pub use algorithm::{Hmc, Replay};
-pub use integrator::{Integrator, LEAPFROG, Level, OMELYAN_2, OMELYAN_4, Scheme};
+pub use integrator::{Integrator, Level, Scheme};
 pub use pseudofermion::TwoFlavours;
 pub use rational::OneFlavour;
 pub use schwarz::Chessboard;

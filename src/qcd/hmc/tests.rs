@@ -1,5 +1,5 @@
 use super::background::Background;
-use super::integrator::{Integrator, LEAPFROG, Level, Move, OMELYAN_2, OMELYAN_4, Scheme};
+use super::integrator::{Integrator, Kick, Level, Move, Scheme};
 use super::pseudofermion::{Pseudofermion, TwoFlavours};
 use super::rational::{OneFlavour, Rational};
 use super::term::{Solvers, Term};
@@ -103,7 +103,12 @@ fn started(u: &GaugeField, quark: Quark) -> Trajectory {
 #[test]
 fn delta_h_scales_with_the_order_of_the_integrator() {
     let u = rough_field([4; 4], BOUNDARIES[3]);
-    for (scheme, order) in [(LEAPFROG, 2.0), (OMELYAN_2, 2.0), (OMELYAN_4, 4.0)] {
+    for (scheme, order) in [
+        (Scheme::Leapfrog, 2.0),
+        (Scheme::OMELYAN_2, 2.0),
+        (Scheme::Omelyan4, 4.0),
+        (Scheme::ForceGradient, 4.0),
+    ] {
         let [coarse, fine] = [60, 120].map(|steps| {
             let mut trajectory = started(&u, quarks(&u.boundary)[1]);
             trajectory.integrate(&nested(scheme, steps), 1.0, &Stop::new(None)).unwrap();
@@ -119,8 +124,10 @@ fn delta_h_scales_with_the_order_of_the_integrator() {
 fn links_return_on_reversal() {
     for (k, ends) in BOUNDARIES.into_iter().enumerate() {
         let u = rough_field([4; 4], ends);
-        let (mut trajectory, levels) =
-            (started(&u, quarks(&u.boundary)[k + 1]), nested(OMELYAN_2, 6));
+        let (mut trajectory, levels) = (
+            started(&u, quarks(&u.boundary)[k + 1]),
+            nested([Scheme::OMELYAN_2, Scheme::ForceGradient][k % 2], 6),
+        );
         trajectory.integrate(&levels, 1.0, &Stop::new(None)).unwrap();
         assert!(trajectory.links().distance(&u) > 0.1);
         trajectory.integrate(&levels, -1.0, &Stop::new(None)).unwrap();
@@ -132,7 +139,8 @@ fn links_return_on_reversal() {
 
 #[test]
 fn neighbouring_kicks_merge() {
-    let (kick, drift) = (Move::Kick, Move::Drift(0.25));
+    let kick = |level, time| Move::Kick(Kick { level, time, displacement: None });
+    let drift = Move::Drift(0.25);
     let expected = [
         kick(0, 0.25),
         kick(1, 0.125),
@@ -143,7 +151,7 @@ fn neighbouring_kicks_merge() {
         kick(0, 0.5),
         drift,
     ];
-    assert_eq!(nested(LEAPFROG, 2).moves(1.0)[..8], expected);
+    assert_eq!(nested(Scheme::Leapfrog, 2).moves(1.0)[..8], expected);
 }
 
 #[test]
@@ -232,7 +240,11 @@ fn the_chronological_guess_saves_iterations() {
         trajectory.refresh().unwrap();
         trajectory
             .integrate(
-                &Integrator::new(vec![Level { scheme: LEAPFROG, steps: 20, terms: vec![0] }]),
+                &Integrator::new(vec![Level {
+                    scheme: Scheme::Leapfrog,
+                    steps: 20,
+                    terms: vec![0],
+                }]),
                 0.5,
                 &Stop::new(None),
             )

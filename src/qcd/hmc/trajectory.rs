@@ -2,7 +2,7 @@
 //! collective.
 
 use super::background::Background;
-use super::integrator::{Integrator, Move};
+use super::integrator::{Integrator, Kick, Move};
 use super::schwarz::Domains;
 use super::term::Term;
 use crate::gauge::{AlgebraField, GaugeField};
@@ -81,9 +81,40 @@ impl PhasePoint {
         self.background.links_mut().advance_by(integrator.link_update, time, &self.momenta);
     }
 
-    pub fn kick(&mut self, tracked: &mut TrackedTerm, time: f64) -> Result<()> {
-        tracked.timed(|term| term.add_force(&mut self.background, -time, &mut self.momenta))
+    /// Changes the momenta by the forces of some terms.
+    pub fn kick(
+        &mut self,
+        terms: &mut [&mut TrackedTerm],
+        kick: Kick,
+        active: Option<&[Field<f64>; 4]>,
+    ) -> Result<()> {
+        let mut add_forces = |background: &mut Background, scale: f64, out: &mut AlgebraField| {
+            terms.iter_mut().try_for_each(|tracked| {
+                tracked.timed(|term| term.add_force(background, scale, out))
+            })
+        };
+        let Some(displacement) = kick.displacement else {
+            return add_forces(&mut self.background, -kick.time, &mut self.momenta);
+        };
+        let mut force = AlgebraField::zeros(self.background.links().layout());
+        add_forces(&mut self.background, 1.0, &mut force)?;
+        active.into_iter().for_each(|active| force.mask(active));
+        let undisplaced = self.background.links().links.clone();
+        self.background.links_mut().advance(-displacement, &force);
+        drop(force);
+        add_forces(&mut self.background, -kick.time, &mut self.momenta)?;
+        self.background.links_mut().links = undisplaced;
+        Ok(())
     }
+}
+
+/// The items with these numbers, which all differ, in the order of the numbers.
+pub(super) fn chosen<'a, T>(
+    items: impl IntoIterator<Item = Option<&'a mut T>>,
+    numbers: &[usize],
+) -> Vec<&'a mut T> {
+    let mut items: Vec<_> = items.into_iter().collect();
+    numbers.iter().map(|&k| items[k].take().expect("a level has each of its terms once")).collect()
 }
 
 pub(super) struct Trajectory {
@@ -165,12 +196,16 @@ impl Trajectory {
         Ok(force)
     }
 
-    fn kick(&mut self, number: usize, time: f64) -> Result<()> {
-        if self.terms[number].first_force.is_some() {
-            return self.point.kick(&mut self.terms[number], time);
+    /// A level's first kick is never displaced, and records the sizes of its forces.
+    fn kick(&mut self, numbers: &[usize], kick: Kick) -> Result<()> {
+        if numbers.iter().all(|&number| self.terms[number].first_force.is_some()) {
+            let mut terms = chosen(self.terms.iter_mut().map(Some), numbers);
+            return self.point.kick(&mut terms, kick, Some(&self.active));
         }
-        let force = self.measured_force(number)?;
-        self.point.momenta.add(-time, &force);
+        for &number in numbers {
+            let force = self.measured_force(number)?;
+            self.point.momenta.add(-kick.time, &force);
+        }
         Ok(())
     }
 
@@ -185,7 +220,7 @@ impl Trajectory {
                 self.measured_force(term)?;
             }
         }
-        let is_outermost = |next: &Move| matches!(next, Move::Kick(0, _));
+        let is_outermost = |next: &Move| matches!(next, Move::Kick(Kick { level: 0, .. }));
         for moves in integrator.moves(length).chunk_by(|a, b| is_outermost(a) == is_outermost(b)) {
             if is_outermost(&moves[0]) {
                 stop.check(comm)?;
@@ -195,9 +230,7 @@ impl Trajectory {
             }
             for &next in moves {
                 match next {
-                    Move::Kick(level, time) => {
-                        levels[level].terms.iter().try_for_each(|&term| self.kick(term, time))?
-                    }
+                    Move::Kick(kick) => self.kick(&levels[kick.level].terms, kick)?,
                     Move::Drift(time) => {
                         self.point.drift(integrator, time, (!all_move).then_some(&self.active))
                     }

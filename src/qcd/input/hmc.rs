@@ -6,8 +6,7 @@ use super::solver::TOLERANCES;
 use super::{quark, terms};
 use crate::gauge::LinkUpdate;
 use crate::hmc::{
-    Chessboard, Hmc, Integrator, LEAPFROG, Level, OMELYAN_2, OMELYAN_4, Replay, Scheme, Solvers,
-    TermKind, TermParameters, Tuning,
+    Chessboard, Hmc, Integrator, Level, Replay, Scheme, Solvers, TermKind, TermParameters, Tuning,
 };
 use crate::solver::{Method, Solver};
 use halocline_diagnostics::Result;
@@ -15,17 +14,22 @@ use halocline_lattice::Point;
 use halocline_run::Task;
 use halocline_run::input::{Bound, Section};
 
-const SCHEMES: [(&str, Scheme); 3] =
-    [("leapfrog", LEAPFROG), ("omelyan2", OMELYAN_2), ("omelyan4", OMELYAN_4)];
+const SCHEMES: [(&str, Scheme); 4] = [
+    ("leapfrog", Scheme::Leapfrog),
+    ("omelyan2", Scheme::OMELYAN_2),
+    ("omelyan4", Scheme::Omelyan4),
+    ("force-gradient", Scheme::ForceGradient),
+];
 
 const MOST_LEVELS: usize = 8;
 const MOST_DRIFTS: usize = 1_000_000;
 
-const KEYS: [&str; 12] = [
+const KEYS: [&str; 13] = [
     "trajectories",
     "length",
     "steps",
     "integrator",
+    "lambda",
     "inner",
     "link_update",
     "thermalisation",
@@ -64,20 +68,26 @@ fn default_levels(terms: &[TermParameters], schwarz: bool) -> Vec<DefaultLevel<'
     }
 }
 
+fn read_scheme(level: &Section, default: &str) -> Result<Scheme> {
+    match level.choice("integrator", Some(default), &SCHEMES)? {
+        Scheme::Omelyan2 { .. } if level.has("lambda") => {
+            Ok(Scheme::Omelyan2 { lambda: level.number("lambda", None, Bound::Within(0.0, 0.5))? })
+        }
+        scheme => level.forbid("lambda", "it is for integrator = \"omelyan2\"").map(|()| scheme),
+    }
+}
+
 /// The outermost level takes the terms that no inner one names. A quark's name stands for all of
 /// its terms that are left.
 fn read_levels(hmc: &Section, terms: &[TermParameters], schwarz: bool) -> Result<Vec<Level>> {
     let level = |table: &Section, default: &DefaultLevel, terms: Vec<usize>| -> Result<Level> {
         let steps = table.count("steps", Some(default.steps), 1..=MOST_DRIFTS)?;
-        Ok(Level {
-            scheme: table.choice("integrator", Some(default.integrator), &SCHEMES)?,
-            steps,
-            terms,
-        })
+        Ok(Level { scheme: read_scheme(table, default.integrator)?, steps, terms })
     };
     let defaults = default_levels(terms, schwarz);
     let mut levels = vec![level(hmc, &defaults[0], (0..terms.len()).collect())?];
-    let inner = hmc.tables("inner", &["terms", "integrator", "steps"], defaults.len() - 1)?;
+    let inner =
+        hmc.tables("inner", &["terms", "integrator", "lambda", "steps"], defaults.len() - 1)?;
     if inner.len() >= MOST_LEVELS {
         return Err(
             hmc.error("inner", format_args!("there may be at most {MOST_LEVELS} levels in all"))

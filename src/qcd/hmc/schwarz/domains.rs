@@ -8,7 +8,7 @@ use crate::dirac::{Quark, pauli_term};
 use crate::gauge::{AlgebraField, Boundary, GaugeField};
 use crate::hmc::background::Background;
 use crate::hmc::integrator::{Integrator, Move};
-use crate::hmc::trajectory::{PhasePoint, TrackedTerm};
+use crate::hmc::trajectory::{PhasePoint, TrackedTerm, chosen};
 use halocline_diagnostics::Result;
 use halocline_lattice::{Field, Geometry, Lattice, Layout, Point, Sites};
 use halocline_linalg::Vector;
@@ -176,15 +176,10 @@ impl Domains {
                 for &next in moves {
                     match next {
                         Move::Drift(time) => point.drift(integrator, time, Some(&active)),
-                        Move::Kick(level, time) => {
-                            integrator.levels[level].terms.iter().try_for_each(|&term| {
-                                point.kick(
-                                    terms[term]
-                                        .as_mut()
-                                        .expect("inner levels have only terms of the blocks"),
-                                    time,
-                                )
-                            })?
+                        Move::Kick(kick) => {
+                            let numbers = &integrator.levels[kick.level].terms;
+                            let mut terms = chosen(terms.iter_mut().map(Option::as_mut), numbers);
+                            point.kick(&mut terms, kick, Some(&active))?
                         }
                     }
                 }

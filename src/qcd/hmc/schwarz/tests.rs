@@ -2,7 +2,7 @@ use super::boundary::project;
 use super::{BlockDeterminants, BoundaryDeterminant, Chessboard, Domains};
 use crate::dirac::WilsonClover;
 use crate::gauge::GaugeAction;
-use crate::hmc::integrator::{Integrator, LEAPFROG, Level};
+use crate::hmc::integrator::{Integrator, Level, Scheme};
 use crate::hmc::term::Term;
 use crate::hmc::tests::{SOLVERS, TIGHT, force_error_on};
 use crate::hmc::trajectory::Trajectory;
@@ -90,7 +90,7 @@ fn dynamics_in_the_blocks_conserves_energy_and_returns() {
         ];
         let integrator = Integrator::new(
             [(steps, 2), (2, 1), (2, 0)]
-                .map(|(steps, term)| Level { scheme: LEAPFROG, steps, terms: vec![term] })
+                .map(|(steps, term)| Level { scheme: Scheme::Leapfrog, steps, terms: vec![term] })
                 .into(),
         );
         let mut trajectory =
