@@ -137,7 +137,7 @@ fn solver(u: &GaugeField) -> Result<Vec<Value>> {
     let source = [gaussian_spinor(u.layout(), &u.boundary, Sites::All, Random::new(2, 0))];
     let solve = |method| {
         let (solved, cost) = comm.cost_once(|| {
-            let solver = Solver { method, goal: Goal { tolerance: 1e-10, max_iterations: 20_000 } };
+            let solver = Solver::new(method, Goal { tolerance: 1e-10, max_iterations: 20_000 });
             let mut propagator = Propagator::new(u, &clover_quark(), solver)?;
             let iterations = propagator.solve(&source)?[0].1.iterations();
             Ok((propagator.method().name(), iterations))
@@ -234,8 +234,7 @@ fn halo(u: &GaugeField) -> Result<Vec<Value>> {
 fn hmc(u: &GaugeField) -> Result<Vec<Value>> {
     let mut state = State::of(u.clone());
     Start::Hot.fill(&mut state.links, 1, &Warnings::default())?;
-    let solver =
-        Solver { method: Method::Cg, goal: Goal { tolerance: 1e-11, max_iterations: 20_000 } };
+    let solver = Solver::new(Method::Cg, Goal { tolerance: 1e-11, max_iterations: 20_000 });
     let solvers = Solvers { action: solver, force: solver.to(1e-9), chronology: 0 };
     let quark = Quark { csw: 1.0, ..Quark::wilson(0.18) };
     let terms = [

@@ -74,8 +74,7 @@ impl Pseudofermion {
     }
 
     fn solve(&mut self, inverter: &mut Inverter, solver: Solver) -> Result<Solution> {
-        let (TwoFlavours { quark, mu, next_mu, .. }, fermion) =
-            (self.factor, inverter.fermion.clone());
+        let (TwoFlavours { mu, next_mu, .. }, fermion) = (self.factor, inverter.fermion.clone());
         let operator = fermion.action.even_odd(EvenOddForm::twisted(mu));
         let chi = match next_mu {
             Some(next) => {
@@ -84,8 +83,7 @@ impl Pseudofermion {
             None => self.phi().clone(),
         };
         let mut x = self.chronology.guess(&operator, &chi);
-        let report =
-            inverter.normal(&solver.for_twisted_mass(quark.twisted_mass + mu), mu, &mut x, &chi)?;
+        let report = inverter.normal(&solver, mu, &mut x, &chi)?;
         self.cost = self.cost.with(&report);
         self.chronology.record(&x);
         Ok(Solution { chi, y: operator.applied(&x), x })

@@ -8,13 +8,12 @@
 use super::background::Background;
 use super::term::{FieldCount, SolverCost, Solvers, Term};
 use crate::dirac::{EvenOddForm, Quark};
-use crate::fermion::EvenOddOperator;
 use crate::gauge::AlgebraField;
-use crate::solver::Solver;
+use crate::solver::{Inverter, Solver};
 use halocline_diagnostics::{Error, Result};
 use halocline_lattice::{Field, Random, Sites};
 use halocline_linalg::{
-    C64, ONE, Operator, Vector, WithAdjoint, Zolotarev, multi_shift_cg, residues, singular_range,
+    C64, ONE, Operator, Vector, WithAdjoint, Zolotarev, residues, singular_range,
 };
 use std::cell::Cell;
 
@@ -106,12 +105,12 @@ impl Rational {
     /// The solutions for all shifts, whose iterations are counted.
     fn solve(
         &self,
-        schur: &EvenOddOperator<f64>,
+        inverter: &mut Inverter,
         shifts: &[f64],
         solver: Solver,
         source: &Field<f64>,
     ) -> Result<Vec<Field<f64>>> {
-        let (solutions, report) = multi_shift_cg(schur, shifts, solver.goal, source)?;
+        let (solutions, report) = inverter.shifted(&solver, shifts, source)?;
         self.cost.update(|cost| cost.with(&report));
         Ok(solutions)
     }
@@ -133,7 +132,8 @@ impl Term for Rational {
             )));
         }
         self.measured = Some(measured);
-        let action = &background.with_quark(&flavour.quark)?.1.fermion.action;
+        let inverter = background.with_quark(&flavour.quark)?.1;
+        let action = &inverter.fermion.clone().action;
 
         // With Q = γ₅D̂, and μ² and ν² the poles and zeros, φ = Π (Q + iμ)/(Q + iν) η has the
         // action |η|². That product is 1 + Σ iσ (Q - iν)/(Q² + ν²).
@@ -143,7 +143,7 @@ impl Term for Rational {
         let [nu, mu] = [zeros, poles]
             .map(|squares| squares.iter().map(|square| square.sqrt()).collect::<Vec<_>>());
         let (sigma, solutions) =
-            (residues(&mu, &nu), self.solve(&schur, zeros, flavour.solvers.action, &eta)?);
+            (residues(&mu, &nu), self.solve(inverter, zeros, flavour.solvers.action, &eta)?);
         let terms = |weight: &dyn Fn(usize) -> C64| {
             (0..nu.len()).map(weight).zip(&solutions).collect::<Vec<_>>()
         };
@@ -158,9 +158,10 @@ impl Term for Rational {
 
     fn action(&mut self, background: &mut Background) -> Result<f64> {
         let OneFlavour { quark, action: rational, solvers, .. } = &self.flavour;
-        let (action, phi) = (&background.with_quark(quark)?.1.fermion.action, self.phi());
+        let (inverter, phi) = (background.with_quark(quark)?.1, self.phi());
+        let action = &inverter.fermion.clone().action;
         let (schur, mut image) = (action.even_odd(EvenOddForm::PLAIN), phi.zero_like());
-        let solutions = self.solve(&schur, &rational.poles, solvers.action, phi)?;
+        let solutions = self.solve(inverter, &rational.poles, solvers.action, phi)?;
         let mut sum = phi.norm2() - action.log_odd_determinant();
         for ((x, rho), pole) in
             solutions.iter().zip(residues(&rational.zeros, &rational.poles)).zip(&rational.poles)
@@ -181,9 +182,9 @@ impl Term for Rational {
         let OneFlavour { quark, spectrum, action: precise, force: rational, solvers, .. } =
             &self.flavour;
         let ((u, inverter), phi) = (background.with_quark(quark)?, self.phi());
+        let solutions = self.solve(inverter, &rational.poles, solvers.force, phi)?;
         let (schur, mut image) =
             (inverter.fermion.action.even_odd(EvenOddForm::PLAIN), phi.zero_like());
-        let solutions = self.solve(&schur, &rational.poles, solvers.force, phi)?;
         // The two approximations are R times different constants.
         let middle = spectrum[0] * spectrum[1];
         let matched = scale * precise.at(middle) / rational.at(middle);

@@ -2,7 +2,7 @@
 
 use super::background::Background;
 use crate::gauge::{AlgebraField, GaugeAction};
-use crate::solver::Solver;
+use crate::solver::{Method, Solver};
 use halocline_diagnostics::Result;
 use halocline_lattice::Random;
 use halocline_linalg::Report;
@@ -14,6 +14,17 @@ pub struct Solvers {
     pub force: Solver,
     /// How many earlier solutions make the initial guess.
     pub chronology: usize,
+}
+
+impl Solvers {
+    /// The same with other methods.
+    pub fn map(self, change: impl Fn(Solver) -> Solver) -> Self {
+        Self { action: change(self.action), force: change(self.force), ..self }
+    }
+
+    pub fn by(self, method: Method) -> Self {
+        self.map(|solver| Solver { method, ..solver })
+    }
 }
 
 /// The memory of a term, counted in quark fields on the even sites.

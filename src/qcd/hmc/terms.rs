@@ -15,6 +15,18 @@ pub struct TermParameters {
     pub kind: TermKind,
 }
 
+impl TermParameters {
+    /// The name without its `:PART`.
+    pub fn quark_name(&self) -> &str {
+        self.name.split(':').next().unwrap_or_default()
+    }
+
+    /// Whether an input means this term by a name, which may be that of its quark.
+    pub fn is_named(&self, name: &str) -> bool {
+        self.name == name || self.quark_name() == name
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum TermKind {
     Gauge(GaugeAction),
@@ -41,6 +53,16 @@ impl TermKind {
             | Self::OneFlavour(OneFlavour { quark, .. })
             | Self::Blocks { quark, .. }
             | Self::Boundary { quark, .. } => Some(quark),
+        }
+    }
+
+    /// How the term solves on the whole lattice, if it does.
+    pub fn solvers_mut(&mut self) -> Option<&mut Solvers> {
+        match self {
+            Self::Gauge(_) | Self::Blocks { .. } => None,
+            Self::TwoFlavours(TwoFlavours { solvers, .. })
+            | Self::OneFlavour(OneFlavour { solvers, .. })
+            | Self::Boundary { solvers, .. } => Some(solvers),
         }
     }
 

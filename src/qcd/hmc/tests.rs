@@ -14,7 +14,7 @@ use halocline_run::Stop;
 
 pub(super) const SOLVERS: Solvers = Solvers { action: TIGHT, force: TIGHT, chronology: 0 };
 pub(super) const TIGHT: Solver =
-    Solver { method: Method::Cg, goal: Goal { tolerance: 1e-13, max_iterations: 5000 } };
+    Solver::new(Method::Cg, Goal { tolerance: 1e-13, max_iterations: 5000 });
 
 /// The relative difference between the force along a random direction and the action's
 /// fourth-order difference quotient. The action right after the refresh is checked too.
@@ -186,7 +186,13 @@ fn split_and_rational_forces_are_the_derivatives_of_their_actions() {
                 solvers,
             })),
             Box::new(Rational::new(
-                OneFlavour::new(quarks[k % 3], [0.2, 10.0], [1e-12; 2], solvers).unwrap(),
+                OneFlavour::new(
+                    quarks[k % 3],
+                    [0.2, 10.0],
+                    [1e-12; 2],
+                    solvers.by(Method::MultiShift),
+                )
+                .unwrap(),
             )),
         ];
         for (number, mut term) in terms.into_iter().enumerate() {
@@ -207,8 +213,10 @@ fn a_single_flavour_measures_its_spectrum_and_stops_outside_it() {
         dense(&dirac.spinor(Sites::Even), |x| Schur::new(&dirac, EvenOddForm::PLAIN).applied(x))
             .singular_values();
     let refreshed = |spectrum| {
-        let mut term =
-            Rational::new(OneFlavour::new(quark, spectrum, [1e-10, 1e-4], SOLVERS).unwrap());
+        let mut term = Rational::new(
+            OneFlavour::new(quark, spectrum, [1e-10, 1e-4], SOLVERS.by(Method::MultiShift))
+                .unwrap(),
+        );
         term.refresh(&mut Background::new(u.clone()), Random::new(1, 1)).map(|_| term)
     };
     let mut term = refreshed([0.1, 10.0]).unwrap();

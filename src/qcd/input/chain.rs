@@ -3,6 +3,7 @@
 use super::gauge::{read_action, read_gauge_table, read_start};
 use super::lattice::{self, require_even};
 use super::solver::{self, Purpose};
+use super::term_solvers::DYNAMICS_KEYS;
 use super::{measure, quark};
 use crate::chain::{Chain, Measuring};
 use crate::formats::Format;
@@ -37,7 +38,7 @@ pub fn read(root: &Section, dynamics: bool) -> Result<Common> {
         true => Purpose::Propagators,
         false => Purpose::Unused,
     };
-    let extra: &[&str] = if dynamics { &["force_tolerance", "chronology"] } else { &[] };
+    let extra: &[&str] = if dynamics { &DYNAMICS_KEYS } else { &[] };
     let solver = solver::read(root, extra, &mut setup, purpose, &quarks)?;
     let table = root.table("measure", &[&measure::KEYS[..], &["every"]].concat())?;
     let read_measuring = || {

@@ -3,7 +3,7 @@
 use super::chain::{self, Common, MOST_STEPS};
 use super::lattice::{BlockRule, read_block, require_even};
 use super::solver::TOLERANCES;
-use super::{quark, terms};
+use super::{quark, term_solvers, terms};
 use crate::gauge::LinkUpdate;
 use crate::hmc::{
     Chessboard, Hmc, Integrator, Level, Replay, Scheme, Solvers, TermKind, TermParameters, Tuning,
@@ -24,13 +24,14 @@ const SCHEMES: [(&str, Scheme); 4] = [
 const MOST_LEVELS: usize = 8;
 const MOST_DRIFTS: usize = 1_000_000;
 
-const KEYS: [&str; 13] = [
+const KEYS: [&str; 14] = [
     "trajectories",
     "length",
     "steps",
     "integrator",
     "lambda",
     "inner",
+    "solver",
     "link_update",
     "thermalisation",
     "target_acceptance",
@@ -100,9 +101,7 @@ fn read_levels(hmc: &Section, terms: &[TermParameters], schwarz: bool) -> Result
             default.or((k == inner.len()).then_some(&other)).map(|default| &default.terms[..]);
         let mut own = Vec::new();
         for name in table.strings("terms", names)? {
-            let is_named = |&term: &usize| {
-                terms[term].name == name || terms[term].name.split(':').next() == Some(&name)
-            };
+            let is_named = |&term: &usize| terms[term].is_named(&name);
             let (named, left): (Vec<usize>, Vec<usize>) =
                 levels[0].terms.iter().copied().partition(is_named);
             if named.is_empty() {
@@ -173,12 +172,9 @@ fn read_replay(hmc: &Section) -> Result<Replay> {
 pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&[&chain::KEYS[..], &["hmc"]].concat())?;
     let (mut common, hmc) = (chain::read(root, true)?, root.table("hmc", &KEYS)?);
-    let (table, action, boundary) =
-        (root.open_table("solver")?, common.solver, common.chain.setup.boundary);
+    let boundary = common.chain.setup.boundary;
     require_even(root, &boundary, "HMC")?;
-    let force = action.to(table.number("force_tolerance", Some(1e-9), TOLERANCES)?);
-    let solvers =
-        Solvers { action, force, chronology: table.count("chronology", Some(0), 0..=16)? };
+    let solvers = term_solvers::read_common(root, common.solver)?;
     let (schwarz, block_solvers) =
         hmc.has("schwarz").then(|| read_schwarz(&hmc, &mut common)).transpose()?.unzip();
 
@@ -192,6 +188,7 @@ pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
         }
         terms.extend(own);
     }
+    term_solvers::read(&hmc, solvers, &mut common.chain.setup, &mut terms)?;
 
     hmc.adjustable(&["trajectories", "checkpoint_every"]);
     hmc.tunable(&KEYS);

@@ -12,6 +12,7 @@ mod overlap;
 mod quark;
 mod solve;
 mod solver;
+mod term_solvers;
 mod terms;
 
 pub use ensemble::read_task as read_measure;

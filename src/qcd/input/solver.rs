@@ -183,7 +183,7 @@ pub fn read(
     let max_iterations = table.count("max_iterations", Some(20_000), 1..=10_000_000)?;
     table.adjustable(&["max_iterations", "columns"]);
     root.tunable(&["solver"]);
-    let solver = Solver { method, goal: Goal { tolerance, max_iterations } };
+    let solver = Solver::new(method, Goal { tolerance, max_iterations });
     if purpose != Purpose::Unused {
         Chosen { name, choice, method }.check(root, setup, purpose, quarks)?;
         match method {
@@ -194,6 +194,27 @@ pub fn read(
         }
     }
     Ok(solver)
+}
+
+/// The settings of GCR for those terms of HMC that ask for it themselves. All take them from `[solver]`, so
+/// that they can share blocks and a subspace. `common` is the solver of that table.
+pub fn gcr_for_terms(
+    root: &Section,
+    common: &Solver,
+    multigrid: bool,
+    setup: &mut LatticeSetup,
+) -> Result<Gcr> {
+    let (table, size) = (root.open_table("solver")?, setup.boundary.size);
+    let standard = Gcr::standard(size, multigrid);
+    if let Some(known) = common.gcr() {
+        return read_gcr(
+            &table,
+            Gcr { multigrid: known.multigrid.or(standard.multigrid), ..known },
+        );
+    }
+    let gcr = read_gcr(&table, with_given_block(&table, size, standard)?)?;
+    setup.blocks.push(("solver.block", gcr.block));
+    Ok(gcr)
 }
 
 /// A method, and how the input asked for it.

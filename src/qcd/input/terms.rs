@@ -2,6 +2,7 @@
 
 use crate::dirac::Quark;
 use crate::hmc::{OneFlavour, Solvers, TermKind, TermParameters, TwoFlavours};
+use crate::solver::Method;
 use halocline_diagnostics::Result;
 use halocline_run::input::{Bound, Section};
 
@@ -22,7 +23,7 @@ fn read_rational(section: &Section, quark: Quark, solvers: Solvers) -> Result<On
     }
     let error = |key, default| section.number(key, Some(default), Bound::Within(1e-16, 0.1));
     let errors = [error("rational_error", 1e-11)?, error("rational_force_error", 1e-6)?];
-    OneFlavour::new(quark, spectrum, errors, solvers).ok_or_else(|| {
+    OneFlavour::new(quark, spectrum, errors, solvers.by(Method::MultiShift)).ok_or_else(|| {
         section.error(
             if errors[0] < errors[1] { "rational_error" } else { "rational_force_error" },
             "double precision cannot reach this; raise it",
@@ -89,14 +90,17 @@ pub fn read(
         .into_iter()
         .chain(splitting.iter().map(|mu| mu.copysign(quark.twisted_mass)))
         .collect();
-    if splitting.is_empty() {
-        return Ok(vec![whole(TermKind::TwoFlavours(TwoFlavours::unsplit(quark, solvers)))]);
-    }
-    let factor = |k: usize| TwoFlavours {
-        quark,
-        mu: masses[k],
-        next_mu: masses.get(k + 1).copied(),
-        solvers,
+    let factor = |k: usize| {
+        let solvers = solvers.map(|solver| solver.for_twisted_mass(quark.twisted_mass + masses[k]));
+        TermKind::TwoFlavours(TwoFlavours {
+            quark,
+            mu: masses[k],
+            next_mu: masses.get(k + 1).copied(),
+            solvers,
+        })
     };
-    Ok((0..masses.len()).map(|k| part(&k, TermKind::TwoFlavours(factor(k)))).collect())
+    if splitting.is_empty() {
+        return Ok(vec![whole(factor(0))]);
+    }
+    Ok((0..masses.len()).map(|k| part(&k, factor(k))).collect())
 }

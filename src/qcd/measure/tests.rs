@@ -14,7 +14,7 @@ use serde_json::Value;
 use std::f64::consts::TAU;
 
 fn solver() -> Solver {
-    Solver { method: Method::BiCgStab, goal: Goal { tolerance: 1e-13, max_iterations: 5000 } }
+    Solver::new(Method::BiCgStab, Goal { tolerance: 1e-13, max_iterations: 5000 })
 }
 
 fn correlators(u: &GaugeField, quark: Quark, source: Source) -> Value {

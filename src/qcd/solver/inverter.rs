@@ -2,13 +2,15 @@
 //! In all methods `x` is the initial guess and the solution, and all are collective.
 
 use super::preconditioners::{Preconditioners, ReusedSubspace};
-use super::{Method, Solver};
+use super::{Method, Norm, Solver, uniform};
 use crate::dirac::{EvenOddForm, Quark};
 use crate::fermion::Fermion;
 use crate::gauge::GaugeField;
 use halocline_diagnostics::{Error, Result};
 use halocline_lattice::{Field, Sites};
-use halocline_linalg::{Goal, Operator, Report, Vector, bicgstab, cg, refine, refine_all};
+use halocline_linalg::{
+    Goal, Operator, Report, Vector, bicgstab, cg, multi_shift_cg, refine, refine_all,
+};
 use std::rc::Rc;
 
 /// Rounding errors keep CG on the squared operator from gaining much more than this in one go.
@@ -67,12 +69,25 @@ impl Inverter {
         x: &mut Field<f64>,
         b: &Field<f64>,
     ) -> Result<Report> {
+        if solver.norm == Norm::Uniform {
+            let (first, fermion) =
+                (self.even_odd(&uniform::first_attempt(solver), form, x, b)?, self.fermion.clone());
+            let apply = |x: &_| fermion.action.even_odd(form).applied(x);
+            return uniform::improve(
+                solver,
+                apply,
+                |solver, x| self.even_odd(solver, form, x, b),
+                x,
+                b,
+                first,
+            );
+        }
         let (action, goal) = (&*self.fermion.action, solver.goal);
         match solver.method {
             Method::Auto(_) => {
                 let [first, second] =
                     [if self.needs_cg { Method::Cg } else { Method::BiCgStab }, Method::Cg]
-                        .map(|method| Solver { method, goal });
+                        .map(|method| Solver::new(method, goal));
                 let report = self.with_fallback(
                     std::slice::from_mut(x),
                     [first, second],
@@ -120,7 +135,10 @@ impl Inverter {
         b: &Field<f64>,
     ) -> Result<Report> {
         let form = EvenOddForm::twisted(mu);
-        if solver.method == Method::Cg {
+        if solver.method == Method::Cg && solver.norm == Norm::Uniform {
+            let first = self.normal(&uniform::first_attempt(solver), mu, x, b)?;
+            return self.improve_normal(solver, mu, x, b, first);
+        } else if solver.method == Method::Cg {
             return cg(&self.fermion.action.mixed_even_odd(form), solver.goal, x, b);
         }
         let mut half_way = b.zero_like();
@@ -133,6 +151,53 @@ impl Inverter {
             residual: first.residual.max(second.residual),
             trace: [first.trace, second.trace].concat(),
         })
+    }
+
+    /// Brings the residual of `A†A x = b` within the tolerance in the uniform norm, by CG.
+    fn improve_normal(
+        &mut self,
+        solver: &Solver,
+        mu: f64,
+        x: &mut Field<f64>,
+        b: &Field<f64>,
+        so_far: Report,
+    ) -> Result<Report> {
+        let (fermion, form) = (self.fermion.clone(), EvenOddForm::twisted(mu));
+        let apply = |x: &_| {
+            fermion
+                .action
+                .even_odd(form.adjoint())
+                .applied(&fermion.action.even_odd(form).applied(x))
+        };
+        let solver = Solver { method: Method::Cg, ..*solver };
+        uniform::improve(&solver, apply, |solver, x| self.normal(solver, mu, x, b), x, b, so_far)
+    }
+
+    /// Solves `(D̂†D̂ + shift) x = b` for each shift: all at once by multi-shift CG, or one by one by any
+    /// other method. The quark has no twisted mass of its own.
+    pub fn shifted(
+        &mut self,
+        solver: &Solver,
+        shifts: &[f64],
+        b: &Field<f64>,
+    ) -> Result<(Vec<Field<f64>>, Report)> {
+        if solver.method != Method::MultiShift {
+            let (mut xs, mut total) = (vec![b.zero_like(); shifts.len()], Report::default());
+            for (x, shift) in xs.iter_mut().zip(shifts) {
+                let report = self.normal(solver, shift.sqrt(), x, b)?;
+                total.residual = total.residual.max(report.residual);
+                total.trace.extend(report.trace);
+            }
+            return Ok((xs, total));
+        }
+        let is_uniform = solver.norm == Norm::Uniform;
+        let goal = if is_uniform { uniform::first_attempt(solver).goal } else { solver.goal };
+        let (mut xs, mut report) =
+            multi_shift_cg(&self.fermion.action.even_odd(EvenOddForm::PLAIN), shifts, goal, b)?;
+        for (x, shift) in xs.iter_mut().zip(shifts).filter(|_| is_uniform) {
+            report = self.improve_normal(solver, shift.sqrt(), x, b, report)?;
+        }
+        Ok((xs, report))
     }
 
     /// `D x = b` through the even-odd system, whose residual is that of the full one.
@@ -199,10 +264,8 @@ impl Inverter {
                         .goal
                         .max_iterations
                         .min(MULTIGRID_COST[0] + MULTIGRID_COST[1] / bs.len());
-                    let trial = Solver {
-                        method: Method::BiCgStab,
-                        goal: Goal { max_iterations, ..solver.goal },
-                    };
+                    let trial =
+                        Solver::new(Method::BiCgStab, Goal { max_iterations, ..solver.goal });
                     if let Ok(first) = self.through_even_sites(&trial, false, &mut xs[0], &bs[0]) {
                         return Ok([
                             vec![first],

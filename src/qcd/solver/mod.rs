@@ -10,9 +10,10 @@ mod source;
 mod study;
 #[cfg(test)]
 mod tests;
+mod uniform;
 
 pub use inverter::Inverter;
-pub use parameters::{Gcr, Method, Solver};
+pub use parameters::{Gcr, Method, Norm, Solver};
 pub use preconditioners::ReusedSubspace;
 pub use prepared::{PreparedSolver, Problem};
 pub use propagator::Propagator;

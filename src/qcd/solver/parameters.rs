@@ -35,6 +35,16 @@ pub enum Method {
 pub struct Solver {
     pub method: Method,
     pub goal: Goal,
+    pub norm: Norm,
+}
+
+/// The norm in which the residual of an even-odd system must be small against its source.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Norm {
+    L2,
+    /// Also the largest norm at any site, which a large lattice cannot hide among its other sites
+    /// (Francis, Fritzsch, Lüscher and Rago, 2020).
+    Uniform,
 }
 
 /// The smallest block of 4 to 10 sites that tiles an extent, or else the nearest that does.
@@ -84,6 +94,10 @@ impl Method {
 }
 
 impl Solver {
+    pub const fn new(method: Method, goal: Goal) -> Self {
+        Self { method, goal, norm: Norm::L2 }
+    }
+
     /// The same solver with another tolerance.
     pub fn to(&self, tolerance: f64) -> Self {
         Self { goal: Goal { tolerance, ..self.goal }, ..*self }

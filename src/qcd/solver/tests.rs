@@ -1,4 +1,5 @@
-use super::{Gcr, Inverter, Method, Solver};
+use super::source::unit_source;
+use super::{Gcr, Inverter, Method, Norm, Solver};
 use crate::dirac::{EvenOddForm, Quark, Schur, WilsonClover};
 use crate::precondition::{MultigridSettings, Smoothing};
 use crate::testing::{BOUNDARIES, noise, quarks, relative_distance, rough_field};
@@ -28,7 +29,7 @@ fn methods(block: Point) -> [Method; 5] {
 }
 
 fn solver(method: Method, tolerance: f64, max_iterations: usize) -> Solver {
-    Solver { method, goal: Goal { tolerance, max_iterations } }
+    Solver::new(method, Goal { tolerance, max_iterations })
 }
 
 #[test]
@@ -164,6 +165,48 @@ fn all_shifts_are_solved_in_the_iterations_of_the_smallest() {
                     .iter()
                     .all(|x| x.norm2() == 0.0)
             );
+        }
+    }
+}
+
+#[test]
+fn the_uniform_norm_bounds_the_residual_at_every_site() {
+    let (u, tolerance) = (rough_field([8, 4, 4, 4], BOUNDARIES[1]), 1e-7);
+    let mut inverter = Inverter::new(&u, &Quark::wilson(0.14)).unwrap();
+    let (b, fermion) = (noise(&u, Sites::Even, 1), inverter.fermion.clone());
+    let largest =
+        |field: &Field<f64>| field.max_sites(|_, site| site.iter().map(|x| x * x).sum()).sqrt();
+    let excess = |mut image: Field<f64>| {
+        image.add(-1.0, &b);
+        largest(&image) / (tolerance * largest(&b))
+    };
+    let schur = fermion.action.even_odd(EvenOddForm::PLAIN);
+    // A guess that is right but for one site.
+    let mut guess = b.zero_like();
+    inverter
+        .even_odd(&solver(Method::Cg, 1e-13, 2000), EvenOddForm::PLAIN, &mut guess, &b)
+        .unwrap();
+    let spike = unit_source(&u, [2, 0, 0, 0], 24, 0).restricted(Sites::Even);
+    guess.add(0.4 * tolerance * (b.norm2() / schur.applied(&spike).norm2()).sqrt(), &spike);
+    for method in methods([4, 2, 2, 4]) {
+        let [plain, uniform] = [Norm::L2, Norm::Uniform].map(|norm| {
+            let (solver, mut x) =
+                (Solver { norm, ..solver(method, tolerance, 2000) }, guess.clone());
+            inverter.even_odd(&solver, EvenOddForm::PLAIN, &mut x, &b).unwrap();
+            excess(schur.applied(&x))
+        });
+        assert!(plain > 2.0 && uniform <= 1.0, "{method:?}: {plain} {uniform}");
+    }
+    for method in [Method::Cg, Method::MultiShift] {
+        let (solver, shifts) =
+            (Solver { norm: Norm::Uniform, ..solver(method, tolerance, 2000) }, [0.5, 0.01]);
+        for (mut x, shift) in
+            inverter.shifted(&solver, &shifts, &b).unwrap().0.into_iter().zip(shifts)
+        {
+            let image = schur.applied(&x);
+            x.combine(shift.into(), &[]);
+            schur.add_adjoint(&mut x, 1.0, &image);
+            assert!(excess(x) <= 1.0, "{method:?}");
         }
     }
 }
