@@ -1,15 +1,17 @@
 //! Zolotarev's best rational approximation of `1/√y` on an interval.
 
 use std::f64::consts::PI;
+use std::ops::Range;
 
 /// Rounding errors keep the error above about 1e-14, so more poles than this gain nothing.
 const MOST_POLES: usize = 64;
 
-/// `R(y) = Π (y + zeros[k]) / (y + poles[k])`, with `|A √y R(y) - 1| ≤ error` for a constant `A`.
+/// `R(y) = Π (y + zeros[k]) / (y + poles[k])`, with `|scale √y R(y) - 1| ≤ error`. Zeros and poles fall.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Zolotarev {
     pub zeros: Vec<f64>,
     pub poles: Vec<f64>,
+    pub scale: f64,
     pub error: f64,
 }
 
@@ -30,7 +32,8 @@ fn cs_squared(fraction: f64, ratio: f64) -> f64 {
 }
 
 impl Zolotarev {
-    fn with_poles(count: usize, [low, high]: [f64; 2]) -> Self {
+    /// The best one of this degree on the interval.
+    pub fn with_poles(count: usize, [low, high]: [f64; 2]) -> Self {
         let (ratio, parts) = (low / high, 2 * count + 1);
         // The second half follows from a_r a_(2n+1-r) = ε, where it would lose digits.
         let direct = |r: usize| cs_squared(r as f64 / parts as f64, ratio);
@@ -38,6 +41,7 @@ impl Zolotarev {
         let mut rational = Self {
             zeros: (0..count).map(|k| a(2 * k + 1)).collect(),
             poles: (0..count).map(|k| a(2 * k + 2)).collect(),
+            scale: 0.0,
             error: 0.0,
         };
         // The error is measured, so that it includes that of the coefficients. Its extremes
@@ -49,6 +53,7 @@ impl Zolotarev {
         let (least, most) = values
             .fold((f64::MAX, 0.0f64), |(least, most), value| (least.min(value), most.max(value)));
         rational.error = (most - least) / (most + least);
+        rational.scale = 2.0 / (most + least);
         rational
     }
 
@@ -57,6 +62,15 @@ impl Zolotarev {
         (1..=MOST_POLES)
             .map(|count| Self::with_poles(count, interval))
             .find(|rational| rational.error <= error)
+    }
+
+    /// Some of the factors of `R`, with the scale and the error of the whole.
+    pub fn factors(&self, range: Range<usize>) -> Self {
+        Self {
+            zeros: self.zeros[range.clone()].to_vec(),
+            poles: self.poles[range].to_vec(),
+            ..*self
+        }
     }
 
     pub fn at(&self, y: f64) -> f64 {

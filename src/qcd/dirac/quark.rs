@@ -1,6 +1,7 @@
 //! The parameters of one quark.
 
 use crate::gauge::{Boundary, Stout};
+use crate::weight::SimulatedWeight;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CloverKind {
@@ -75,4 +76,6 @@ impl Quark {
 pub struct NamedQuark {
     pub name: String,
     pub quark: Quark,
+    /// What is simulated in the sea, if that is not the determinant itself.
+    pub weight: Option<SimulatedWeight>,
 }

@@ -10,7 +10,7 @@ use super::tuning::{TunedSteps, Tuning};
 use crate::chain::State;
 use crate::formats::{self, Format};
 use crate::gauge::{GaugeField, plaquette};
-use halocline_diagnostics::{Error, Result, Warning};
+use halocline_diagnostics::{Error, Result, Warning, Warnings};
 use halocline_lattice::Random;
 use halocline_run::Step;
 use std::cell::Cell;
@@ -168,6 +168,9 @@ impl Hmc {
     fn widen_spectra(&self, u: &GaugeField, learned: &mut Learned, random: Random) -> Result<()> {
         for term in &self.terms {
             let TermKind::OneFlavour(flavour) = learned.kind_of(term)? else { continue };
+            if !flavour.has_free_range() {
+                continue;
+            }
             // The term's own check starts from the same random field, and so finds the same.
             let random = random.purpose(&term.name, 1);
             let measured = flavour.measure_spectrum(&mut Background::new(u.clone()), random)?;
@@ -178,6 +181,23 @@ impl Hmc {
             }
         }
         Ok(())
+    }
+
+    /// Warns of the rational functions of a chosen degree whose range the spectrum has left.
+    fn check_spectra(&self, records: &[TermRecord], warnings: &Warnings) {
+        for (term, record) in self.terms.iter().zip(records) {
+            if let TermKind::OneFlavour(flavour) = &term.kind
+                && let Some(measured @ [lowest, highest]) = record.singular_range
+                && let Some(wider) = flavour.widened(measured).filter(|_| !flavour.has_free_range())
+            {
+                let name = term.quark_name();
+                warnings.raise(Warning::new("spectrum-exceeded", format_args!(
+                    "the even-odd operator of {name} had singular values from {lowest:.4} to {highest:.4}, outside \
+                     its range {:?}, so its reweighting factor is far from 1 there; go on from the last field in a \
+                     new run with quark.{name}.spectrum = {wider:?}", flavour.spectrum
+                )).about(name));
+            }
+        }
     }
 
     /// Collective.
@@ -219,6 +239,9 @@ impl Hmc {
             reversal: proposal.reversal,
             terms: trajectory.term_records(),
         };
+        if !is_thermalising {
+            self.check_spectra(&record.terms, step.warnings);
+        }
         if let Some(board) = self.schwarz {
             board.translate(&mut links, step.number, random);
         }

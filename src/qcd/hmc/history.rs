@@ -74,9 +74,9 @@ impl Update for Hmc {
                     row.terms[k].force.by_distance[distance - 1]
                 });
             }
-            if matches!(self.terms[k].kind, TermKind::OneFlavour(_)) {
+            if matches!(&self.terms[k].kind, TermKind::OneFlavour(flavour) if flavour.is_first) {
                 for (end, word) in ["lowest", "highest"].into_iter().enumerate() {
-                    columns.add(format!("{word}_{name}"), move |row| {
+                    columns.add(format!("{word}_{}", self.terms[k].quark_name()), move |row| {
                         row.terms[k].singular_range.map_or(f64::NAN, |range| range[end])
                     });
                 }
@@ -155,17 +155,19 @@ impl Update for Hmc {
         if self.terms.iter().any(|term| matches!(term.kind, TermKind::OneFlavour(_))) {
             let learned = Learned::from_carried(&last.carried, &self.terms);
             let sites = last.links.lattice.geometry().volume() as f64;
-            results["rational"] = by_term(&|term| {
+            let of_quark = |term: &TermParameters| {
                 let Ok(TermKind::OneFlavour(flavour)) = learned.kind_of(term) else { return None };
                 let error = flavour.action.error;
-                Some(json!({
-                    "poles": flavour.poles(),
+                let values = json!({
+                    "poles": flavour.degrees(),
                     "error": error,
                     // Each eigenvalue's factor in the weight is off by at most the error.
                     "weight_error": 6.0 * sites * error,
                     "spectrum": flavour.spectrum,
-                }))
-            });
+                });
+                flavour.is_first.then(|| (term.quark_name().to_owned(), values))
+            };
+            results["rational"] = self.terms.iter().filter_map(of_quark).collect();
         }
         results
     }

@@ -2,32 +2,46 @@
 //!
 //! `S = φ† R(D̂†D̂) φ - ln |det D_oo|`,
 //!
-//! with Zolotarev's `R(y) ∝ 1/√y`. Forces take a rougher `R` than actions; the accept-reject step
-//! makes up for the difference. Each trajectory checks that the spectrum lies where `R` holds.
+//! with Zolotarev's `R(y) ∝ 1/√y`. Either `R` is so accurate that its error does not matter, and forces
+//! take a rougher one, for which the accept-reject step makes up. Or it has a chosen degree, and a
+//! reweighting factor corrects it; each run of its factors `(y + ν²)/(y + μ²)` may then be a term of its
+//! own (Lüscher and Schaefer, 2013). Each trajectory measures whether the spectrum lies where `R` holds.
 
 use super::background::Background;
 use super::term::{FieldCount, SolverCost, Solvers, Term};
 use crate::dirac::{EvenOddForm, Quark};
+use crate::fermion::FermionAction;
 use crate::gauge::AlgebraField;
 use crate::solver::{Inverter, Solver};
+use crate::weight::RationalFunction;
 use halocline_diagnostics::{Error, Result};
 use halocline_lattice::{Field, Random, Sites};
 use halocline_linalg::{
     C64, ONE, Operator, Vector, WithAdjoint, Zolotarev, residues, singular_range,
 };
 use std::cell::Cell;
+use std::ops::Range;
 
-/// The weight of a single flavour, with its approximations.
+/// The weight of a single flavour, or a factor of it.
 #[derive(Clone, Debug)]
 pub struct OneFlavour {
     pub quark: Quark,
     /// The singular values of `D̂` for which the approximations hold.
     pub spectrum: [f64; 2],
-    /// The relative errors that were asked of `R` in actions and in forces.
-    errors: [f64; 2],
+    pub accuracy: Accuracy,
     pub action: Zolotarev,
     pub force: Zolotarev,
+    /// Whether this is the first or only factor, which has `det D_oo` and measures the spectrum.
+    pub is_first: bool,
     pub solvers: Solvers,
+}
+
+/// What decides the degree of `R`.
+#[derive(Clone, Copy, Debug)]
+pub enum Accuracy {
+    /// The relative errors that it may have in actions and in forces.
+    Errors([f64; 2]),
+    Degree(usize),
 }
 
 impl OneFlavour {
@@ -39,17 +53,49 @@ impl OneFlavour {
         solvers: Solvers,
     ) -> Option<Self> {
         let [action, force] = errors.map(|error| Zolotarev::new(spectrum.map(|x| x * x), error));
-        Some(Self { quark, spectrum, errors, action: action?, force: force?, solvers })
+        let accuracy = Accuracy::Errors(errors);
+        Some(Self {
+            quark,
+            spectrum,
+            accuracy,
+            action: action?,
+            force: force?,
+            is_first: true,
+            solvers,
+        })
     }
 
-    /// The same flavour for another range of singular values.
+    /// The factor with these poles of a function, counted from its largest.
+    pub fn factor(
+        quark: Quark,
+        function: RationalFunction,
+        poles: Range<usize>,
+        solvers: Solvers,
+    ) -> Self {
+        let (is_first, action) = (poles.start == 0, function.zolotarev().factors(poles));
+        let (spectrum, accuracy) = (function.spectrum, Accuracy::Degree(function.degree));
+        Self { quark, spectrum, accuracy, force: action.clone(), action, is_first, solvers }
+    }
+
+    /// Whether the weight is the determinant's whatever the range, so that the range may change.
+    pub fn has_free_range(&self) -> bool {
+        matches!(self.accuracy, Accuracy::Errors(_))
+    }
+
+    /// The same flavour for another range of singular values, if its range is free.
     pub fn within(&self, spectrum: [f64; 2]) -> Result<Self> {
-        Self::new(self.quark, spectrum, self.errors, self.solvers).ok_or_else(|| {
+        let Accuracy::Errors(errors) = self.accuracy else { return Ok(self.clone()) };
+        Self::new(self.quark, spectrum, errors, self.solvers).ok_or_else(|| {
             Error::Failed(format!(
                 "no rational function holds from {:.1e} to {:.1e}; the quark is too light for a single flavour",
                 spectrum[0], spectrum[1]
             ))
         })
+    }
+
+    /// This factor's part of `-ln |det D_oo|`.
+    fn odd_action(&self, action: &dyn FermionAction) -> f64 {
+        if self.is_first { -action.log_odd_determinant() } else { 0.0 }
     }
 
     /// The smallest and the largest singular value of `D̂`. Collective.
@@ -78,21 +124,24 @@ impl OneFlavour {
         (wider != self.spectrum).then_some(wider)
     }
 
-    /// The poles in actions and in forces.
-    pub fn poles(&self) -> [usize; 2] {
-        [self.action.poles.len(), self.force.poles.len()]
+    /// The degree of the whole function in actions and in forces.
+    pub fn degrees(&self) -> [usize; 2] {
+        match self.accuracy {
+            Accuracy::Errors(_) => [self.action.poles.len(), self.force.poles.len()],
+            Accuracy::Degree(degree) => [degree; 2],
+        }
     }
 
     /// Each shift of the solver has a solution and a search direction.
     pub(super) fn fields(&self) -> FieldCount {
-        FieldCount { kept: 1, working: 2 * self.poles().into_iter().max().unwrap_or(0) }
+        FieldCount { kept: 1, working: 2 * self.action.poles.len().max(self.force.poles.len()) }
     }
 }
 
 pub(super) struct Rational {
     flavour: OneFlavour,
     phi: Option<Field<f64>>,
-    /// The ends of the spectrum at the refresh.
+    /// The ends of the spectrum at the refresh, if this factor measures them.
     measured: Option<[f64; 2]>,
     cost: Cell<SolverCost>,
 }
@@ -123,15 +172,18 @@ impl Rational {
 impl Term for Rational {
     fn refresh(&mut self, background: &mut Background, random: Random) -> Result<f64> {
         let flavour = &self.flavour;
-        let measured @ [lowest, highest] = flavour.measure_spectrum(background, random)?;
-        if let Some(wider) = flavour.widened(measured) {
+        self.measured =
+            flavour.is_first.then(|| flavour.measure_spectrum(background, random)).transpose()?;
+        if let Some(measured @ [lowest, highest]) =
+            self.measured.filter(|_| flavour.has_free_range())
+            && let Some(wider) = flavour.widened(measured)
+        {
             return Err(Error::Failed(format!(
                 "the even-odd operator has singular values from {lowest:.4} to {highest:.4}, outside the quark's \
                  spectrum = {:?}; set that to {wider:?}, and run again",
                 flavour.spectrum
             )));
         }
-        self.measured = Some(measured);
         let inverter = background.with_quark(&flavour.quark)?.1;
         let action = &inverter.fermion.clone().action;
 
@@ -153,7 +205,7 @@ impl Term for Rational {
         action.apply_gamma5(&mut phi);
         phi.combine(ONE, &[terms(&|k| (sigma[k] * nu[k]).into()), vec![(ONE, &eta)]].concat());
         self.phi = Some(phi);
-        Ok(eta.norm2() - action.log_odd_determinant())
+        Ok(eta.norm2() + flavour.odd_action(&**action))
     }
 
     fn action(&mut self, background: &mut Background) -> Result<f64> {
@@ -162,7 +214,7 @@ impl Term for Rational {
         let action = &inverter.fermion.clone().action;
         let (schur, mut image) = (action.even_odd(EvenOddForm::PLAIN), phi.zero_like());
         let solutions = self.solve(inverter, &rational.poles, solvers.action, phi)?;
-        let mut sum = phi.norm2() - action.log_odd_determinant();
+        let mut sum = phi.norm2() + self.flavour.odd_action(&**action);
         for ((x, rho), pole) in
             solutions.iter().zip(residues(&rational.zeros, &rational.poles)).zip(&rational.poles)
         {
@@ -193,7 +245,9 @@ impl Term for Rational {
                 schur.apply(&mut image, x);
                 derivative.add_even_odd(-2.0 * matched * rho, &image, x);
             }
-            derivative.add_odd_determinant(-scale);
+            if self.flavour.is_first {
+                derivative.add_odd_determinant(-scale);
+            }
         });
         Ok(())
     }

@@ -181,8 +181,8 @@ pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     let mut terms =
         vec![TermParameters { name: "gauge".to_owned(), kind: TermKind::Gauge(common.action) }];
     for (name, section) in quark::sections(root, &quark::SEA_KEYS)? {
-        let own =
-            terms::read(name, &section, quark::read(&section, &boundary)?, solvers, block_solvers)?;
+        let named = quark::read_named(name, &section, &boundary)?;
+        let own = terms::read(&section, &named, solvers, block_solvers)?;
         if own.is_empty() {
             root.addable(&[&format!("quark.{name}")]);
         }

@@ -2,16 +2,26 @@
 
 use crate::dirac::{CloverKind, NamedQuark, Quark};
 use crate::gauge::{Boundary, Stout};
+use crate::weight::{RationalFunction, Regulator, RegulatorKind, SimulatedWeight};
 use halocline_diagnostics::Result;
 use halocline_run::input::{Bound, Section};
 
 const MOST_QUARKS: usize = 16;
 const MOST_STOUT_STEPS: usize = 32;
+const HIGHEST_DEGREE: usize = 64;
 const LONGEST_NAME: usize = 32;
 
-/// The keys that say how a quark enters the sea, which other tasks ignore.
-pub const SEA_KEYS: [&str; 5] =
-    ["flavours", "splitting", "spectrum", "rational_error", "rational_force_error"];
+/// The keys that say how a quark enters the sea. Tasks without one ignore all but those of its weight.
+pub const SEA_KEYS: [&str; 8] = [
+    "flavours",
+    "regulator",
+    "splitting",
+    "spectrum",
+    "degree",
+    "factors",
+    "rational_error",
+    "rational_force_error",
+];
 
 /// The `[quark.NAME]` tables by name, which may have `extra` keys beside [`Quark::KEYS`].
 pub fn sections<'a>(root: &Section<'a>, extra: &[&str]) -> Result<Vec<(&'a str, Section<'a>)>> {
@@ -41,12 +51,61 @@ pub fn sections<'a>(root: &Section<'a>, extra: &[&str]) -> Result<Vec<(&'a str, 
     names.into_iter().map(section).collect()
 }
 
-/// The quarks of a task without a sea, by name.
 pub fn read_all(root: &Section, boundary: &Boundary) -> Result<Vec<NamedQuark>> {
-    let named = |(name, section): (&str, Section)| {
-        Ok(NamedQuark { name: name.to_owned(), quark: read(&section, boundary)? })
-    };
+    let named = |(name, section): (&str, Section)| read_named(name, &section, boundary);
     sections(root, &SEA_KEYS)?.into_iter().map(named).collect()
+}
+
+pub fn read_named(name: &str, section: &Section, boundary: &Boundary) -> Result<NamedQuark> {
+    let quark = read(section, boundary)?;
+    let weight = read_weight(section)?;
+    if weight.is_some() && quark.twisted_mass != 0.0 {
+        return Err(
+            section.error("twisted_mass", "a quark with a regulator or a degree cannot have one")
+        );
+    }
+    Ok(NamedQuark { name: name.to_owned(), quark, weight })
+}
+
+/// The range of the singular values of `D̂`.
+pub fn read_spectrum(section: &Section, default: Option<[f64; 2]>) -> Result<[f64; 2]> {
+    let spectrum = section.numbers("spectrum", default)?;
+    if !(1e-6 <= spectrum[0] && spectrum[0] < spectrum[1] && spectrum[1] <= 1e7) {
+        return Err(
+            section.error("spectrum", "give the lower and then the upper end, from 1e-6 to 1e7")
+        );
+    }
+    Ok(spectrum)
+}
+
+fn read_weight(section: &Section) -> Result<Option<SimulatedWeight>> {
+    let has_other_flavours = |flavours: i64| {
+        section
+            .raw("flavours")
+            .and_then(toml::Value::as_integer)
+            .is_some_and(|given| given != flavours)
+    };
+    if has_other_flavours(2) {
+        section.forbid("regulator", "it is for flavours = 2")?;
+    }
+    if has_other_flavours(1) || section.has("regulator") {
+        section.forbid("degree", "it is for flavours = 1")?;
+    }
+    if section.has("regulator") {
+        let table = section.table("regulator", &["mu", "kind"])?;
+        let mu = table.number("mu", None, Bound::Within(1e-9, 100.0))?;
+        let kind =
+            [RegulatorKind::First, RegulatorKind::Second][table.count("kind", Some(2), 1..=2)? - 1];
+        return Ok(Some(SimulatedWeight::Regulated(Regulator { mu, kind })));
+    }
+    let rational = || {
+        let degree = section.count("degree", None, 1..=HIGHEST_DEGREE)?;
+        Ok(SimulatedWeight::Rational(RationalFunction {
+            degree,
+            spectrum: read_spectrum(section, None)?,
+        }))
+    };
+    section.has("degree").then(rational).transpose()
 }
 
 fn read_stout(section: &Section) -> Result<Stout> {

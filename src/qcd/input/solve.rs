@@ -69,7 +69,8 @@ pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     } else {
         Purpose::OtherFermions
     };
-    let solver = solver::read(root, &[], &mut setup, purpose, &[NamedQuark { name, quark }])?;
+    let solver =
+        solver::read(root, &[], &mut setup, purpose, &[NamedQuark { name, quark, weight: None }])?;
 
     let keys = ["source", "spin", "colour", "propagator", "shifts", "trace_error", "save"];
     let table = root.table("solve", &keys)?;

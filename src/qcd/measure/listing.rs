@@ -121,7 +121,10 @@ pub fn ensemble_of(input: &Value) -> Option<String> {
     let lattice = describe(input.get("lattice"), &["boundary", "phi", "phi_prime"]);
     let sea = |quark: &Value| {
         let flavours = quark.get("flavours").and_then(Value::as_integer).unwrap_or(2);
-        let keys = describe(Some(quark), &crate::dirac::Quark::KEYS).join(", ");
+        // The range of a rational function changes the weight only where its degree is fixed.
+        let weight: &[&str] =
+            if quark.get("degree").is_some() { &["degree", "spectrum"] } else { &["regulator"] };
+        let keys = describe(Some(quark), &[&crate::dirac::Quark::KEYS, weight].concat()).join(", ");
         (flavours > 0).then(|| format!("{flavours} flavours with {keys}"))
     };
     let quarks =
