@@ -4,7 +4,7 @@ use super::{Chain, Measuring, Schedule, State, Update};
 use crate::formats;
 use crate::gauge::{GaugeField, plaquette};
 use crate::measure::Measurement;
-use halocline_diagnostics::{Result, Warnings};
+use halocline_diagnostics::{Result, Warning, Warnings};
 use halocline_lattice::Random;
 use halocline_parallel::{Comm, Machine};
 use halocline_run::{Columns, Job, Journal, Outline, Plan, Record, Resumed, Step, Task};
@@ -50,6 +50,10 @@ impl<U: Update + 'static> Task for ChainTask<U> {
 
     fn check_files(&self, comm: Comm) -> Result<()> {
         self.chain.start.check(comm, &self.chain.setup)
+    }
+
+    fn warnings(&self) -> Vec<Warning> {
+        self.update.warnings()
     }
 
     fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>> {

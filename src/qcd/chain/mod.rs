@@ -10,7 +10,7 @@ use super::formats::Format;
 use super::measure::Measurements;
 use super::setup::LatticeSetup;
 use super::start::Start;
-use halocline_diagnostics::Result;
+use halocline_diagnostics::{Result, Warning};
 use halocline_lattice::Random;
 use halocline_run::{Columns, Resumed, Step};
 use halocline_storage::Table;
@@ -39,6 +39,11 @@ pub trait Update {
     fn history(&self) -> Columns<'_, Self::Record>;
     /// The `results` of the summary.
     fn results(&self, history: &Table, last: &State) -> serde_json::Value;
+
+    /// What can be foreseen from the parameters alone.
+    fn warnings(&self) -> Vec<Warning> {
+        Vec::new()
+    }
 
     /// The columns of `timing.csv`.
     fn timing(&self) -> Columns<'_, Self::Record> {

@@ -4,12 +4,13 @@ use super::background::Background;
 use super::integrator::Integrator;
 use super::learned::Learned;
 use super::schwarz::{Chessboard, Domains};
+use super::smd::Smd;
 use super::terms::{TermKind, TermParameters, has_clover};
 use super::trajectory::{TermRecord, Trajectory};
 use super::tuning::{TunedSteps, Tuning};
 use crate::chain::State;
 use crate::formats::{self, Format};
-use crate::gauge::{GaugeField, plaquette};
+use crate::gauge::{AlgebraField, GaugeField, plaquette};
 use halocline_diagnostics::{Error, Result, Warning, Warnings};
 use halocline_lattice::Random;
 use halocline_run::Step;
@@ -30,6 +31,8 @@ pub struct Hmc {
     pub integrator: Integrator,
     /// The blocks of the Schwarz-preconditioned algorithm, if that is used.
     pub schwarz: Option<Chessboard>,
+    /// Makes each trajectory a cycle of stochastic molecular dynamics.
+    pub smd: Option<Smd>,
     pub replay: Option<Replay>,
     pub tuning: Option<Tuning>,
     pub length: f64,
@@ -73,6 +76,16 @@ struct Proposal {
     /// Whether the reverse move would be proposed too.
     reversible: bool,
     reversal: Option<Reversal>,
+    /// `None` unless the next cycle goes on from them.
+    momenta: Option<NextMomenta>,
+}
+
+/// The momenta that SMD goes on with after either outcome of the accept-reject step.
+struct NextMomenta {
+    /// Those at the end of the trajectory.
+    accepted: AlgebraField,
+    /// The reverse of those at its start.
+    rejected: AlgebraField,
 }
 
 impl Hmc {
@@ -83,6 +96,7 @@ impl Hmc {
             integrator,
             length,
             schwarz: None,
+            smd: None,
             replay: None,
             tuning: None,
             trajectories: 1,
@@ -115,11 +129,16 @@ impl Hmc {
     fn propose(
         &self,
         trajectory: &mut Trajectory,
-        start: &GaugeField,
+        state: &State,
         coarse: &Integrator,
         step: &Step,
     ) -> Result<Proposal> {
+        let (start, mut reversed) = (&state.links, None);
         trajectory.refresh()?;
+        if let Some(smd) = self.smd {
+            smd.rotate(trajectory, &state.carried, self.length)?;
+            reversed.insert(trajectory.point.momenta.clone()).scale(-1.0);
+        }
         let first = self.run(trajectory, coarse, 1.0, step)?;
         let mut proposal = Proposal {
             links: trajectory.links().clone(),
@@ -127,6 +146,10 @@ impl Hmc {
             replayed: None,
             reversible: true,
             reversal: None,
+            momenta: reversed.map(|rejected| NextMomenta {
+                accepted: trajectory.point.momenta.clone(),
+                rejected,
+            }),
         };
         if step.number.is_multiple_of(self.reversibility_every) {
             let delta_h = self.run(trajectory, coarse, -1.0, step)?.abs();
@@ -153,7 +176,9 @@ impl Hmc {
     fn decide(&self, proposal: &Proposal, step: &Step, random: Random) -> bool {
         let passes = proposal.reversible
             && random.purpose("acceptance", 0).stream(0).uniform() <= (-proposal.delta_h).exp();
-        let accepted = passes || step.number <= self.thermalisation;
+        let is_tested =
+            step.number > self.thermalisation && self.smd.is_none_or(|smd| smd.accept_reject);
+        let accepted = passes || !is_tested;
         self.rejections.set(if accepted { 0 } else { self.rejections.get() + 1 });
         if self.rejections.get() == STUCK {
             step.warnings.raise(Warning::new("stuck-chain", format_args!(
@@ -222,7 +247,7 @@ impl Hmc {
         let terms = self.terms.iter().map(named).collect::<Result<_>>()?;
         let mut trajectory = Trajectory::new(u.clone(), terms, domains, random);
         let proposal = self
-            .propose(&mut trajectory, u, &integrator, step)
+            .propose(&mut trajectory, state, &integrator, step)
             .map_err(|error| keep_offender(error, trajectory.links(), step))?;
         let accepted = self.decide(&proposal, step, random);
         if let Some(tuning) = self.tuning.filter(|_| is_thermalising) {
@@ -245,7 +270,15 @@ impl Hmc {
         if let Some(board) = self.schwarz {
             board.translate(&mut links, step.number, random);
         }
-        Ok((State { links, carried: learned.to_carried() }, record))
+        let mut carried = learned.to_carried();
+        if let Some(next) = proposal.momenta {
+            Smd::carry(
+                if accepted { next.accepted } else { next.rejected },
+                trajectory,
+                &mut carried,
+            );
+        }
+        Ok((State { links, carried }, record))
     }
 }
 

@@ -2,9 +2,10 @@
 
 use super::algorithm::{Hmc, TrajectoryRecord};
 use super::learned::Learned;
+use super::smd::Smd;
 use super::terms::{self, TermKind, TermParameters};
 use crate::chain::{Carried, Schedule, State, Update, mean_from};
-use halocline_diagnostics::{Error, Result};
+use halocline_diagnostics::{Error, Result, Warning};
 use halocline_lattice::Random;
 use halocline_run::{Columns, Resumed, Step};
 use halocline_storage::Table;
@@ -37,7 +38,8 @@ impl Update for Hmc {
     }
 
     fn bytes_per_site(&self) -> f64 {
-        terms::bytes_per_site(&self.terms, self.schwarz.is_some())
+        let carried = self.smd.map_or(0.0, |_| Smd::bytes_per_site(self.terms.len() - 1));
+        terms::bytes_per_site(&self.terms, self.schwarz.is_some()) + carried
     }
 
     fn step(
@@ -47,6 +49,16 @@ impl Update for Hmc {
         random: Random,
     ) -> Result<(State, TrajectoryRecord)> {
         self.next_state(state, step, random)
+    }
+
+    fn warnings(&self) -> Vec<Warning> {
+        let message = "without the accept-reject step, averages are off by the error of the integration; \
+                       set hmc.smd.accept_reject = true, or extrapolate in hmc.steps";
+        self.smd
+            .filter(|smd| !smd.accept_reject)
+            .map(|_| Warning::new("inexact-algorithm", message))
+            .into_iter()
+            .collect()
     }
 
     fn history(&self) -> Columns<'_, TrajectoryRecord> {
@@ -117,7 +129,11 @@ impl Update for Hmc {
         let mut learned = Learned::from_carried(carried, &self.terms);
         learned.tuned.take_if(|_| TUNED_FOR.into_iter().any(|key| changed(key).is_some()));
         learned.spectra.retain(|quark, _| changed(&format!("quark.{quark}.spectrum")).is_none());
-        *carried = learned.to_carried();
+        let fields = std::mem::replace(carried, learned.to_carried()).fields;
+        carried.fields = fields;
+        if resumed.changes.iter().any(|change| change.is_within("quark")) {
+            Smd::forget_pseudofermions(carried);
+        }
         Ok(())
     }
 

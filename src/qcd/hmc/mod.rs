@@ -8,6 +8,7 @@ mod learned;
 mod pseudofermion;
 mod rational;
 mod schwarz;
+mod smd;
 mod term;
 mod terms;
 #[cfg(test)]
@@ -20,6 +21,7 @@ pub use integrator::{Integrator, Level, Scheme};
 pub use pseudofermion::TwoFlavours;
 pub use rational::OneFlavour;
 pub use schwarz::Chessboard;
+pub use smd::Smd;
 pub use term::Solvers;
 pub use terms::{TermKind, TermParameters};
 pub use tuning::Tuning;

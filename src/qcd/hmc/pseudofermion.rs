@@ -137,6 +137,10 @@ impl Term for Pseudofermion {
         Ok(())
     }
 
+    fn pseudofermion(&mut self) -> Option<&mut Field<f64>> {
+        self.phi.as_mut()
+    }
+
     fn cost(&self) -> SolverCost {
         self.cost
     }

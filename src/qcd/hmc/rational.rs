@@ -252,6 +252,10 @@ impl Term for Rational {
         Ok(())
     }
 
+    fn pseudofermion(&mut self) -> Option<&mut Field<f64>> {
+        self.phi.as_mut()
+    }
+
     fn cost(&self) -> SolverCost {
         self.cost.get()
     }

@@ -4,7 +4,7 @@ use super::background::Background;
 use crate::gauge::{AlgebraField, GaugeAction};
 use crate::solver::{Method, Solver};
 use halocline_diagnostics::Result;
-use halocline_lattice::Random;
+use halocline_lattice::{Field, Random};
 use halocline_linalg::Report;
 
 /// How a term solves its equations.
@@ -62,6 +62,11 @@ pub(super) trait Term: Send {
         scale: f64,
         force: &mut AlgebraField,
     ) -> Result<()>;
+
+    /// The field that `refresh` draws, if the term has a single Gaussian one that SMD may change.
+    fn pseudofermion(&mut self) -> Option<&mut Field<f64>> {
+        None
+    }
 
     /// Of the trajectory so far.
     fn cost(&self) -> SolverCost {

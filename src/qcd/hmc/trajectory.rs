@@ -174,6 +174,34 @@ impl Trajectory {
         Ok(())
     }
 
+    /// Before the integration, changes the momenta that were drawn.
+    pub fn change_momenta(&mut self, change: impl FnOnce(&mut AlgebraField)) {
+        change(&mut self.point.momenta);
+        self.initial_kinetic = 0.5 * self.point.momenta.norm2();
+    }
+
+    /// Before the integration, changes the pseudofermions that were drawn. `change` is given the name of
+    /// each term, and tells whether it has changed that field.
+    pub fn change_pseudofermions(
+        &mut self,
+        change: impl Fn(&str, &mut Field<f64>) -> bool,
+    ) -> Result<()> {
+        for tracked in &mut self.terms {
+            if tracked.term.pseudofermion().is_some_and(|phi| change(&tracked.name, phi)) {
+                tracked.initial_action =
+                    tracked.timed(|term| term.action(&mut self.point.background))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Each with the name of its term.
+    pub fn into_pseudofermions(self) -> impl Iterator<Item = (String, Field<f64>)> {
+        self.terms
+            .into_iter()
+            .filter_map(|mut tracked| Some((tracked.name, tracked.term.pseudofermion()?.clone())))
+    }
+
     /// Goes back to the start, which had these links.
     pub fn rewind(&mut self, start: &GaugeField) {
         self.point = PhasePoint {

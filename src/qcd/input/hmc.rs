@@ -6,7 +6,8 @@ use super::solver::TOLERANCES;
 use super::{quark, term_solvers, terms};
 use crate::gauge::LinkUpdate;
 use crate::hmc::{
-    Chessboard, Hmc, Integrator, Level, Replay, Scheme, Solvers, TermKind, TermParameters, Tuning,
+    Chessboard, Hmc, Integrator, Level, Replay, Scheme, Smd, Solvers, TermKind, TermParameters,
+    Tuning,
 };
 use crate::solver::{Method, Solver};
 use halocline_diagnostics::Result;
@@ -24,7 +25,7 @@ const SCHEMES: [(&str, Scheme); 4] = [
 const MOST_LEVELS: usize = 8;
 const MOST_DRIFTS: usize = 1_000_000;
 
-const KEYS: [&str; 14] = [
+const KEYS: [&str; 15] = [
     "trajectories",
     "length",
     "steps",
@@ -37,6 +38,7 @@ const KEYS: [&str; 14] = [
     "target_acceptance",
     "replay",
     "schwarz",
+    "smd",
     "reversibility_every",
     "checkpoint_every",
 ];
@@ -161,6 +163,16 @@ fn read_schwarz(hmc: &Section, common: &mut Common) -> Result<(Chessboard, Solve
     Ok((Chessboard { size, block }, Solvers { action: action?, force: force?, chronology: 0 }))
 }
 
+fn read_smd(hmc: &Section) -> Result<Smd> {
+    let table = hmc.table("smd", &["friction", "accept_reject"])?;
+    hmc.forbid("schwarz", "its translations would not take along the fields that [hmc.smd] keeps")?;
+    hmc.forbid("replay", "a cycle of [hmc.smd] cannot be replayed")?;
+    Ok(Smd {
+        friction: table.number("friction", Some(0.3), Bound::Within(1e-6, 1e6))?,
+        accept_reject: table.flag("accept_reject", true)?,
+    })
+}
+
 fn read_replay(hmc: &Section) -> Result<Replay> {
     let table = hmc.table("replay", &["threshold", "refinement"])?;
     Ok(Replay {
@@ -175,6 +187,7 @@ pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     let boundary = common.chain.setup.boundary;
     require_even(root, &boundary, "HMC")?;
     let solvers = term_solvers::read_common(root, common.solver)?;
+    let smd = hmc.has("smd").then(|| read_smd(&hmc)).transpose()?;
     let (schwarz, block_solvers) =
         hmc.has("schwarz").then(|| read_schwarz(&hmc, &mut common)).transpose()?.unzip();
 
@@ -217,7 +230,13 @@ pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
         trajectories: hmc.count("trajectories", None, 1..=MOST_STEPS)? as u64,
         length: hmc.number(
             "length",
-            Some(if schwarz.is_some() { 0.5 } else { 1.0 }),
+            Some(if schwarz.is_some() {
+                0.5
+            } else if smd.is_some() {
+                0.3
+            } else {
+                1.0
+            }),
             Bound::Within(1e-9, 1e3),
         )?,
         reversibility_every: hmc.count("reversibility_every", Some(0), 0..=MOST_STEPS)? as u64,
@@ -225,6 +244,7 @@ pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
         replay: hmc.has("replay").then(|| read_replay(&hmc)).transpose()?,
         tuning: target.map(|target| Tuning::new(target, integrator.order(), most_steps)),
         schwarz,
+        smd,
         thermalisation,
         integrator,
         terms,
