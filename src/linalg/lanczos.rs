@@ -1,11 +1,9 @@
 //! The ends of the spectrum of `A†A`, by the Lanczos method.
 
-use super::{Vector, WithAdjoint, bisect};
+use super::{Goal, Vector, WithAdjoint, bisect};
 
 /// Iterations between two looks at the estimates.
 const STRIDE: usize = 25;
-/// The relative change over a stride at which an estimate has settled.
-const SETTLED: f64 = 1e-3;
 
 /// An eigenvalue of the tridiagonal matrix whose rows are `(diagonal, square of the entry before it)`,
 /// by bisection of its Sturm sequence.
@@ -21,15 +19,25 @@ fn eigenvalue(rows: &[(f64, f64)], number: usize) -> f64 {
     })
 }
 
-/// The smallest and the largest singular value of `A`. Both are approached from inside.
+pub struct SingularRange {
+    /// The smallest and the largest singular value. Both are approached from inside.
+    pub ends: [f64; 2],
+    pub iterations: usize,
+    /// Whether the goal was met before the iterations ran out.
+    pub has_settled: bool,
+}
+
+/// Iterates until the estimates of the eigenvalues of `A†A` change by no more than the goal's tolerance
+/// between two looks.
 pub fn singular_range<A: WithAdjoint>(
     operator: &A,
     mut vector: A::Vector,
-    max_iterations: usize,
-) -> [f64; 2] {
+    goal: Goal,
+) -> SingularRange {
     let (mut other, mut image) = (vector.zero_like(), vector.zero_like());
     let (mut norm2, mut rows, mut ends) = (vector.norm2(), Vec::new(), [0.0; 2]);
-    while rows.len() < max_iterations.max(STRIDE) && norm2 > 0.0 {
+    let mut has_settled = false;
+    while rows.len() < goal.max_iterations.max(STRIDE) && norm2 > 0.0 && !has_settled {
         vector.combine(norm2.sqrt().recip().into(), &[]);
         let diagonal = operator.apply_norm2(&mut image, &vector);
         rows.push((diagonal, if rows.is_empty() { 0.0 } else { norm2 }));
@@ -41,10 +49,12 @@ pub fn singular_range<A: WithAdjoint>(
                 &mut ends,
                 [0, rows.len() - 1].map(|number| eigenvalue(&rows, number)),
             );
-            if (0..2).all(|k| (ends[k] - before[k]).abs() <= SETTLED * ends[k]) {
-                break;
-            }
+            has_settled = (0..2).all(|k| (ends[k] - before[k]).abs() <= goal.tolerance * ends[k]);
         }
     }
-    [0, rows.len().saturating_sub(1)].map(|number| eigenvalue(&rows, number).sqrt())
+    SingularRange {
+        ends: [0, rows.len().saturating_sub(1)].map(|number| eigenvalue(&rows, number).sqrt()),
+        iterations: rows.len(),
+        has_settled: has_settled || norm2 == 0.0,
+    }
 }

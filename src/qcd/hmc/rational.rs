@@ -17,7 +17,7 @@ use crate::weight::RationalFunction;
 use halocline_diagnostics::{Error, Result};
 use halocline_lattice::{Field, Random, Sites};
 use halocline_linalg::{
-    C64, ONE, Operator, Vector, WithAdjoint, Zolotarev, residues, singular_range,
+    C64, Goal, ONE, Operator, Vector, WithAdjoint, Zolotarev, residues, singular_range,
 };
 use std::cell::Cell;
 use std::ops::Range;
@@ -109,8 +109,8 @@ impl OneFlavour {
         let start = action
             .gaussian(Sites::Even, random.purpose("spectrum", 0))
             .converted(&u.lattice.single);
-        let iterations = self.solvers.action.goal.max_iterations;
-        Ok(singular_range(&action.rough_even_odd(EvenOddForm::PLAIN), start, iterations))
+        let goal = Goal { tolerance: 1e-3, ..self.solvers.action.goal };
+        Ok(singular_range(&action.rough_even_odd(EvenOddForm::PLAIN), start, goal).ends)
     }
 
     /// A range with room round these singular values, if the present one does not hold them.

@@ -33,10 +33,10 @@ pub fn read(root: &Section, dynamics: bool) -> Result<Common> {
     let mut setup = lattice::read(root, start.file())?;
     let action = read_action(&gauge, &setup.boundary)?;
     let quarks = quark::read_all(root, &setup.boundary)?;
-    let purpose = match root.open_table("measure")?.has("correlators") {
-        _ if dynamics && !quarks.is_empty() => Purpose::Dynamics,
-        true => Purpose::Propagators,
-        false => Purpose::Unused,
+    let purpose = if dynamics && !quarks.is_empty() {
+        Purpose::Dynamics
+    } else {
+        measure::purpose(&root.open_table("measure")?)
     };
     let extra: &[&str] = if dynamics { &DYNAMICS_KEYS } else { &[] };
     let solver = solver::read(root, extra, &mut setup, purpose, &quarks)?;

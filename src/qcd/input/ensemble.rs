@@ -1,8 +1,7 @@
 //! The input of `task = "measure"`.
 
 use super::gauge::{read_file_options, read_gauge_table};
-use super::solver::{self, Purpose};
-use super::{lattice, measure, quark};
+use super::{lattice, measure, quark, solver};
 use crate::measure::{Ensemble, MOST_FILES, Part, expand};
 use halocline_diagnostics::Result;
 use halocline_run::Task;
@@ -28,7 +27,7 @@ pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     let quarks = quark::read_all(root, &setup.boundary)?;
     quarks.iter().for_each(|named| root.addable(&[&format!("quark.{}", named.name)]));
     let table = root.table("measure", &measure::KEYS)?;
-    let purpose = if table.has("correlators") { Purpose::Propagators } else { Purpose::Unused };
+    let purpose = measure::purpose(&table);
     let solver = solver::read(root, &[], &mut setup, purpose, &quarks)?;
     let measurements = measure::read(&table, &setup.boundary, &quarks, solver)?;
     Ok(Box::new(Ensemble { setup, files, keeps_patterns, options, part, measurements, seed }))

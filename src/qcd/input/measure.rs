@@ -1,17 +1,31 @@
 //! The `[measure]` table.
 
-use super::lattice::read_source;
+use super::lattice::{read_source, require_even};
 use super::overlap;
+use super::solver::Purpose;
 use crate::dirac::NamedQuark;
 use crate::gauge::Boundary;
-use crate::measure::{Correlators, Flow, Measurements, WilsonLoops};
-use crate::solver::Solver;
+use crate::measure::{Correlators, Flow, Measurements, Reweighting, SpectralRange, WilsonLoops};
+use crate::solver::{Method, Solver};
 use halocline_diagnostics::Result;
+use halocline_linalg::Goal;
 use halocline_run::input::{Bound, Section};
 
 const MOST_FLOW_STEPS: usize = 100_000;
+const MOST_REWEIGHTING_STEPS: usize = 1000;
+const MOST_SOURCES: usize = 100_000;
 
-pub const KEYS: [&str; 4] = ["wilson_loops", "flow", "correlators", "overlap"];
+pub const KEYS: [&str; 6] =
+    ["wilson_loops", "flow", "correlators", "overlap", "reweighting", "spectral_range"];
+
+/// What the measurements of a table solve the Dirac equation for.
+pub fn purpose(measure: &Section) -> Purpose {
+    if measure.has("correlators") || measure.has("reweighting") {
+        Purpose::Propagators
+    } else {
+        Purpose::Unused
+    }
+}
 
 fn read_loops(measure: &Section, boundary: &Boundary) -> Result<WilsonLoops> {
     let table = measure.table("wilson_loops", &["space", "time"])?;
@@ -53,6 +67,71 @@ fn read_correlators(
     Ok(Correlators { source: read_source(&table, boundary)?, quarks: quarks.to_vec(), solver })
 }
 
+/// The upper ends of the steps in which a regulator is taken away, as fractions of its mass.
+fn read_reweighting_steps(table: &Section) -> Result<Vec<f64>> {
+    if !table.raw("steps").is_some_and(toml::Value::is_array) {
+        let steps = table.count("steps", Some(1), 1..=MOST_REWEIGHTING_STEPS)?;
+        return Ok((1..=steps).map(|k| k as f64 / steps as f64).collect());
+    }
+    let fractions = table.list("steps", None, 1..=MOST_REWEIGHTING_STEPS, Bound::Positive)?;
+    if !fractions.is_sorted_by(|a, b| a < b) || fractions.last() != Some(&1.0) {
+        return Err(table.error(
+            "steps",
+            "give their number, or rising fractions of the regulator's mu that end with 1",
+        ));
+    }
+    Ok(fractions)
+}
+
+fn read_reweighting(
+    measure: &Section,
+    boundary: &Boundary,
+    quarks: &[NamedQuark],
+    solver: Solver,
+) -> Result<Reweighting> {
+    let table = measure.table("reweighting", &["sources", "steps", "rational_sources"])?;
+    require_even(&measure.root(), boundary, "reweighting")?;
+    let quarks: Vec<_> = quarks.iter().filter(|named| named.weight.is_some()).cloned().collect();
+    if quarks.is_empty() {
+        return Err(measure.error("reweighting", "no quark needs it; give those of the sea the `regulator`, or the `degree` and `spectrum`, that they were simulated with"));
+    } else if matches!(solver.method, Method::Descent(_)) {
+        return Err(measure.root().error(
+            "solver.method",
+            "reweighting needs a solver of the even-odd system; take \"auto\"",
+        ));
+    }
+    // Any choice gives the factors without bias.
+    table.tunable(&["sources", "steps", "rational_sources"]);
+    Ok(Reweighting {
+        quarks,
+        sources: table.count("sources", Some(24), 1..=MOST_SOURCES)?,
+        steps: read_reweighting_steps(&table)?,
+        rational_sources: table.count("rational_sources", Some(2), 1..=MOST_SOURCES)?,
+        solver,
+    })
+}
+
+fn read_spectral_range(
+    measure: &Section,
+    boundary: &Boundary,
+    quarks: &[NamedQuark],
+) -> Result<SpectralRange> {
+    let table = measure.table("spectral_range", &["tolerance", "max_iterations"])?;
+    require_even(&measure.root(), boundary, "the spectral range")?;
+    if quarks.is_empty() {
+        return Err(
+            measure.error("spectral_range", "it needs a quark; add a table such as [quark.light]")
+        );
+    }
+    table.tunable(&["tolerance"]);
+    table.adjustable(&["max_iterations"]);
+    let goal = Goal {
+        tolerance: table.number("tolerance", Some(1e-7), Bound::Within(1e-13, 0.1))?,
+        max_iterations: table.count("max_iterations", Some(100_000), 1..=10_000_000)?,
+    };
+    Ok(SpectralRange { quarks: quarks.to_vec(), goal })
+}
+
 pub fn read(
     measure: &Section,
     boundary: &Boundary,
@@ -68,6 +147,12 @@ pub fn read(
             .then(|| read_correlators(measure, boundary, quarks, solver))
             .transpose()?,
         overlap: wanted("overlap").then(|| overlap::read(measure, boundary)).transpose()?,
+        reweighting: wanted("reweighting")
+            .then(|| read_reweighting(measure, boundary, quarks, solver))
+            .transpose()?,
+        spectral_range: wanted("spectral_range")
+            .then(|| read_spectral_range(measure, boundary, quarks))
+            .transpose()?,
         is_periodic: boundary.is_periodic(),
     })
 }

@@ -2,21 +2,27 @@
 
 mod correlators;
 mod ensemble;
+mod factor;
 mod flow;
 mod listing;
 mod loops;
 mod record;
+mod reweighting;
+mod spectral_range;
 #[cfg(test)]
 mod tests;
 mod worklist;
 
 pub(crate) use correlators::{Channel, Correlators, contract};
 pub(crate) use ensemble::Ensemble;
+pub use factor::{ReweightingFactor, Samples};
 pub(crate) use flow::Flow;
 pub(crate) use listing::{MOST_FILES, expand};
 pub use listing::{ensemble_of, split_number};
 pub(crate) use loops::WilsonLoops;
-pub use record::{Channels, FlowPoint, Measurement, UNRESOLVED_SLICES, spans};
+pub use record::{Channels, FlowPoint, Measurement, SingularValues, UNRESOLVED_SLICES, spans};
+pub(crate) use reweighting::Reweighting;
+pub(crate) use spectral_range::SpectralRange;
 pub(crate) use worklist::Part;
 pub use worklist::{DUPLICATES, MIXED_ENSEMBLES, is_distinctive, mixture_warning, repeats};
 
@@ -26,6 +32,7 @@ use super::overlap::{Overlap, OverlapCost};
 use halocline_diagnostics::Result;
 use halocline_lattice::Random;
 use halocline_run::{Columns, Stop};
+use indexmap::IndexMap;
 
 /// What is to be measured on each field.
 pub(crate) struct Measurements {
@@ -33,6 +40,8 @@ pub(crate) struct Measurements {
     pub flow: Option<Flow>,
     pub correlators: Option<Correlators>,
     pub overlap: Option<Overlap>,
+    pub reweighting: Option<Reweighting>,
+    pub spectral_range: Option<SpectralRange>,
     /// Whether time is periodic on the fields.
     pub is_periodic: bool,
 }
@@ -46,12 +55,20 @@ pub(crate) struct MeasurementCost {
     overlap: Option<OverlapCost>,
 }
 
+/// The quarks that have no entry yet.
+fn lacking<'a, T>(quarks: &'a [NamedQuark], entries: &IndexMap<String, T>) -> Vec<&'a NamedQuark> {
+    quarks.iter().filter(|named| !entries.contains_key(&named.name)).collect()
+}
+
 impl Measurements {
     /// The peak memory, with the field itself.
     pub fn bytes_per_site(&self) -> f64 {
         let flow = if self.flow.is_some() { Flow::BYTES_PER_SITE } else { 1400.0 };
         let overlap = self.overlap.as_ref().map_or(0.0, Overlap::bytes_per_site);
-        self.correlators.as_ref().map_or(0.0, Correlators::bytes_per_site).max(flow).max(overlap)
+        let correlators = self.correlators.as_ref().map_or(0.0, Correlators::bytes_per_site);
+        let reweighting = self.reweighting.as_ref().map_or(0.0, Reweighting::bytes_per_site);
+        let range = self.spectral_range.as_ref().map_or(0.0, SpectralRange::bytes_per_site);
+        [flow, overlap, correlators, reweighting, range].into_iter().fold(0.0, f64::max)
     }
 
     /// The columns of `timing.csv`.
@@ -95,6 +112,14 @@ impl Measurements {
             && !self.lacks_flow(found)
             && self.lacking_quarks(found).is_empty()
             && self.lacking_overlap(found).is_none()
+            && self
+                .reweighting
+                .iter()
+                .all(|own| lacking(&own.quarks, &found.reweighting).is_empty())
+            && self
+                .spectral_range
+                .iter()
+                .all(|own| lacking(&own.quarks, &found.spectral_range).is_empty())
     }
 
     /// Measures what `found` lacks, and returns what that cost. Collective.
@@ -117,7 +142,7 @@ impl Measurements {
         }
         let mut cost = MeasurementCost::default();
         if let Some(correlators) = &self.correlators {
-            for NamedQuark { name, quark } in self.lacking_quarks(found) {
+            for NamedQuark { name, quark, .. } in self.lacking_quarks(found) {
                 let (channels, check, iterations) = correlators
                     .measure(u, quark, random, stop)
                     .map_err(|error| error.within(format_args!("quark {name}")))?;
@@ -135,6 +160,26 @@ impl Measurements {
             found.overlap = Some(record);
             cost.iterations += overlap_cost.iterations;
             cost.overlap = Some(overlap_cost);
+        }
+        if let Some(reweighting) = &self.reweighting {
+            for named in lacking(&reweighting.quarks, &found.reweighting) {
+                let (factor, iterations) =
+                    reweighting.measure(u, named, random, stop).map_err(|error| {
+                        error.within(format_args!("reweighting of quark {}", named.name))
+                    })?;
+                found.reweighting.insert_sorted(named.name.clone(), factor);
+                cost.iterations += iterations;
+            }
+        }
+        if let Some(range) = &self.spectral_range {
+            for NamedQuark { name, quark, .. } in lacking(&range.quarks, &found.spectral_range) {
+                stop.check(u.lattice.machine().comm)?;
+                let (values, iterations) = range
+                    .measure(u, quark, random)
+                    .map_err(|error| error.within(format_args!("quark {name}")))?;
+                found.spectral_range.insert_sorted(name.clone(), values);
+                cost.iterations += iterations;
+            }
         }
         Ok(cost)
     }

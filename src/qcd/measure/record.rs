@@ -1,6 +1,7 @@
 //! What is measured on one gauge field: a line of `measurements.jsonl`. The tasks write these types
 //! and the analysis reads them. A key that a stored line lacks takes its default.
 
+use super::factor::ReweightingFactor;
 use crate::overlap::OverlapRecord;
 use halocline_diagnostics::Warning;
 use indexmap::IndexMap;
@@ -32,6 +33,12 @@ pub struct Measurement {
     pub slice_checks: IndexMap<String, SliceCheck>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub overlap: Option<OverlapRecord>,
+    /// By quark.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub reweighting: IndexMap<String, ReweightingFactor>,
+    /// By quark.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub spectral_range: IndexMap<String, SingularValues>,
     #[serde(flatten)]
     pub origin: Origin,
 }
@@ -72,6 +79,13 @@ pub struct SliceCheck {
     pub tolerance: f64,
     /// The time slices on which `f64` could not meet it.
     pub unresolved: Vec<usize>,
+}
+
+/// The ends of the spectrum of `√(D̂†D̂)`.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct SingularValues {
+    pub lowest: f64,
+    pub highest: f64,
 }
 
 /// Which configuration of an ensemble a measurement belongs to. One along a chain has none of this,
@@ -148,6 +162,7 @@ impl Measurement {
                 spans(&check.unresolved)
             )).about(quark)
         });
-        wilson.chain(self.overlap.iter().flat_map(OverlapRecord::warnings)).collect()
+        let noisy = self.reweighting.iter().filter_map(|(quark, factor)| factor.warning(quark));
+        wilson.chain(noisy).chain(self.overlap.iter().flat_map(OverlapRecord::warnings)).collect()
     }
 }
