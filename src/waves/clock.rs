@@ -49,6 +49,8 @@ pub(super) struct Clock {
     listed: Vec<Listed>,
     /// The times at which a coefficient is not smooth, in order.
     breaks: Vec<f64>,
+    /// Whether a step is taken in pieces at a break, which only a one-step scheme can do.
+    cuts_at_breaks: bool,
     /// About the listed times that lie beyond the end.
     pub unreached: Vec<Warning>,
 }
@@ -121,6 +123,7 @@ impl Clock {
             estimates_error: time.flag("error_estimate", false)?,
             listed: Vec::new(),
             breaks: Vec::new(),
+            cuts_at_breaks: true,
             unreached: Vec::new(),
         };
         clock.add_breaks(read_times(&time, "breaks")?);
@@ -197,8 +200,8 @@ impl Clock {
             );
             return Err(root.open_table("time")?.error("step", cause));
         }
-        let mut breaks = std::mem::take(&mut self.breaks);
-        breaks.retain(|&time| time < self.end);
+        self.cuts_at_breaks = false;
+        let breaks = &self.breaks[..self.breaks.partition_point(|&time| time < self.end)];
         let misses = |step: f64| breaks.iter().find(|&&time| whole_steps(time, step).is_none());
         Ok(misses(self.step).map(|&time| {
             let mut steps = (1..=(15 * self.steps).min(100_000)).map(|more| self.end / (self.steps + more) as f64);
@@ -288,7 +291,7 @@ impl Clock {
         &self.breaks[first..last]
     }
 
-    /// Whether the coefficients are smooth for a whole step after a step.
+    /// Whether the coefficients are smooth for two whole steps after a step.
     pub fn is_smooth_after(&self, step: u64) -> bool {
         let multiple = self.multiples(step);
         (multiple..=multiple + 1).all(|multiple| self.breaks_near(multiple).is_empty())
@@ -299,7 +302,7 @@ impl Clock {
         let (first, last) = (self.multiples(from), self.multiples(to));
         let (mut pieces, end) = (Vec::<Piece>::new(), self.between(to));
         for multiple in first..last + u64::from(end.is_some()) {
-            let breaks = self.breaks_near(multiple);
+            let breaks = if self.cuts_at_breaks { self.breaks_near(multiple) } else { &[] };
             let ends = [
                 self.between(from).filter(|_| multiple == first),
                 end.filter(|_| multiple == last),

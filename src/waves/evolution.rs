@@ -5,6 +5,7 @@ use super::evolve::{ERROR, Evolve};
 use super::initial::Initial;
 use super::model::{Model, Stepper};
 use super::output::Recorder;
+use super::trial::Trial;
 use super::watch::{Look, Watch};
 use halocline_diagnostics::{Error, Result, Warnings};
 use halocline_linalg::{ONE, Vector};
@@ -21,8 +22,6 @@ use std::sync::Arc;
 const ARRAYS: &str = "arrays";
 /// The text of a checkpoint that holds the memory of the watch.
 const WATCH: &str = "watch.json";
-/// A trial step needs two more states, and is left out on a grid of more nodes than this.
-const MOST_TRIAL_NODES: f64 = 1.1e6;
 
 /// The run itself, or its twin that estimates the error.
 struct Run {
@@ -42,8 +41,8 @@ pub(super) struct Evolution {
     watch: Watch,
     /// What [`Watch::saved`] gives at this step.
     saved_watch: OnceCell<String>,
-    /// For trial steps, where the grid and the scheme allow them.
-    half_stepper: Option<OnceCell<Option<Box<dyn Stepper>>>>,
+    /// `None` where the grid or the scheme allows no trial steps.
+    trial: Option<Trial>,
     /// The step of the state; none after a failure has spoilt it.
     done: Option<u64>,
 }
@@ -83,13 +82,12 @@ impl Evolution {
             let stepper = model.stepper(&grid, clock.step / parts as f64)?;
             Ok(Run { stepper, parts, state: Vec::new() })
         };
-        let runs = (1..=1 + u64::from(clock.estimates_error)).map(run).collect::<Result<_>>()?;
+        let runs: Vec<Run> = (1..=1 + u64::from(clock.estimates_error)).map(run).collect::<Result<_>>()?;
         let recorder = output.on(&grid)?;
-        let allows_trials = !model.is_multistep() && region.nodes() <= MOST_TRIAL_NODES;
         Ok(Self {
             watch: Watch::new(&recorder.inspector, model.behaviour(), clock.step, model.order()),
             saved_watch: OnceCell::new(),
-            half_stepper: allows_trials.then(OnceCell::new),
+            trial: Trial::new(&*model, &*runs[0].stepper, &grid, clock.step),
             recorder,
             grid,
             clock,
@@ -153,23 +151,16 @@ impl Evolution {
         columns: &[f64],
         warnings: &Warnings,
     ) -> Result<()> {
-        let Self { grid, clock, model, initial, runs, recorder, watch, half_stepper, .. } = self;
+        let Self { clock, model, initial, runs, recorder, watch, trial, .. } = self;
         let (Run { stepper, state, .. }, time) = (&runs[0], clock.time(number));
         let mut quantities: Vec<_> =
             recorder.output.quantities.iter().copied().zip(columns.iter().copied()).collect();
         if !columns.is_empty() {
             quantities.extend(stepper.unlisted(state, time));
         }
-        // The distance, but for a common phase, between one step and two of half the length.
         let trial = |mass: f64| {
-            let half = half_stepper.as_ref().filter(|_| clock.is_smooth_after(number))?;
-            let half = half.get_or_init(|| model.stepper(grid, clock.step / 2.0).ok()).as_ref()?;
-            let [mut once, mut twice] = [state.clone(), state.clone()];
-            stepper.advance(&mut once, time, 1).and(half.advance(&mut twice, time, 2)).ok()?;
-            once.truncate(initial.complex_names().len());
-            twice.truncate(once.len());
-            let (norm, overlap) = (once.norm2(), once.dot(&twice).norm());
-            Some(((norm + twice.norm2() - 2.0 * overlap).abs() / mass.max(norm)).sqrt())
+            let trial = trial.as_ref().filter(|_| clock.is_smooth_after(number))?;
+            trial.error(&**model, &**stepper, state, time, mass)
         };
         let look = Look {
             step: number,

@@ -22,6 +22,7 @@ mod region;
 mod spinor;
 mod splitting;
 mod survey;
+mod trial;
 mod vortices;
 mod watch;
 

@@ -4,6 +4,7 @@ use super::clock::Clock;
 use super::initial::{Initial, Unknown};
 use super::output::{Appearance, TABLES};
 use super::region::Region;
+use super::trial::TrialStep;
 use super::watch::Behaviour;
 use halocline_diagnostics::{Result, Warning};
 use halocline_run::input::Section;
@@ -66,6 +67,11 @@ pub(super) trait Model {
         false
     }
 
+    /// What a step is compared with where no conserved energy vouches for it; `None` if it needs no trial.
+    fn trial_step(&self) -> Option<TrialStep> {
+        Some(TrialStep::Halved)
+    }
+
     /// Says that a coefficient jumps at the end of some step.
     fn expect_jumps(&mut self) {}
 
@@ -108,6 +114,16 @@ pub(super) trait Stepper {
     /// Takes one step, and looks at the coefficients only within it.
     fn step_beside_break(&self, state: &mut Vec<Array>, time: f64) -> Result<()> {
         self.advance(state, time, 1)
+    }
+
+    /// A state without what depends on the length of the step, such as an earlier time level.
+    fn at_one_time(&self, state: &[Array], _time: f64) -> Vec<Array> {
+        state.to_vec()
+    }
+
+    /// Like [`Self::advance`], from a state that a stepper with any step has put [`Self::at_one_time`].
+    fn restart(&self, state: &mut Vec<Array>, time: f64, steps: u64) -> Result<()> {
+        self.advance(state, time, steps)
     }
 
     /// Conserved quantities that are no columns of the history.

@@ -150,6 +150,41 @@ fn long_steps_are_told_in_every_model() {
 }
 
 #[test]
+fn driven_and_damped_multistep_schemes_get_a_trial_step() {
+    let sandbox = Sandbox::new(PACKET);
+    let packet = "grid.x.points=256 observe.seen=integral(x*rho+rho^2)/mass";
+    let dirac = "model={name='dirac',potential='3*exp(-(x-1)^2/2)*sin(5*t)'} initial={psi1='exp(-x^2/2)'}";
+    let matrix = "grid.x={from=-10,to=10,points=100}";
+    for settings in [
+        "model={name='maxwell-dirac',potential='6*exp(-(x-1)^2)*cos(t)'} initial={psi1='0.5*exp(-x^2/2)'} time={end=4,step=0.125}",
+        "model={name='zakharov',gamma=0.02} initial={E='2*sech(x)',N='-2*sech(x)^2'} time={end=2,step=0.05} grid.x.points=512",
+        "model={name='klein-gordon-schrodinger',gamma=0.5} initial={psi='3*sech(x)^2',phi='6*sech(x)^2'} time={end=2,step=0.05}",
+        &format!("{dirac} time={{end=4,step=0.1,scheme='semi-implicit-2'}}"),
+        &format!("{dirac} time={{end=4,step=0.125,scheme='staggered'}}"),
+        &format!("{dirac} time={{end=4,step=0.125,scheme='ket-bra'}} {matrix}"),
+    ] {
+        let settings = format!("{packet} {settings}");
+        let coarse = Verdict::of(&sandbox, &settings).warns(&["long-step"], &["one step makes"]);
+        let advice = coarse.advice();
+        let step: f64 = advice.trim().strip_prefix("time.step=").unwrap().parse().unwrap();
+        let [advised, fine] = [step, step / 4.0].map(|step| {
+            let verdict = Verdict::of(&sandbox, &format!("{settings} time.step={step}"));
+            verdict.is_silent()["seen"].as_f64().unwrap()
+        });
+        let [before, after] =
+            [coarse.results["seen"].as_f64().unwrap(), advised].map(|seen| (seen - fine).abs());
+        assert!(after < 2e-3 && before > 10.0 * after, "{settings}: {before} and {after}");
+    }
+    let shifted = |points: usize| {
+        let time = format!("time={{end=5,step='40/{points}',scheme='characteristics-1'}}");
+        Verdict::of(&sandbox, &format!("{dirac} {time} grid.x.points={points}"))
+    };
+    let advice = shifted(256).warns(&["long-step"], &["one step makes", "times the points"]).advice();
+    let step: f64 = advice.trim().strip_prefix("time.step=").unwrap().parse().unwrap();
+    shifted((40.0 / step) as usize).is_silent();
+}
+
+#[test]
 fn aliased_data_are_told_in_every_model() {
     let sandbox = Sandbox::new(PACKET);
     let fast = "initial.psi=exp(-x^2/8+16*i*x)/(4*pi)^0.25 observe.centre=integral(x*rho)";

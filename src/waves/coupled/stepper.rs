@@ -204,6 +204,26 @@ impl Coupled {
         rate
     }
 
+    /// Takes some steps. `has_rates` says that the state has the derivatives of the waves, not their increments.
+ fn take_steps(&self, state: &mut Vec<Array>, start: f64, steps: u64, has_rates: bool) -> Result<()> {
+        for number in 0..steps {
+            let (time, is_first) = (start + number as f64 * self.step, has_rates && number == 0);
+            if time == 0.0 && self.system.start == Start::TwoLevel {
+                let mut second = state.split_off(state.len() - self.level());
+                state[..self.level()].swap_with_slice(&mut second);
+                continue;
+            }
+            let (psi, waves) = state[..self.level()].split_at_mut(self.system.components.len());
+            let mean = |(number, wave)| {
+                self.advance_wave(psi, number, wave, is_first)
+                    .map(|mean| self.medium.modes.to_real(mean))
+            };
+            let means: Vec<_> = waves.as_chunks_mut().0.iter_mut().enumerate().map(mean).collect();
+            self.matter.step(psi, &means, &self.medium, time)?;
+        }
+        self.matter.check(start + steps as f64 * self.step)
+    }
+
     fn sampled(&self, initial: &Initial, time: f64) -> Result<Vec<Array>> {
         let field = |unknown: &Unknown| {
             let values = initial.field(self.medium.modes.grid(), &unknown.name, time)?;
@@ -340,22 +360,19 @@ impl Stepper for Coupled {
     }
 
     fn advance(&self, state: &mut Vec<Array>, start: f64, steps: u64) -> Result<()> {
-        for number in 0..steps {
-            let (time, is_first) = (start + number as f64 * self.step, start == 0.0 && number == 0);
-            if is_first && self.system.start == Start::TwoLevel {
-                let mut second = state.split_off(state.len() - self.level());
-                state[..self.level()].swap_with_slice(&mut second);
-                continue;
-            }
-            let (psi, waves) = state[..self.level()].split_at_mut(self.system.components.len());
-            let mean = |(number, wave)| {
-                self.advance_wave(psi, number, wave, is_first)
-                    .map(|mean| self.medium.modes.to_real(mean))
-            };
-            let means: Vec<_> = waves.as_chunks_mut().0.iter_mut().enumerate().map(mean).collect();
-            self.matter.step(psi, &means, &self.medium, time)?;
+        self.take_steps(state, start, steps, start == 0.0)
+    }
+
+    fn at_one_time(&self, state: &[Array], time: f64) -> Vec<Array> {
+        let (moment, mut copy) = (Moment { coupled: self, state, time }, state.to_vec());
+        for wave in 0..self.system.waves.len() {
+            copy[moment.psi().len() + 2 * wave + 1] = moment.modes(wave, true);
         }
-        self.matter.check(start + steps as f64 * self.step)
+        copy
+    }
+
+    fn restart(&self, state: &mut Vec<Array>, start: f64, steps: u64) -> Result<()> {
+        self.take_steps(state, start, steps, true)
     }
 
     fn field<'a>(&self, state: &'a [Array], number: usize, time: f64) -> Cow<'a, Array> {

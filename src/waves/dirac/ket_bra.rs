@@ -192,6 +192,17 @@ impl Stepper for KetBra {
         Ok(())
     }
 
+    fn at_one_time(&self, state: &[Array], time: f64) -> Vec<Array> {
+        self.now(state, time)
+    }
+
+    fn restart(&self, state: &mut Vec<Array>, time: f64, steps: u64) -> Result<()> {
+        *state = self.sandwiched(std::mem::take(state), |matrix| {
+            self.columns.restart(matrix, time, steps)
+        })?;
+        Ok(())
+    }
+
     /// The matrix between the components at each node, which are means as for a pure state.
     fn field<'a>(&self, state: &'a [Array], number: usize, time: f64) -> Cow<'a, Array> {
         let (matrix, [kets, bras]) = (

@@ -100,7 +100,7 @@ impl Levels {
     }
 
     /// Taylor's series (2.19), with the spectral derivative whatever the scheme's.
-    fn first_step(&self, psi: &Spinor) -> Spinor {
+    fn first_step(&self, psi: &Spinor, time: f64) -> Spinor {
         let hamiltonian = &self.hamiltonian;
         let free = FreePart {
             modes: Modes::new(&hamiltonian.grid, &hamiltonian.grid.axes, Differences::Spectral),
@@ -108,7 +108,7 @@ impl Levels {
         };
         let (mut next, factor) =
             (hamiltonian.swept(psi.clone(), &free.stages(Linear)), -C64::I * self.step);
-        next.combine(factor, &[(factor, &hamiltonian.local_applied(psi, 0.0)), (ONE, psi)]);
+        next.combine(factor, &[(factor, &hamiltonian.local_applied(psi, time)), (ONE, psi)]);
         next
     }
 
@@ -155,7 +155,7 @@ impl Stepper for Levels {
         for number in 0..steps {
             let oldest = if has_three { &before } else { &*psi };
             let next = if oldest.is_empty() {
-                self.first_step(psi)
+                self.first_step(psi, start)
             } else {
                 let mut next = self.mean(psi, oldest, start + number as f64 * self.step)?;
                 next.combine(2.0 * ONE, &[(-ONE, oldest)]);
@@ -165,6 +165,10 @@ impl Stepper for Levels {
         }
         psi.append(&mut before);
         Ok(())
+    }
+
+    fn at_one_time(&self, state: &[Array], _: f64) -> Vec<Array> {
+        state[..self.hamiltonian.components].to_vec()
     }
 
     fn field<'a>(&self, state: &'a [Array], number: usize, _: f64) -> Cow<'a, Array> {

@@ -15,6 +15,7 @@ use crate::model::{Model, Setting, Stepper, step_beyond, unused};
 use crate::output::Appearance;
 use crate::spinor;
 use crate::survey::coarse_grid;
+use crate::trial::TrialStep;
 use crate::watch::{Behaviour, Law, Motion, Space, halved_below};
 use halocline_diagnostics::{Error, Result, Warning};
 use halocline_linalg::{C64, Vector};
@@ -173,6 +174,16 @@ impl Model for Dirac {
             layers: self.absorber.as_ref().map_or([false; 3], |absorber| absorber.layer.axes()),
             members: self.mixture.len().max(1),
             ..Behaviour::new(Motion::Dirac { speed, slope: speed, rest: self.rest })
+        }
+    }
+
+    /// The step of a stencil is tied to its grid, whose checks cover a linear equation without a drive.
+    fn trial_step(&self) -> Option<TrialStep> {
+        let is_plain = self.equation.is_linear() && !self.equation.is_driven();
+        match self.scheme {
+            scheme if scheme.is_stencil() && is_plain => None,
+            Scheme::Characteristics(_) => Some(TrialStep::Doubled),
+            _ => Some(TrialStep::Halved),
         }
     }
 
@@ -381,6 +392,15 @@ impl Stepper for Guarded {
 
     fn step_beside_break(&self, state: &mut Vec<Array>, time: f64) -> Result<()> {
         self.guard(state, time + self.step, |state| self.scheme.step_beside_break(state, time))
+    }
+
+    fn at_one_time(&self, state: &[Array], time: f64) -> Vec<Array> {
+        self.scheme.at_one_time(state, time)
+    }
+
+    fn restart(&self, state: &mut Vec<Array>, time: f64, steps: u64) -> Result<()> {
+        let end = time + steps as f64 * self.step;
+        self.guard(state, end, |state| self.scheme.restart(state, time, steps))
     }
 
     fn unlisted(&self, state: &[Array], time: f64) -> Vec<(&'static str, f64)> {

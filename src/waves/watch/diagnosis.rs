@@ -91,8 +91,12 @@ impl Watch {
             ),
             false => ("the step is too long", accurate.min(self.unstable_step(axes))),
         };
+        let finer = match self.behaviour.space {
+            Space::Characteristics => ", with as many times the points in [grid]",
+            _ => "",
+        };
         let message = format!(
-            "by t = {} {}: {cause}; take time.step = {:?} or less",
+            "by t = {} {}: {cause}; take time.step = {:?} or less{finer}",
             number(time),
             drift.symptom,
             halved_below(self.step, limit)

@@ -298,6 +298,16 @@ impl Stepper for Staggered {
         Ok(())
     }
 
+    fn at_one_time(&self, state: &[Array], time: f64) -> Vec<Array> {
+        [self.upper_now(state, time), state[state.len() / 2..].to_vec()].concat()
+    }
+
+    fn restart(&self, state: &mut Vec<Array>, start: f64, steps: u64) -> Result<()> {
+        let (upper, lower) = state.split_at_mut(self.sites.len() / 2);
+        self.move_upper((upper, lower), -0.5, start);
+        self.advance(state, start, steps)
+    }
+
     /// The mean of the nearest sites.
     fn field<'a>(&self, state: &'a [Array], number: usize, time: f64) -> Cow<'a, Array> {
         let (values, count) = (self.sheets.around_a_node(number), state.len() / 2);

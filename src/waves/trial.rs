@@ -1,0 +1,76 @@
+//! Trial steps: the error of one step, from the distance between the scheme and itself with another step.
+
+use super::model::{Model, Stepper};
+use halocline_linalg::Vector;
+use halocline_sampling::sampler::Range;
+use halocline_spectral::{Array, Grid};
+use std::cell::OnceCell;
+use std::sync::Arc;
+
+/// A trial needs two more states, and is left out where an array of a state has more nodes than this.
+const MOST_NODES: f64 = 1.1e6;
+
+/// The step that the run's own is compared with.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum TrialStep {
+    Halved,
+    /// For a scheme that shifts by whole cells, which half a step does not cross.
+    Doubled,
+}
+
+pub(super) struct Trial {
+    grid: Arc<Grid>,
+    kind: TrialStep,
+    /// That of the run.
+    step: f64,
+    /// The stepper with the other step, once it has been needed.
+    other: OnceCell<Option<Box<dyn Stepper>>>,
+}
+
+impl Trial {
+    /// `None` if the model needs no trials, or the state of its stepper is too large for them.
+    pub fn new(model: &dyn Model, stepper: &dyn Stepper, grid: &Arc<Grid>, step: f64) -> Option<Self> {
+        let axes = stepper.own_grid().unwrap_or(grid).axes;
+        let nodes: f64 = axes.iter().map(|axis| axis.len() as f64).product();
+        let kind = model.trial_step().filter(|_| nodes <= MOST_NODES)?;
+        Some(Self { grid: grid.clone(), kind, step, other: OnceCell::new() })
+    }
+
+    /// The distance, but for a common phase, between one step from a state and two of half the length.
+    /// It is relative to the field, or to a field of this `mass` if that is more. Collective.
+    pub fn error(
+        &self,
+        model: &dyn Model,
+        stepper: &dyn Stepper,
+        state: &[Array],
+        time: f64,
+        mass: f64,
+    ) -> Option<f64> {
+        // A rule of three levels carries a wave that changes its sign in each step. It is no error of
+        // one step, and cancels after two.
+        let (steps, other_steps, excess) = match self.kind {
+            TrialStep::Halved if model.is_multistep() => (2, 4, 2.0),
+            TrialStep::Halved => (1, 2, 1.0),
+            TrialStep::Doubled => (2, 1, 2f64.powi(model.order() + 1)),
+        };
+        let duration = steps as f64 * self.step;
+        let make = || model.stepper(&self.grid, duration / other_steps as f64).ok();
+        let other = self.other.get_or_init(make).as_deref()?;
+        let (mut own_state, mut other_state) = (state.to_vec(), stepper.at_one_time(state, time));
+        stepper.advance(&mut own_state, time, steps).ok()?;
+        other.restart(&mut other_state, time, other_steps).ok()?;
+        // The components of the complex field; a density matrix has none, and all its fields count.
+        let unknowns = model.appearance().unknowns;
+        let is_pure = unknowns[0].is_initial;
+        let compared = (0..unknowns.len()).filter(|&k| {
+            !is_pure || unknowns[k].is_initial && unknowns[k].range == Range::Complex
+        });
+        let [own, other] = [(stepper, own_state), (other, other_state)].map(|(stepper, state)| {
+            let field = |k| stepper.field(&state, k, time + duration).into_owned();
+            compared.clone().map(field).collect::<Vec<_>>()
+        });
+        let (norm, overlap) = (own.norm2(), own.dot(&other).norm());
+        let scale = if is_pure { mass.max(norm) } else { norm };
+        Some(((norm + other.norm2() - 2.0 * overlap).abs() / scale).sqrt() / excess)
+    }
+}
