@@ -271,6 +271,26 @@ fn a_small_box_and_a_wrap_are_told_from_a_ring_and_a_wall() {
 }
 
 #[test]
+fn a_layer_that_amplifies_a_bound_state_is_told_from_a_long_step() {
+    let sandbox = Sandbox::new(PACKET);
+    let dirac = "model={name='dirac',light_speed=10,potential='-30/sqrt(x^2+3)'} layer.width=1.2 \
+                 initial={psi1='exp(-x^2+5*i*x)'} grid.x={from=-6,to=6,points=192} time={end=5,step=0.002}";
+    let well = "initial.psi=exp(-x^2/2+i*x) grid.x={from=-6,to=6,points=192} time={end=50,step=0.01}";
+    for (settings, advice, cure) in [
+        (dirac, "imaginary-potential", format!("{dirac} layer.kind=imaginary-potential")),
+        (
+            &format!("{well} model.potential=-2/sqrt(x^2+2) layer.width=1.2"),
+            "negative imaginary part",
+            format!("{well} model.potential=-2/sqrt(x^2+2)-3*i*max(abs(x)-4.8,0)^3"),
+        ),
+    ] {
+        Verdict::of(&sandbox, settings).warns(&["amplifying-layer"], &[advice]);
+        Verdict::of(&sandbox, &cure).is_silent();
+        assert!(sandbox.column("job.run", "mass").windows(2).all(|pair| pair[1] < pair[0] + 1e-12));
+    }
+}
+
+#[test]
 fn the_scheme_of_fourth_order_takes_an_absorber() {
     let sandbox = Sandbox::new(PACKET);
     let run = |strength: f64, more: &str| {

@@ -172,6 +172,8 @@ impl Model for Dirac {
             coefficients: self.equation.coefficients(),
             potential: self.equation.potentials.scalar.clone(),
             layers: self.absorber.as_ref().map_or([false; 3], |absorber| absorber.layer.axes()),
+            unmatched_absorber: (self.kind() == Some(Kind::FrequencyDependent))
+                .then_some("set layer.kind = \"imaginary-potential\""),
             members: self.mixture.len().max(1),
             ..Behaviour::new(Motion::Dirac { speed, slope: speed, rest: self.rest })
         }

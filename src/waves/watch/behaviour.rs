@@ -82,6 +82,8 @@ pub(crate) struct Behaviour {
     pub steps_backwards: bool,
     /// By axis, whether it has an absorbing layer.
     pub layers: [bool; 3],
+    /// If that layer is matched to travelling waves, and so can amplify others: what to take in its place.
+    pub unmatched_absorber: Option<&'static str>,
     /// How many pure states `[initial]` gives. It is zero where that table is only a first guess.
     pub members: usize,
     /// Whether values on the boundary feed the field.
@@ -104,6 +106,7 @@ impl Behaviour {
             has_exact_free_motion: true,
             steps_backwards: false,
             layers: [false; 3],
+            unmatched_absorber: None,
             members: 1,
             is_fed: false,
         }

@@ -87,7 +87,7 @@ impl Watch {
     /// The axes at whose ends the field has newly arrived, each with the part of its peak density there.
     pub(super) fn arrivals(&self, inspector: &Inspector, mut extent: Extent) -> Vec<(usize, f64)> {
         // The short waves of these faults fill any box.
-        let faults = ["collapse", "long-step", "coarse-grid", "aliased-data"];
+        let faults = ["collapse", "long-step", "coarse-grid", "aliased-data", "amplifying-layer"];
         if faults.iter().any(|kind| self.has_reported(kind, None)) {
             return Vec::new();
         } else if self.ends.iter().any(|ends| matches!(ends, Ends::Absorbing(_))) {

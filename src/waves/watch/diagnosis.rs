@@ -139,7 +139,8 @@ impl Watch {
             let symptom = format!("{:.1e} of the mass is in short waves", spectrum.above);
             (resonates && shows).then_some(Drift { symptom, excess: 1.0 })
         });
-        if has("collapse") || has("aliased-data") || drift.is_none() && coarse.is_empty() {
+        let is_spoilt = has("collapse") || has("aliased-data") || has("amplifying-layer");
+        if is_spoilt || drift.is_none() && coarse.is_empty() {
             return Vec::new();
         } else if self.is_collapsing(axes, spectrum, time) {
             return vec![self.collapse(time)];

@@ -44,6 +44,8 @@ const LARGE_GRID: f64 = 1e5;
 const TRIAL_ERRORS: [f64; 2] = [5e-4, 0.05];
 /// At this turn in a step, a rule of second order gets the speed of a wave wrong by about 6 %.
 const LARGEST_TURN: f64 = 0.5;
+/// A matched layer amplifies if the mass rises by the first part of its lowest value and the second of its first.
+const LAYER_GAIN: [f64; 2] = [0.1, 1e-5];
 
 /// What a checkpoint holds of the watch.
 #[derive(Default, Serialize, Deserialize)]
@@ -227,7 +229,12 @@ impl Watch {
         }
         self.memory.tracked.iter().enumerate().find_map(|(k, tracked)| {
             let &(_, value) = look.quantities.iter().find(|quantity| quantity.0 == tracked.name)?;
-            let excess = tracked.excess(value) / (TOLERANCE * self.scale(tracked));
+            let mut tolerated = TOLERANCE * self.scale(tracked);
+            if k == 0 && self.behaviour.unmatched_absorber.is_some() {
+                let gain = (LAYER_GAIN[0] * tracked.lowest).max(LAYER_GAIN[1] * tracked.first);
+                tolerated = tolerated.min(gain);
+            }
+            let excess = tracked.excess(value) / tolerated;
             (excess > 1.0).then(|| (k, Drift { symptom: tracked.breach(value), excess }))
         })
     }
@@ -309,6 +316,15 @@ impl Watch {
                 number(look.time),
                 drift.symptom
             )));
+        }
+        if let Some(((0, drift), cure)) = suspect.as_ref().zip(self.behaviour.unmatched_absorber) {
+            let message = format!(
+                "by t = {} {}: the layer amplifies the tail of a bound state that reaches into it, at any step and on any grid; {cure}, which reflects more but cannot amplify",
+                number(look.time),
+                drift.symptom
+            );
+            self.memory.tracked[0].law = Law::Free;
+            self.report(look.warnings, vec![Warning::new("amplifying-layer", message)]);
         }
         let is_due = suspect.is_some() || look.step >= self.memory.next_spectrum || look.is_last;
         // The fields of a density matrix take as long as many steps.
