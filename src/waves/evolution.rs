@@ -82,7 +82,8 @@ impl Evolution {
             let stepper = model.stepper(&grid, clock.step / parts as f64)?;
             Ok(Run { stepper, parts, state: Vec::new() })
         };
-        let runs: Vec<Run> = (1..=1 + u64::from(clock.estimates_error)).map(run).collect::<Result<_>>()?;
+        let runs: Vec<Run> =
+            (1..=1 + u64::from(clock.estimates_error)).map(run).collect::<Result<_>>()?;
         let recorder = output.on(&grid)?;
         Ok(Self {
             watch: Watch::new(&recorder.inspector, model.behaviour(), clock.step, model.order()),

@@ -29,7 +29,12 @@ pub(super) struct Trial {
 
 impl Trial {
     /// `None` if the model needs no trials, or the state of its stepper is too large for them.
-    pub fn new(model: &dyn Model, stepper: &dyn Stepper, grid: &Arc<Grid>, step: f64) -> Option<Self> {
+    pub fn new(
+        model: &dyn Model,
+        stepper: &dyn Stepper,
+        grid: &Arc<Grid>,
+        step: f64,
+    ) -> Option<Self> {
         let axes = stepper.own_grid().unwrap_or(grid).axes;
         let nodes: f64 = axes.iter().map(|axis| axis.len() as f64).product();
         let kind = model.trial_step().filter(|_| nodes <= MOST_NODES)?;
@@ -62,9 +67,8 @@ impl Trial {
         // The components of the complex field; a density matrix has none, and all its fields count.
         let unknowns = model.appearance().unknowns;
         let is_pure = unknowns[0].is_initial;
-        let compared = (0..unknowns.len()).filter(|&k| {
-            !is_pure || unknowns[k].is_initial && unknowns[k].range == Range::Complex
-        });
+        let compared = (0..unknowns.len())
+            .filter(|&k| !is_pure || unknowns[k].is_initial && unknowns[k].range == Range::Complex);
         let [own, other] = [(stepper, own_state), (other, other_state)].map(|(stepper, state)| {
             let field = |k| stepper.field(&state, k, time + duration).into_owned();
             compared.clone().map(field).collect::<Vec<_>>()

@@ -153,7 +153,8 @@ fn long_steps_are_told_in_every_model() {
 fn driven_and_damped_multistep_schemes_get_a_trial_step() {
     let sandbox = Sandbox::new(PACKET);
     let packet = "grid.x.points=256 observe.seen=integral(x*rho+rho^2)/mass";
-    let dirac = "model={name='dirac',potential='3*exp(-(x-1)^2/2)*sin(5*t)'} initial={psi1='exp(-x^2/2)'}";
+    let dirac =
+        "model={name='dirac',potential='3*exp(-(x-1)^2/2)*sin(5*t)'} initial={psi1='exp(-x^2/2)'}";
     let matrix = "grid.x={from=-10,to=10,points=100}";
     for settings in [
         "model={name='maxwell-dirac',potential='6*exp(-(x-1)^2)*cos(t)'} initial={psi1='0.5*exp(-x^2/2)'} time={end=4,step=0.125}",
@@ -179,7 +180,8 @@ fn driven_and_damped_multistep_schemes_get_a_trial_step() {
         let time = format!("time={{end=5,step='40/{points}',scheme='characteristics-1'}}");
         Verdict::of(&sandbox, &format!("{dirac} {time} grid.x.points={points}"))
     };
-    let advice = shifted(256).warns(&["long-step"], &["one step makes", "times the points"]).advice();
+    let advice =
+        shifted(256).warns(&["long-step"], &["one step makes", "times the points"]).advice();
     let step: f64 = advice.trim().strip_prefix("time.step=").unwrap().parse().unwrap();
     shifted((40.0 / step) as usize).is_silent();
 }
@@ -275,7 +277,8 @@ fn a_layer_that_amplifies_a_bound_state_is_told_from_a_long_step() {
     let sandbox = Sandbox::new(PACKET);
     let dirac = "model={name='dirac',light_speed=10,potential='-30/sqrt(x^2+3)'} layer.width=1.2 \
                  initial={psi1='exp(-x^2+5*i*x)'} grid.x={from=-6,to=6,points=192} time={end=5,step=0.002}";
-    let well = "initial.psi=exp(-x^2/2+i*x) grid.x={from=-6,to=6,points=192} time={end=50,step=0.01}";
+    let well =
+        "initial.psi=exp(-x^2/2+i*x) grid.x={from=-6,to=6,points=192} time={end=50,step=0.01}";
     for (settings, advice, cure) in [
         (dirac, "imaginary-potential", format!("{dirac} layer.kind=imaginary-potential")),
         (

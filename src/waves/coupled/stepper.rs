@@ -205,7 +205,13 @@ impl Coupled {
     }
 
     /// Takes some steps. `has_rates` says that the state has the derivatives of the waves, not their increments.
- fn take_steps(&self, state: &mut Vec<Array>, start: f64, steps: u64, has_rates: bool) -> Result<()> {
+    fn take_steps(
+        &self,
+        state: &mut Vec<Array>,
+        start: f64,
+        steps: u64,
+        has_rates: bool,
+    ) -> Result<()> {
         for number in 0..steps {
             let (time, is_first) = (start + number as f64 * self.step, has_rates && number == 0);
             if time == 0.0 && self.system.start == Start::TwoLevel {

@@ -171,7 +171,9 @@ impl Model for Nls {
             has_exact_free_motion: self.splitting.is_some(),
             steps_backwards: self.order() > 2,
             layers,
-            unmatched_absorber: has_layer.then_some("remove [layer], and give model.potential a negative imaginary part near the ends"),
+            unmatched_absorber: has_layer.then_some(
+                "remove [layer], and give model.potential a negative imaginary part near the ends",
+            ),
             first_trap: self.ground.as_ref().map(|(before, _)| before.potential.clone()),
             members: usize::from(self.ground.is_none()),
             is_fed,
