@@ -130,6 +130,29 @@ impl Modes {
         })
     }
 
+    /// The means of some functions of a mode over the power of some arrays together. The functions get
+    /// the mode's `k²` along each axis.
+    pub fn means<A: std::borrow::Borrow<Array>, const N: usize>(
+        &self,
+        arrays: impl IntoIterator<Item = A>,
+        functions: impl Fn([f64; 3]) -> [f64; N] + Sync,
+    ) -> [f64; N] {
+        let (mut totals, mut power) = ([0.0; N], 0.0);
+        for array in arrays {
+            let modes = array.borrow().swept(&self.forward());
+            let sums = self.grid.sums(|row| {
+                let [y, z] = [1, 2].map(|k| self.squares[k][row.index[k]]);
+                modes.row(row).iter().zip(&self.squares[0]).fold([0.0; N], |sums, (mode, &x)| {
+                    let values = functions([x, y, z]);
+                    std::array::from_fn(|k| sums[k] + mode.norm_sqr() * values[k])
+                })
+            });
+            totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
+            power += self.grid.sums(|row| [modes.row(row).iter().map(C64::norm_sqr).sum()])[0];
+        }
+        totals.map(|total| total / power.max(f64::MIN_POSITIVE))
+    }
+
     /// Of some arrays together. `border` is the `k²` that [`Spectrum::above`] starts at.
     pub fn spectrum<A: std::borrow::Borrow<Array>>(
         &self,

@@ -69,7 +69,7 @@ pub(super) trait Model {
 
     /// What a step is compared with where no conserved energy vouches for it; `None` if it needs no trial.
     fn trial_step(&self) -> Option<TrialStep> {
-        Some(TrialStep::Halved)
+        Some(if self.is_multistep() { TrialStep::Restarted } else { TrialStep::Halved })
     }
 
     /// Says that a coefficient jumps at the end of some step.

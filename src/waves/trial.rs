@@ -10,10 +10,37 @@ use std::sync::Arc;
 /// A trial needs two more states, and is left out where an array of a state has more nodes than this.
 const MOST_NODES: f64 = 1.1e6;
 
+/// A step is too long if its error is above `each`, and the steps so far may have added up to `all`.
+#[derive(Clone, Copy)]
+struct Tolerance {
+    each: f64,
+    all: f64,
+}
+
+const ONE_STEP: Tolerance = Tolerance { each: 5e-4, all: 0.05 };
+/// A restart begins both runs with the same derivatives, and so hides the error that these have gathered.
+const MULTISTEP: Tolerance = Tolerance { each: 2e-4, all: 5e-3 };
+
+/// What a trial has found.
+pub(super) struct StepError {
+    pub relative: f64,
+    tolerance: Tolerance,
+}
+
+impl StepError {
+    /// By how many times it exceeds what is tolerated after so many steps.
+    pub fn excess(&self, steps: u64) -> f64 {
+        let Tolerance { each, all } = self.tolerance;
+        (self.relative / each).min(self.relative * steps as f64 / all)
+    }
+}
+
 /// The step that the run's own is compared with.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum TrialStep {
     Halved,
+    /// Halved, after a restart that only approximates the earlier time level.
+    Restarted,
     /// For a scheme that shifts by whole cells, which half a step does not cross.
     Doubled,
 }
@@ -50,13 +77,14 @@ impl Trial {
         state: &[Array],
         time: f64,
         mass: f64,
-    ) -> Option<f64> {
+    ) -> Option<StepError> {
+        // The distance is `factor` times that between one step and two halves.
         // A rule of three levels carries a wave that changes its sign in each step. It is no error of
         // one step, and cancels after two.
-        let (steps, other_steps, excess) = match self.kind {
-            TrialStep::Halved if model.is_multistep() => (2, 4, 2.0),
-            TrialStep::Halved => (1, 2, 1.0),
-            TrialStep::Doubled => (2, 1, 2f64.powi(model.order() + 1)),
+        let (steps, other_steps, factor, tolerance) = match self.kind {
+            TrialStep::Restarted => (2, 4, 2.0, MULTISTEP),
+            TrialStep::Halved => (1, 2, 1.0, ONE_STEP),
+            TrialStep::Doubled => (2, 1, 2f64.powi(model.order() + 1), ONE_STEP),
         };
         let duration = steps as f64 * self.step;
         let make = || model.stepper(&self.grid, duration / other_steps as f64).ok();
@@ -75,6 +103,9 @@ impl Trial {
         });
         let (norm, overlap) = (own.norm2(), own.dot(&other).norm());
         let scale = if is_pure { mass.max(norm) } else { norm };
-        Some(((norm + other.norm2() - 2.0 * overlap).abs() / scale).sqrt() / excess)
+        Some(StepError {
+            relative: ((norm + other.norm2() - 2.0 * overlap).abs() / scale).sqrt() / factor,
+            tolerance,
+        })
     }
 }

@@ -185,6 +185,7 @@ impl Model for Dirac {
         match self.scheme {
             scheme if scheme.is_stencil() && is_plain => None,
             Scheme::Characteristics(_) => Some(TrialStep::Doubled),
+            Scheme::Levels(..) if self.is_multistep() => Some(TrialStep::Restarted),
             _ => Some(TrialStep::Halved),
         }
     }

@@ -19,7 +19,7 @@ pub(super) const FILLS: f64 = 0.1;
 /// All methods that take fields are collective.
 pub(crate) struct Inspector {
     pub(super) grid: Arc<Grid>,
-    modes: Modes,
+    pub(super) modes: Modes,
     pub(super) unknowns: Vec<Unknown>,
     /// By axis, whether `grid.physical_ends` lists it.
     pub(super) physical: [bool; 3],

@@ -9,6 +9,7 @@ mod behaviour;
 mod boundary;
 mod coefficients;
 mod diagnosis;
+mod dispersion;
 mod edges;
 mod inspector;
 mod laws;
@@ -25,6 +26,7 @@ use super::clock::LONGEST_STRETCH;
 use super::initial::Initial;
 use super::output::Fields;
 use super::survey::exchange;
+use super::trial::StepError;
 use boundary::WaveAway;
 use diagnosis::{Drift, mean_square};
 use edges::Ends;
@@ -39,9 +41,6 @@ use start::Data;
 const SPECTRUM_EVERY: [u64; 2] = [10, 200];
 /// Above this many nodes, they start as the second.
 const LARGE_GRID: f64 = 1e5;
-/// A trial step with a larger error than the first of these is too long, if the steps so far may have
-/// added up to the second.
-const TRIAL_ERRORS: [f64; 2] = [5e-4, 0.05];
 /// At this turn in a step, a rule of second order gets the speed of a wave wrong by about 6 %.
 const LARGEST_TURN: f64 = 0.5;
 /// A matched layer amplifies if the mass rises by the first part of its lowest value and the second of its first.
@@ -87,7 +86,7 @@ pub(super) struct Look<'a> {
     pub is_last: bool,
     pub initial: &'a Initial,
     /// The relative error of one step from here, if the scheme can estimate it.
-    pub trial: &'a dyn Fn(f64) -> Option<f64>,
+    pub trial: &'a dyn Fn(f64) -> Option<StepError>,
     pub warnings: &'a Warnings,
 }
 
@@ -281,8 +280,8 @@ impl Watch {
         }
         memory.next_trial = look.step + (look.step / 2).max(SPECTRUM_EVERY[1] / 2);
         let error = (look.trial)(memory.tracked.first()?.first)?;
-        let excess = (error / TRIAL_ERRORS[0]).min(error * look.step as f64 / TRIAL_ERRORS[1]);
-        let symptom = format!("one step makes a relative error of {error:.1e}");
+        let excess = error.excess(look.step);
+        let symptom = format!("one step makes a relative error of {:.1e}", error.relative);
         (excess > 1.0).then_some(Drift { symptom, excess })
     }
 
@@ -299,6 +298,9 @@ impl Watch {
         self.memory.next_spectrum = look.step + (look.step / 8).clamp(least, SPECTRUM_EVERY[1]);
         let warnings = self.diagnose(inspector, spectrum, drift, look.time);
         self.report(look.warnings, warnings);
+        if self.memory.reported.is_empty() {
+            self.report(look.warnings, self.phase_drift(inspector, look));
+        }
         if self.memory.reported.is_empty() {
             self.memory.sound_until = look.time;
         }
