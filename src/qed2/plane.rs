@@ -26,6 +26,7 @@ impl Plane {
             from: 0.0,
             to: points as f64 * spacing,
             points,
+            is_angle: false,
         };
         let axes = [axis("x", size[0] * unknowns), axis("y", size[1])];
         Self {

@@ -29,6 +29,8 @@ pub struct Axis {
     pub to: f64,
     /// The cells between the ends; along a radius, the nodes.
     pub points: usize,
+    /// Whether it is the angle of a disc, whose coordinate and wavenumbers are no lengths.
+    pub is_angle: bool,
 }
 
 /// The trigonometric interpolant of a 1 at node 0 among `period` nodes, at this many nodes' distance.
@@ -48,7 +50,7 @@ fn cardinal(period: usize, distance: f64) -> f64 {
 impl Axis {
     /// In place of an axis that a grid does not have.
     pub const ABSENT: Self =
-        Self { name: "", basis: Basis::Fourier, from: 0.0, to: 1.0, points: 1 };
+        Self { name: "", basis: Basis::Fourier, from: 0.0, to: 1.0, points: 1, is_angle: false };
 
     /// The number of nodes.
     #[expect(clippy::len_without_is_empty, reason = "an axis has at least one node")]

@@ -92,7 +92,7 @@ impl Grid {
 
     /// Whether the axes are a radius and its angle.
     pub fn is_polar(&self) -> bool {
-        self.axes[1].name == "theta"
+        self.axes[1].is_angle
     }
 
     /// The nodes of an axis that the ranks at a position along it have.

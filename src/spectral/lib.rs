@@ -7,6 +7,7 @@
 
 mod array;
 mod axis;
+mod blocks;
 mod derivative;
 mod exponential;
 mod grid;
@@ -22,10 +23,11 @@ mod transform;
 
 pub use array::Array;
 pub use axis::{Axis, Basis};
+pub use blocks::Block;
 pub use derivative::{Differences, Differentiator};
 pub use exponential::apply_series;
 pub use grid::{Grid, Line, process_grids};
-pub use halo::{Block, Halo};
+pub use halo::Halo;
 pub use laplacian::{Flow, Laplacian, Stretch};
 pub use modes::{Modes, Spectrum};
 pub use scratch::with_scratch;

@@ -5,7 +5,14 @@ use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
 fn grid(axes: &[(Basis, usize)]) -> Arc<Grid> {
-    let axis = |(&(basis, points), name)| Axis { name, basis, from: -1.0, to: 2.0, points };
+    let axis = |(&(basis, points), name)| Axis {
+        name,
+        basis,
+        from: -1.0,
+        to: 2.0,
+        points,
+        is_angle: false,
+    };
     Grid::new(
         &Machine::serial(widest_level()),
         &axes.iter().zip(["x", "y", "z"]).map(axis).collect::<Vec<_>>(),
@@ -137,10 +144,11 @@ fn transforms_are_their_sums_and_return() {
 #[test]
 fn the_laplacian_of_a_disc_is_of_second_order_and_is_inverted() {
     let error = |points: usize| {
-        let radius = Axis { name: "r", basis: Basis::Radial, from: 0.0, to: 6.0, points };
+        let radius =
+            Axis { name: "r", basis: Basis::Radial, from: 0.0, to: 6.0, points, is_angle: false };
         let grid = Grid::new(
             &Machine::serial(widest_level()),
-            &[radius, Axis { name: "theta", to: TAU, points: 8, ..Axis::ABSENT }],
+            &[radius, Axis { name: "theta", is_angle: true, to: TAU, points: 8, ..Axis::ABSENT }],
             [1; 3],
         );
         let exact = |[r, theta, _]: [f64; 3]| r * r * (-r * r).exp() * C64::cis(2.0 * theta);

@@ -1,4 +1,4 @@
-//! `[time]` and `[save]`: the steps of an evolution, and which of them are recorded.
+//! The steps of an evolution, and which of them are recorded.
 //!
 //! Steps end at the multiples of `time.step`, and at the listed output times between them. A step within
 //! which a coefficient jumps is taken in pieces, but counts as one.
@@ -7,19 +7,35 @@
 //! bits. It does not depend on `end`, and the state after a last stretch that `end` has cut short is
 //! not kept, so a run that is extended repeats one that was long from the start.
 
-use super::region::Region;
-use super::watch::number;
-use halocline_diagnostics::{Result, Warning};
-use halocline_run::input::{Bound, Section};
+use super::messages::number;
+use halocline_diagnostics::Warning;
 
-const MOST_STEPS: usize = 1_000_000_000_000;
-const MOST_TIMES: usize = 100_000;
 /// Signals and the wall time are looked at between stretches.
 pub(super) const LONGEST_STRETCH: u64 = 100;
-/// Above this many nodes, rows are rarer by default.
-const LARGE_GRID: f64 = 1e5;
 /// A scheme of fourth order looks at the coefficients up to this part of a step beyond the step's ends.
 const REACH: f64 = 0.4;
+
+/// The times of an evolution, as `[time]` and `[save]` give them.
+pub(crate) struct Schedule {
+    pub end: f64,
+    pub step: f64,
+    /// The steps between rows of the history.
+    pub output_every: u64,
+    /// The steps between snapshots; zero saves only the last fields.
+    pub save_every: u64,
+    pub checkpoint_every: u64,
+    /// The times at which a coefficient is known not to be smooth.
+    pub breaks: Vec<f64>,
+    /// Further times of rows, and of snapshots.
+    pub output_times: Vec<f64>,
+    pub save_times: Vec<f64>,
+}
+
+/// A time that is no multiple of the step, and what would be.
+pub(crate) enum UnequalStep {
+    Listed { time: f64, nearest: f64, is_saved: bool },
+    End { fitting_step: f64, fitting_end: f64 },
+}
 
 /// A time of `time.output_times` or `save.times`.
 #[derive(Clone, Copy, Debug)]
@@ -44,7 +60,6 @@ pub(super) struct Clock {
     pub checkpoint_every: u64,
     /// Zero saves only the last fields.
     save_every: u64,
-    pub estimates_error: bool,
     /// In order, and not beyond the end.
     listed: Vec<Listed>,
     /// The times at which a coefficient is not smooth, in order.
@@ -60,7 +75,9 @@ pub(super) struct Clock {
 pub(super) struct Piece {
     pub start: f64,
     pub steps: u64,
-    /// Of a single step that is shorter than `time.step`.
+    /// The multiples of `time.step` that lie before its start, or on it, but zero.
+    pub number: u64,
+    /// The length of a single step that is shorter than `time.step`.
     pub length: Option<f64>,
     /// Whether it is a single step beside a break, beyond which the scheme must not look.
     pub is_beside_break: bool,
@@ -72,63 +89,26 @@ pub(super) fn whole_steps(time: f64, step: f64) -> Option<u64> {
     ((count - count.round()).abs() <= 1e-9 + 1e-14 * count).then_some(count.round() as u64)
 }
 
-/// A list that is left out of the resolved input unless it is given.
-fn read_times(table: &Section, key: &str) -> Result<Vec<f64>> {
-    match table.has(key) {
-        true => table.list(key, None, 0..=MOST_TIMES, Bound::Within(0.0, 1e100)),
-        false => Ok(Vec::new()),
-    }
-}
-
 impl Clock {
-    pub const KEYS: [&str; 8] = [
-        "end",
-        "step",
-        "scheme",
-        "output_every",
-        "output_times",
-        "breaks",
-        "checkpoint_every",
-        "error_estimate",
-    ];
-
-    pub fn read(root: &Section, region: &Region) -> Result<Self> {
-        let time = root.open_table("time")?;
-        let (end, step) = (
-            time.number("end", None, Bound::Within(0.0, 1e100))?,
-            time.number("step", None, Bound::Positive)?,
-        );
-        if end / step > MOST_STEPS as f64 {
-            return Err(
-                time.error("step", format_args!("a run may have at most {MOST_STEPS:e} steps"))
-            );
-        }
-        let (whole, nodes) =
-            (whole_steps(end, step).filter(|&steps| steps > 0 || end == 0.0), region.nodes());
-        let rows = if nodes > LARGE_GRID { 100 } else { 10 };
-        let output_every = time.count("output_every", Some(rows), 1..=MOST_STEPS)?;
-        let checkpoints = 1000 * (2e5 / nodes).clamp(1.0, 100.0) as usize;
-        time.adjustable(&["end", "checkpoint_every"]);
-        let save = root.table("save", &["every", "times"])?;
-        save.adjustable(&["every"]);
+    pub fn new(schedule: Schedule) -> Self {
+        let Schedule { end, step, output_every, save_every, checkpoint_every, .. } = schedule;
+        let whole = whole_steps(end, step).filter(|&steps| steps > 0 || end == 0.0);
         let mut clock = Self {
             step,
             end,
             steps: whole.unwrap_or((end / step).ceil() as u64),
             is_cut_short: whole.is_none(),
-            output_every: output_every as u64,
-            save_every: save.count("every", Some(0), 0..=MOST_STEPS)? as u64,
-            checkpoint_every: time.count("checkpoint_every", Some(checkpoints), 1..=MOST_STEPS)?
-                as u64,
-            estimates_error: time.flag("error_estimate", false)?,
+            output_every,
+            save_every,
+            checkpoint_every,
             listed: Vec::new(),
             breaks: Vec::new(),
             cuts_at_breaks: true,
             unreached: Vec::new(),
         };
-        clock.add_breaks(read_times(&time, "breaks")?);
-        clock.list([read_times(&time, "output_times")?, read_times(&save, "times")?]);
-        Ok(clock)
+        clock.add_breaks(schedule.breaks);
+        clock.list(schedule.output_times, schedule.save_times);
+        clock
     }
 
     /// Whether two times are the same but for rounding.
@@ -137,16 +117,17 @@ impl Clock {
     }
 
     /// Takes in the times of rows, and those of snapshots.
-    fn list(&mut self, lists: [Vec<f64>; 2]) {
+    fn list(&mut self, of_rows: Vec<f64>, of_snapshots: Vec<f64>) {
         let mut times = Vec::new();
-        for (key, list) in ["time.output_times", "save.times"].into_iter().zip(lists) {
+        for (list, is_saved) in [(of_rows, false), (of_snapshots, true)] {
+            let key = if is_saved { "save.times" } else { "time.output_times" };
             let is_reached = |&time: &f64| time < self.end || self.coincide(time, self.end);
             let (reached, beyond): (Vec<f64>, Vec<f64>) = list.into_iter().partition(is_reached);
             self.unreached.extend(beyond.first().map(|time| {
                 let message = format!("{key}: the run ends before t = {time}; raise time.end");
                 Warning::new("unused-input", message).about(key)
             }));
-            times.extend(reached.into_iter().map(|time| (time, key == "save.times")));
+            times.extend(reached.into_iter().map(|time| (time, is_saved)));
         }
         times.sort_by(|a, b| a.0.total_cmp(&b.0));
         let (mut listed, mut inserted) = (Vec::<Listed>::new(), 0);
@@ -182,23 +163,17 @@ impl Clock {
 
     /// For a scheme whose steps must all be equal: refuses times that they do not reach, and warns of
     /// breaks within steps, which such a scheme takes whole.
-    pub fn keep_steps_equal(&mut self, root: &Section) -> Result<Option<Warning>> {
-        if let Some(listed) = self.listed.iter().find(|listed| listed.is_inserted) {
-            let (table, key) =
-                if listed.is_saved { ("save", "times") } else { ("time", "output_times") };
-            let cause = format!(
-                "this scheme needs equal steps, and {} is no multiple of time.step; take {:?}",
-                listed.time,
-                self.multiple((listed.time / self.step).round() as u64)
-            );
-            return Err(root.open_table(table)?.error(key, cause));
+    pub fn keep_steps_equal(&mut self) -> std::result::Result<Option<Warning>, UnequalStep> {
+        if let Some(&Listed { time, is_saved, .. }) =
+            self.listed.iter().find(|listed| listed.is_inserted)
+        {
+            let nearest = self.multiple((time / self.step).round() as u64);
+            return Err(UnequalStep::Listed { time, nearest, is_saved });
         } else if self.is_cut_short {
-            let cause = format!(
-                "this scheme needs equal steps up to time.end; take the step {:?}, or the end {:?}",
-                self.end / self.steps as f64,
-                self.steps as f64 * self.step
-            );
-            return Err(root.open_table("time")?.error("step", cause));
+            return Err(UnequalStep::End {
+                fitting_step: self.end / self.steps as f64,
+                fitting_end: self.steps as f64 * self.step,
+            });
         }
         self.cuts_at_breaks = false;
         let breaks = &self.breaks[..self.breaks.partition_point(|&time| time < self.end)];
@@ -243,7 +218,7 @@ impl Clock {
     }
 
     /// The multiples of `time.step` that have been reached after a step.
-    fn multiples(&self, step: u64) -> u64 {
+    pub fn multiples(&self, step: u64) -> u64 {
         let inserted = self.listed_by(step).last().map_or(0, |listed| listed.inserted);
         step - inserted - u64::from(step == self.steps && self.is_cut_short)
     }
@@ -333,6 +308,7 @@ impl Clock {
             pieces.extend(cuts.windows(2).map(|pair| Piece {
                 start: pair[0],
                 steps: 1,
+                number: multiple,
                 length: (!is_whole).then_some(pair[1] - pair[0]),
                 is_beside_break: !breaks.is_empty(),
             }));

@@ -1,11 +1,12 @@
 //! The job of `task = "evolve"`: a model's fields in time, under watch.
 
 use super::clock::{Clock, Piece};
-use super::evolve::{ERROR, Evolve};
 use super::initial::Initial;
-use super::model::{Model, Stepper};
-use super::output::Recorder;
-use super::trial::Trial;
+use super::model::{Model, Stepper, Steps};
+use super::output::{Output, Recorder};
+use super::quantities::{Quantities, Quantity};
+use super::region::Region;
+use super::trial::StepTrial;
 use super::watch::{Look, Watch};
 use halocline_diagnostics::{Error, Result, Warnings};
 use halocline_linalg::{ONE, Vector};
@@ -23,6 +24,26 @@ const ARRAYS: &str = "arrays";
 /// The text of a checkpoint that holds the memory of the watch.
 const WATCH: &str = "watch.json";
 
+/// All that an evolution is made from.
+pub(crate) struct EvolutionParameters {
+    pub region: Region,
+    pub clock: Clock,
+    pub model: Box<dyn Model>,
+    pub initial: Initial,
+    pub output: Output,
+    pub seed: u64,
+    /// Whether a twin with half the step runs alongside, to estimate the error in time.
+    pub estimates_error: bool,
+}
+
+impl EvolutionParameters {
+    /// The complex arrays that the evolution holds at most.
+    pub fn arrays(&self) -> f64 {
+        let runs = if self.estimates_error { 2.0 } else { 1.0 };
+        runs * self.model.arrays() + self.output.arrays() + self.initial.arrays()
+    }
+}
+
 /// The run itself, or its twin that estimates the error.
 struct Run {
     stepper: Box<dyn Stepper>,
@@ -36,13 +57,14 @@ pub(super) struct Evolution {
     clock: Clock,
     model: Box<dyn Model>,
     initial: Initial,
+    seed: u64,
     runs: Vec<Run>,
     recorder: Recorder,
     watch: Watch,
     /// What [`Watch::saved`] gives at this step.
     saved_watch: OnceCell<String>,
     /// `None` where the grid or the scheme allows no trial steps.
-    trial: Option<Trial>,
+    trial: Option<StepTrial>,
     /// The step of the state; none after a failure has spoilt it.
     done: Option<u64>,
 }
@@ -60,22 +82,40 @@ fn array_name(run: usize, number: usize) -> String {
 }
 
 impl Run {
-    fn take(&mut self, piece: Piece, own: Option<&dyn Stepper>, step: f64) -> Result<()> {
-        let stepper = own.unwrap_or(&*self.stepper);
+    /// `shorter` is the stepper of a piece that is shorter than the `step` of the run.
+    fn take(
+        &mut self,
+        piece: Piece,
+        shorter: Option<&dyn Stepper>,
+        step: f64,
+        seed: u64,
+    ) -> Result<()> {
+        let stepper = shorter.unwrap_or(&*self.stepper);
+        let steps = Steps {
+            start: piece.start,
+            count: piece.steps * self.parts,
+            number: piece.number * self.parts,
+            seed,
+        };
         if !piece.is_beside_break {
-            return stepper.advance(&mut self.state, piece.start, piece.steps * self.parts);
+            return stepper.advance(&mut self.state, steps);
         }
         let length = piece.length.unwrap_or(step) / self.parts as f64;
         (0..self.parts).try_for_each(|part| {
-            stepper.step_beside_break(&mut self.state, piece.start + part as f64 * length)
+            let start = piece.start + part as f64 * length;
+            stepper.step_beside_break(
+                &mut self.state,
+                Steps { start, count: 1, number: steps.number + part, seed },
+            )
         })
     }
 }
 
 impl Evolution {
     /// Collective.
-    pub fn new(task: Evolve, machine: &Arc<Machine>) -> Result<Self> {
-        let Evolve { region, clock, model, initial, output, .. } = task;
+    pub fn new(parameters: EvolutionParameters, machine: &Arc<Machine>) -> Result<Self> {
+        let EvolutionParameters { region, clock, model, initial, output, seed, estimates_error } =
+            parameters;
         let grid = region.grid(machine)?;
         initial.load_coefficients(&grid)?;
         let run = |parts: u64| {
@@ -83,17 +123,18 @@ impl Evolution {
             Ok(Run { stepper, parts, state: Vec::new() })
         };
         let runs: Vec<Run> =
-            (1..=1 + u64::from(clock.estimates_error)).map(run).collect::<Result<_>>()?;
+            (1..=1 + u64::from(estimates_error)).map(run).collect::<Result<_>>()?;
         let recorder = output.on(&grid)?;
         Ok(Self {
             watch: Watch::new(&recorder.inspector, model.behaviour(), clock.step, model.order()),
             saved_watch: OnceCell::new(),
-            trial: Trial::new(&*model, &*runs[0].stepper, &grid, clock.step),
+            trial: StepTrial::new(&*model, &*runs[0].stepper, &grid, clock.step),
             recorder,
             grid,
             clock,
             model,
             initial,
+            seed,
             runs,
             done: Some(0),
         })
@@ -105,7 +146,7 @@ impl Evolution {
             for piece in clock.pieces(from, to) {
                 let shorter = |length| self.model.stepper(&self.grid, length / run.parts as f64);
                 let own = piece.length.map(shorter).transpose()?;
-                run.take(piece, own.as_deref(), clock.step)?;
+                run.take(piece, own.as_deref(), clock.step, self.seed)?;
             }
             let is_wild = |array: &Array| {
                 !array.grid.sums(|row| [array.row(row).iter().map(|z| z.norm_sqr()).sum()])[0]
@@ -131,7 +172,7 @@ impl Evolution {
 
     /// The l² error of the run's fields, from their distance to the twin's.
     fn error(&self, twin: &Run, time: f64) -> f64 {
-        let (run, unknowns) = (&self.runs[0], self.model.appearance().unknowns);
+        let (run, unknowns) = (&self.runs[0], self.model.output().unknowns);
         let distance2 = |number: usize| {
             let mut difference = run.stepper.field(&run.state, number, time).into_owned();
             difference.combine_norm2(ONE, &[(-ONE, &twin.stepper.field(&twin.state, number, time))])
@@ -144,31 +185,27 @@ impl Evolution {
             / (1.0 - 0.5f64.powi(self.model.order()))
     }
 
-    /// Shows the state after a step to the watch, with the model's columns if the step has a row.
+    /// Shows the state after a step to the watch, with the model's quantities if the step has a row.
     fn look(
         &mut self,
         occasion: Occasion,
         number: u64,
-        columns: &[f64],
+        quantities: &Quantities,
         warnings: &Warnings,
     ) -> Result<()> {
-        let Self { clock, model, initial, runs, recorder, watch, trial, .. } = self;
+        let Self { clock, model, initial, runs, recorder, watch, trial, seed, .. } = self;
         let (Run { stepper, state, .. }, time) = (&runs[0], clock.time(number));
-        let mut quantities: Vec<_> =
-            recorder.output.quantities.iter().copied().zip(columns.iter().copied()).collect();
-        if !columns.is_empty() {
-            quantities.extend(stepper.unlisted(state, time));
-        }
+        let next = Steps { start: time, count: 1, number: clock.multiples(number), seed: *seed };
         let trial = |mass: f64| {
             let trial = trial.as_ref().filter(|_| clock.is_smooth_after(number))?;
-            trial.error(&**model, &**stepper, state, time, mass)
+            trial.error(&**model, &**stepper, state, next, mass)
         };
         let look = Look {
             step: number,
             time,
             end: clock.end(),
             fields: &|field: usize| stepper.field(state, field, time),
-            quantities: &quantities,
+            quantities,
             is_last: number == clock.steps,
             initial,
             trial: &trial,
@@ -180,21 +217,21 @@ impl Evolution {
         }
         let review = stepper.review(state, time);
         watch.begin(&mut recorder.inspector, &look, &review.lawless);
-        warnings.extend(review.warnings.into_iter().filter(|warning| {
-            // A column that the input has defined for itself is not the model's to explain.
-            warning.kind != "unconserved-energy" || recorder.output.shows("energy")
-        }));
+        warnings.extend(review.warnings);
+        if recorder.output.shows(Quantity::Energy) {
+            warnings.extend(review.about_energy_column);
+        }
         Ok(())
     }
 
     /// Watches the state after a step, and gives its row and writes its snapshot if it has them.
     fn conclude(&mut self, step: &Step, occasion: Occasion) -> Result<Record> {
         let (number, time) = (step.number, self.clock.time(step.number));
-        let columns = match self.clock.has_row(number) {
-            true => self.runs[0].stepper.columns(&self.runs[0].state, time),
-            false => Vec::new(),
+        let mut quantities = match self.clock.has_row(number) {
+            true => self.runs[0].stepper.quantities(&self.runs[0].state, time),
+            false => Quantities::default(),
         };
-        self.look(occasion, number, &columns, step.warnings)?;
+        self.look(occasion, number, &quantities, step.warnings)?;
         let (clock, Run { stepper, state, .. }) = (&self.clock, &self.runs[0]);
         let fields = |number: usize| stepper.field(state, number, time);
         let mut record = Record::default();
@@ -203,12 +240,13 @@ impl Evolution {
                 (clock.steps.div_ceil(clock.output_every), self.recorder.output.pictures.frames);
             let stride = rows.div_ceil(frames.max(2) - 1).max(1) * clock.output_every;
             let draws = clock.is_every(number, stride) || number == clock.steps;
-            record = self.recorder.record((time, &fields), &columns, draws)?;
-            record.history.insert(0, time);
-            record.history.extend(self.runs.get(1).map(|twin| self.error(twin, time)));
+            if let Some(twin) = self.runs.get(1) {
+                quantities = quantities.with(Quantity::TimeError, self.error(twin, time));
+            }
+            record = self.recorder.record(time, &fields, &quantities, draws)?;
         }
         if clock.has_snapshot(number) {
-            self.recorder.save((time, &fields), step.fields, number)?;
+            self.recorder.save(time, &fields, step.fields, number)?;
         }
         step.warnings.extend(self.recorder.take_warnings());
         Ok(record)
@@ -217,16 +255,11 @@ impl Evolution {
 
 impl Job for Evolution {
     fn plan(&self) -> Plan {
-        let error = self.runs.get(1).map(|_| ERROR.to_owned());
         Plan {
             unit: "step",
             steps: self.clock.steps,
             checkpoint_every: self.clock.checkpoint_every,
-            history: ["time".to_owned()]
-                .into_iter()
-                .chain(self.recorder.columns())
-                .chain(error)
-                .collect(),
+            history: self.recorder.columns(),
             timing: Vec::new(),
         }
     }
@@ -292,8 +325,9 @@ impl Job for Evolution {
         let step = checkpoint.counter("step")?;
         let memory = self.grid.machine.comm.on_root(|| Ok(checkpoint.texts()?.remove(WATCH)))?;
         if !memory.is_some_and(|text| self.watch.restore(&text)) {
-            let columns = self.runs[0].stepper.columns(&self.runs[0].state, self.clock.time(step));
-            self.look(Occasion::Beginning, step, &columns, &Warnings::default())?;
+            let quantities =
+                self.runs[0].stepper.quantities(&self.runs[0].state, self.clock.time(step));
+            self.look(Occasion::Beginning, step, &quantities, &Warnings::default())?;
         }
         self.done = Some(step);
         Ok(())
@@ -303,7 +337,7 @@ impl Job for Evolution {
         let (Run { stepper, state, .. }, time) = (&self.runs[0], self.clock.time(last.number));
         let fields = |number: usize| stepper.field(state, number, time);
         self.recorder.inspector.measure_tail(&fields);
-        self.recorder.save((time, &fields), last.fields, last.number)?;
+        self.recorder.save(time, &fields, last.fields, last.number)?;
         last.warnings
             .extend([self.recorder.take_warnings(), self.clock.unreached.clone()].concat());
         Ok(())

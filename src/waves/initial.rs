@@ -1,110 +1,46 @@
 //! Where fields come from: `[initial]`, and the snapshots that `[fields]` gives names to.
 
+use super::fields::Unknown;
 use halocline_diagnostics::Result;
-use halocline_formula::{Formula, is_name, is_reserved};
+use halocline_formula::Formula;
 use halocline_linalg::{C64, Vector};
 use halocline_parallel::Comm;
-use halocline_run::input::Section;
 use halocline_sampling::sampler::{Range, Sampler, checked};
-use halocline_sampling::scope::{LOCAL, Scope, TIME, displaced};
+use halocline_sampling::scope::{LOCAL, TIME, displaced};
 use halocline_sampling::snapshot;
 use halocline_spectral::{Array, Differences, Differentiator, Grid};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-const MOST_STORED: usize = 32;
-
-/// A field of a model.
-#[derive(Clone)]
-pub(super) struct Unknown {
-    pub name: String,
-    pub range: Range,
-    /// Whether it is given at the start, and not just observed.
-    pub is_initial: bool,
-}
-
-impl Unknown {
-    pub fn new(name: impl Into<String>, range: Range) -> Self {
-        Self { name: name.into(), range, is_initial: true }
-    }
-
-    pub fn derived(name: impl Into<String>, range: Range) -> Self {
-        Self { is_initial: false, ..Self::new(name, range) }
-    }
-}
-
 /// A field of a snapshot, or an array of the user's own.
 #[derive(Clone)]
-pub(super) struct Stored {
-    path: PathBuf,
-    field: String,
+pub(crate) struct Stored {
+    pub path: PathBuf,
+    pub field: String,
 }
 
 impl Stored {
-    fn read(section: &Section, key: &str, field: &str) -> Result<Self> {
-        let table = section.table(key, &["file", "field"])?;
-        Ok(Self { path: table.path("file")?, field: table.text("field", field)? })
-    }
-
     /// Collective.
     pub fn load(&self, grid: &Arc<Grid>) -> Result<Array> {
         snapshot::read(grid, &self.path, &self.field)
     }
 }
 
-enum Origin {
+pub(crate) enum Origin {
     /// The stored fields are its inputs from [`LOCAL`] on, and then the member of a mixture.
     Formula(Formula),
     File(Stored),
 }
 
-pub(super) struct Initial {
+pub(crate) struct Initial {
     /// The entries of `[fields]`.
     pub stored: Vec<(String, Stored)>,
     /// Of each, whether the equation uses it.
-    in_equation: Vec<bool>,
-    origins: Vec<(Unknown, Origin)>,
+    pub in_equation: Vec<bool>,
+    pub origins: Vec<(Unknown, Origin)>,
 }
 
 impl Initial {
-    /// A field that is left out is zero.
-    pub fn read(
-        root: &Section,
-        scope: &Scope,
-        (unknowns, is_mixture): (&[Unknown], bool),
-    ) -> Result<Self> {
-        let (fields, mut stored) = (root.open_table("fields")?, Vec::new());
-        for name in fields.keys() {
-            if !is_name(name)
-                || is_reserved(name)
-                || scope.coordinates().contains(&name)
-                || unknowns.iter().any(|unknown| unknown.name == name)
-            {
-                return Err(fields.error(name, "a name has letters, digits and `_`, and is not that of a variable or of a field of the model"));
-            } else if stored.len() == MOST_STORED {
-                return Err(
-                    root.error("fields", format_args!("there may be at most {MOST_STORED}"))
-                );
-            }
-            stored.push((name.to_owned(), Stored::read(&fields, name, &unknowns[0].name)?));
-        }
-        let given = || unknowns.iter().filter(|unknown| unknown.is_initial);
-        let table = root
-            .table("initial", &given().map(|unknown| unknown.name.as_str()).collect::<Vec<_>>())?;
-        let locals: Vec<&str> = fields.keys().chain(is_mixture.then_some("member")).collect();
-        let origin = |unknown: &Unknown| match (unknown.name.as_str(), table.raw(&unknown.name)) {
-            (name, Some(toml::Value::Table(_))) => {
-                Ok((unknown.clone(), Origin::File(Stored::read(&table, name, name)?)))
-            }
-            (name, _) => Ok((
-                unknown.clone(),
-                Origin::Formula(scope.formula(&table, (name, Some("0")), &locals)?),
-            )),
-        };
-        let in_equation = (0..stored.len()).map(|k| scope.equation_uses_field(k)).collect();
-        Ok(Self { stored, in_equation, origins: given().map(origin).collect::<Result<_>>()? })
-    }
-
     /// The fields of `[initial]`.
     pub fn given(&self) -> impl Iterator<Item = &Unknown> {
         self.origins.iter().map(|entry| &entry.0)
@@ -190,7 +126,8 @@ impl Initial {
         grid: &Arc<Grid>,
         name: &str,
         time: f64,
-        (offset, member): ([f64; 3], usize),
+        offset: [f64; 3],
+        member: usize,
     ) -> Result<Array> {
         let (unknown, origin) = self
             .origins
@@ -230,7 +167,7 @@ impl Initial {
 
     /// A field of `[initial]`, whose formula is taken at this time. Collective.
     pub fn field(&self, grid: &Arc<Grid>, name: &str, time: f64) -> Result<Array> {
-        let mut values = self.values(grid, name, time, ([0.0; 3], 0))?;
+        let mut values = self.values(grid, name, time, [0.0; 3], 0)?;
         values.clear_walls();
         Ok(values)
     }
@@ -241,8 +178,9 @@ impl Initial {
         &self,
         grid: &Arc<Grid>,
         name: &str,
-        place: ([f64; 3], usize),
+        offset: [f64; 3],
+        member: usize,
     ) -> Result<Array> {
-        self.values(grid, name, 0.0, place)
+        self.values(grid, name, 0.0, offset, member)
     }
 }

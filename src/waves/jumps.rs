@@ -4,7 +4,7 @@
 //! each step. A difference that stands out is narrowed down by bisection, and is a jump if it stays. A
 //! pulse may lie between two samples, so the jumps and the zeros of their own parts are looked at too.
 
-use super::watch::number;
+use super::messages::number;
 use halocline_diagnostics::Warning;
 use halocline_formula::{Evaluator, Formula};
 use halocline_kernels::Level;

@@ -1,5 +1,6 @@
 //! Real-time quantum waves on spectral grids. A model gives its fields and its step ([`model`]);
 //! input, formulas, checkpoints, observables, snapshots and pictures are the same for all.
+//! Only [`input`] reads keys; the other modules take plain parameters.
 
 pub mod bench;
 mod clock;
@@ -8,16 +9,20 @@ mod dirac;
 mod dots;
 mod evolution;
 mod evolve;
+mod fields;
 mod implicit;
 mod initial;
+mod input;
 mod jumps;
 mod layer;
+mod messages;
 mod model;
 mod nls;
 mod observe;
 mod output;
 mod pictures;
 mod quadrature;
+mod quantities;
 mod region;
 mod spinor;
 mod splitting;
@@ -26,6 +31,5 @@ mod trial;
 mod vortices;
 mod watch;
 
-pub use dots::read_task as read_quantum_dot;
-pub use evolve::read_task as read_evolve;
-pub use nls::read_ground_state;
+pub use input::{model_names, read_evolve, read_ground_state, read_quantum_dot};
+pub use model::Steps;

@@ -1,65 +1,27 @@
 //! What `task = "evolve"` asks of a wave equation.
 
-use super::clock::Clock;
-use super::initial::{Initial, Unknown};
-use super::output::{Appearance, TABLES};
-use super::region::Region;
-use super::trial::TrialStep;
+use super::fields::{GivenFields, ModelOutput};
+use super::initial::Initial;
+use super::quantities::{Quantities, Quantity};
 use super::watch::Behaviour;
 use halocline_diagnostics::{Result, Warning};
-use halocline_run::input::Section;
-use halocline_sampling::scope::Scope;
 use halocline_spectral::{Array, Grid};
 use std::borrow::Cow;
 use std::sync::Arc;
 
-/// The parts of an input that a model reads its keys from.
-pub(super) struct Setting<'a> {
-    pub root: &'a Section<'a>,
-    pub model: Section<'a>,
-    pub time: Section<'a>,
-    pub scope: &'a Scope,
-    pub region: &'a Region,
-    pub step: f64,
-}
-
-impl Setting<'_> {
-    /// Refuses all keys of `[model]` and `[time]`, and all tables, but the common ones and these.
-    pub fn allow(&self, model: &[&str], time: &[&str], tables: &[&str]) -> Result<()> {
-        self.root.allow(&[&TABLES[..], &["time", "save"], tables].concat())?;
-        self.model.allow(&[&["name"], model].concat())?;
-        self.time.allow(&[&Clock::KEYS, time].concat())
-    }
-
-    /// Refuses a step beyond a limit, unless `time.allow_unstable` is set.
-    pub fn limit_step(&self, limit: f64, reason: &str) -> Result<()> {
-        let is_allowed = self.time.flag("allow_unstable", false)?;
-        step_beyond(self.step, limit, reason)
-            .filter(|_| !is_allowed)
-            .map_or(Ok(()), |cause| Err(self.time.error("step", cause)))
-    }
-}
-
-/// What is wrong with a step, if it is beyond a limit.
-pub(super) fn step_beyond(step: f64, limit: f64, reason: &str) -> Option<String> {
-    (step > limit * (1.0 + 1e-12))
-        .then(|| format!("it may be at most {:.3e} on this grid, since {reason}", 0.9995 * limit))
-}
-
 /// An equation and its scheme, before anything is allocated.
 pub(super) trait Model {
-    fn appearance(&self) -> Appearance;
+    fn output(&self) -> ModelOutput;
     fn behaviour(&self) -> Behaviour;
     /// The complex arrays that a stepper and its state hold at most.
     fn arrays(&self) -> f64;
-    /// Of the scheme in time.
+    /// The order of the scheme in time.
     fn order(&self) -> i32;
     /// Collective.
     fn stepper(&self, grid: &Arc<Grid>, step: f64) -> Result<Box<dyn Stepper>>;
 
-    /// The fields of `[initial]`, and whether they are those of each `member` of a mixture.
-    fn given(&self) -> (Vec<Unknown>, bool) {
-        (self.appearance().unknowns, false)
+    fn given(&self) -> GivenFields {
+        GivenFields { unknowns: self.output().unknowns, is_mixture: false }
     }
 
     /// Whether the state holds several time levels, so that all steps must be equal.
@@ -86,17 +48,37 @@ pub(super) trait Model {
     }
 }
 
-/// The warning that a key was given and has no effect.
-pub(super) fn unused(key: &str, cause: impl std::fmt::Display) -> Warning {
-    Warning::new("unused-input", format_args!("{key}: {cause}")).about(key)
+/// The step that the run's own is compared with.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum TrialStep {
+    Halved,
+    /// Halved, after a restart that only approximates the earlier time level.
+    Restarted,
+    /// For a scheme that shifts by whole cells, which half a step does not cross.
+    Doubled,
+}
+
+/// Some equal steps that a [`Stepper`] is to take.
+#[derive(Clone, Copy, Debug)]
+pub struct Steps {
+    /// The time at which the first of them starts.
+    pub start: f64,
+    pub count: u64,
+    /// The number of the first of them in the whole run, from zero. It does not depend on how the run
+    /// is cut into stretches and jobs. The pieces of a step that is cut at a break share its number.
+    pub number: u64,
+    /// The seed of the run. Random numbers keyed by it and by a step's number repeat after a resume.
+    pub seed: u64,
 }
 
 /// What a state means for the laws of its equation.
 #[derive(Default)]
 pub(super) struct Review {
     /// The quantities that this state does not conserve, though most do.
-    pub lawless: Vec<&'static str>,
+    pub lawless: Vec<Quantity>,
     pub warnings: Vec<Warning>,
+    /// These explain the column `energy`, and are left out if the input has defined its own.
+    pub about_energy_column: Vec<Warning>,
 }
 
 /// A scheme with its step on a grid. The state is the caller's, and is all that a checkpoint holds.
@@ -104,16 +86,15 @@ pub(super) struct Review {
 pub(super) trait Stepper {
     /// The state at time zero.
     fn start(&self, initial: &Initial) -> Result<Vec<Array>>;
-    /// Takes some steps from this time on.
-    fn advance(&self, state: &mut Vec<Array>, time: f64, steps: u64) -> Result<()>;
-    /// A field, by its number in [`Appearance::unknowns`].
+    fn advance(&self, state: &mut Vec<Array>, steps: Steps) -> Result<()>;
+    /// A field, by its number in [`ModelOutput::unknowns`].
     fn field<'a>(&self, state: &'a [Array], number: usize, time: f64) -> Cow<'a, Array>;
-    /// The values of [`Appearance::columns`].
-    fn columns(&self, state: &[Array], time: f64) -> Vec<f64>;
+    /// All of [`ModelOutput::columns`], and any further quantity that has a law in the [`Behaviour`].
+    fn quantities(&self, state: &[Array], time: f64) -> Quantities;
 
-    /// Takes one step, and looks at the coefficients only within it.
-    fn step_beside_break(&self, state: &mut Vec<Array>, time: f64) -> Result<()> {
-        self.advance(state, time, 1)
+    /// Takes a single step, and looks at the coefficients only within it.
+    fn step_beside_break(&self, state: &mut Vec<Array>, step: Steps) -> Result<()> {
+        self.advance(state, step)
     }
 
     /// A state without what depends on the length of the step, such as an earlier time level.
@@ -122,15 +103,11 @@ pub(super) trait Stepper {
     }
 
     /// Like [`Self::advance`], from a state that a stepper with any step has put [`Self::at_one_time`].
-    fn restart(&self, state: &mut Vec<Array>, time: f64, steps: u64) -> Result<()> {
-        self.advance(state, time, steps)
+    fn restart(&self, state: &mut Vec<Array>, steps: Steps) -> Result<()> {
+        self.advance(state, steps)
     }
 
-    /// Conserved quantities that are no columns of the history.
-    fn unlisted(&self, _state: &[Array], _time: f64) -> Vec<(&'static str, f64)> {
-        Vec::new()
-    }
-
+    /// Called on the state that the watch starts from.
     fn review(&self, _state: &[Array], _time: f64) -> Review {
         Review::default()
     }

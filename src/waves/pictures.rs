@@ -1,64 +1,33 @@
-//! `[pictures]`: small samples of real fields, which the report draws. Each pixel is the value at
+//! Small samples of real fields, which the report draws. Each pixel is the value at
 //! the nearest node.
 
 use super::observe::Observed;
-use super::region::Region;
-use halocline_diagnostics::Result;
-use halocline_run::input::{Bound, Section};
 use halocline_spectral::Grid;
 use serde_json::{Value, json};
 
 /// Pixels along a line, and along each side of a plane.
 const PIXELS: [usize; 2] = [400, 160];
 
-pub(super) struct Pictures {
+pub(crate) struct Pictures {
     /// How many times are drawn, about.
     pub frames: u64,
-    /// The axes that are drawn, with their names and ranges; any other is cut in its middle.
-    sides: Vec<(usize, &'static str, [f64; 2])>,
+    /// The axes that are drawn; any other is cut in its middle.
+    pub sides: Vec<Side>,
+}
+
+/// An axis of the pictures.
+pub(crate) struct Side {
+    /// The number of the grid's axis that it shows; on a disc, 0 for x and 1 for y.
+    pub axis: usize,
+    pub name: &'static str,
+    pub range: [f64; 2],
 }
 
 impl Pictures {
-    pub fn read(root: &Section, region: &Region) -> Result<Self> {
-        let (table, axes) = (root.table("pictures", &["frames", "plane", "window"])?, &region.axes);
-        root.adjustable(&["pictures"]);
-        let drawn: &[usize] = match axes.len() {
-            3 => table.choice(
-                "plane",
-                Some("xy"),
-                &[("xy", &[0, 1]), ("xz", &[0, 2]), ("yz", &[1, 2])],
-            )?,
-            n => table.forbid("plane", "it is for grids with three axes").map(|()| &[0, 1][..n])?,
-        };
-        let side = |&k: &usize| match axes.last() {
-            Some(angle) if angle.name == "theta" => (k, ["x", "y"][k], [-axes[0].to, axes[0].to]),
-            _ => (k, axes[k].name, [axes[k].from, axes[k].to]),
-        };
-        let mut sides: Vec<_> = drawn.iter().map(side).collect();
-        let whole = sides.iter().flat_map(|side| side.2).collect();
-        let window =
-            table.list("window", Some(whole), 2 * drawn.len()..=2 * drawn.len(), Bound::Any)?;
-        for ((_, name, range), &[from, to]) in sides.iter_mut().zip(window.as_chunks().0) {
-            if !(range[0] <= from && from < to && to <= range[1]) {
-                return Err(table.error(
-                    "window",
-                    format_args!("give rising ends of {name} from {} to {}", range[0], range[1]),
-                ));
-            }
-            *range = [from, to];
-        }
-        let frames = table.count(
-            "frames",
-            Some(if drawn.len() == 1 { 200 } else { 6 }),
-            0..=if drawn.len() == 1 { 1000 } else { 50 },
-        )?;
-        Ok(Self { frames: frames as u64, sides })
-    }
-
     /// The centres of the pixels along each side.
     fn centres(&self, grid: &Grid) -> Vec<Vec<f64>> {
         let most = PIXELS[self.sides.len() - 1];
-        let along = |&(k, _, [from, to]): &(usize, &str, [f64; 2])| {
+        let along = |&Side { axis: k, range: [from, to], .. }: &Side| {
             let inside: Vec<f64> =
                 grid.nodes[k].iter().copied().filter(|x| (from..=to).contains(x)).collect();
             if grid.is_polar()
@@ -81,7 +50,7 @@ impl Pictures {
         let node = |pixel: usize| {
             let mut point = middle;
             for (k, centres_of_side) in centres.iter().enumerate() {
-                point[self.sides[k].0] = centres_of_side
+                point[self.sides[k].axis] = centres_of_side
                     [if k == 0 { pixel % centres[0].len() } else { pixel / centres[0].len() }];
             }
             if grid.is_polar() {
@@ -98,7 +67,7 @@ impl Pictures {
 
     /// The sides of all pictures: the name, the first and last centre, and the pixels of each.
     pub fn sides(&self, grid: &Grid) -> Value {
-        let side = |(side, centres): (&(usize, &str, [f64; 2]), Vec<f64>)| json!({ "name": side.1, "from": centres[0], "to": centres[centres.len() - 1], "pixels": centres.len() });
+        let side = |(side, centres): (&Side, Vec<f64>)| json!({ "name": side.name, "from": centres[0], "to": centres[centres.len() - 1], "pixels": centres.len() });
         self.sides.iter().zip(self.centres(grid)).map(side).collect()
     }
 

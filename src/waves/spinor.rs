@@ -1,14 +1,13 @@
 //! What the Dirac equations share: names, potentials, and functions of the free and the local part
 //! of a Hamiltonian, in the representation of [`SpinorFunction`].
 
-use super::initial::Unknown;
+use super::fields::Unknown;
 use halocline_diagnostics::Result;
 use halocline_formula::{Formula, Values};
 use halocline_kernels::{SpinorFunction, SpinorTerms, WaveKernels};
 use halocline_linalg::{C64, Vector};
-use halocline_run::input::Section;
 use halocline_sampling::sampler::{Coefficient, Range, sampled};
-use halocline_sampling::scope::{Scope, TIME};
+use halocline_sampling::scope::TIME;
 use halocline_spectral::{Array, Grid, Line, Modes, Stage};
 use std::cell::RefCell;
 use std::sync::Arc;
@@ -46,17 +45,6 @@ pub(super) struct Potentials {
 }
 
 impl Potentials {
-    pub fn read(model: &Section, scope: &Scope, components: usize) -> Result<Self> {
-        let given =
-            scope.formulas(model, "vector_potential", if components == 2 { 2 } else { 3 })?;
-        Ok(Self {
-            scalar: scope.formula(model, ("potential", Some("0")), &[])?,
-            vector: std::array::from_fn(|k| {
-                given.get(k).cloned().unwrap_or(Formula::constant(0.0))
-            }),
-        })
-    }
-
     /// Each with its key.
     pub fn named(&self) -> Vec<(&'static str, Formula)> {
         let vector = self.vector.iter().map(|formula| ("model.vector_potential", formula.clone()));
@@ -96,8 +84,10 @@ impl LocalPart {
     /// given those spinors.
     pub fn apply(
         &self,
-        (grid, row): (&Grid, Line),
-        (function, time): (SpinorFunction, f64),
+        grid: &Grid,
+        row: Line,
+        function: SpinorFunction,
+        time: f64,
         parts: &mut [&mut [C64]],
         load: impl Fn(usize, &[&mut [C64]], &mut Values),
     ) {

@@ -12,7 +12,7 @@ use std::sync::Arc;
 pub(super) const FEW_NODES: f64 = 8e3;
 
 /// A grid with the same ends and at most about so many nodes, which this rank has whole.
-pub(super) fn coarse_grid(axes: &[Axis], nodes: f64) -> Arc<Grid> {
+pub(super) fn survey_grid(axes: &[Axis], nodes: f64) -> Arc<Grid> {
     let fits = axes.iter().map(|axis| axis.len() as f64).product::<f64>() <= nodes;
     let most = if fits { usize::MAX } else { nodes.powf(1.0 / axes.len() as f64) as usize };
     let axes: Vec<Axis> =
@@ -46,19 +46,19 @@ pub(super) fn largest(
 
 /// What the imaginary part of a potential does to the mass.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Exchange {
+pub(super) enum MassChange {
     Keeps,
     Absorbs,
     Amplifies,
 }
 
 /// Looks at a potential at some times and densities, as far as it depends on them. Collective.
-pub(super) fn exchange(
+pub(super) fn mass_change(
     grid: &Arc<Grid>,
     potential: &Formula,
     times: &[f64],
     densities: &[f64],
-) -> Exchange {
+) -> MassChange {
     let times = if potential.uses(TIME) { times } else { &times[..1] };
     let is_nonlinear = potential.inputs().any(|input| (LOCAL..STORED).contains(&input));
     let densities = if is_nonlinear { densities } else { &densities[..1] };
@@ -68,11 +68,11 @@ pub(super) fn exchange(
         let beyond_rounding =
             |sign: f64| largest(grid, &formula, time, |z| sign * z.im - 1e-14 * z.re.abs()) > 0.0;
         match (beyond_rounding(1.0), beyond_rounding(-1.0)) {
-            (true, _) => Exchange::Amplifies,
-            (false, true) => Exchange::Absorbs,
-            (false, false) => Exchange::Keeps,
+            (true, _) => MassChange::Amplifies,
+            (false, true) => MassChange::Absorbs,
+            (false, false) => MassChange::Keeps,
         }
     };
     let all = times.iter().flat_map(|&time| densities.iter().map(move |&rho| look(time, rho)));
-    all.max().unwrap_or(Exchange::Keeps)
+    all.max().unwrap_or(MassChange::Keeps)
 }

@@ -1,6 +1,7 @@
 //! Trial steps: the error of one step, from the distance between the scheme and itself with another step.
 
-use super::model::{Model, Stepper};
+use super::model::{Model, Stepper, Steps, TrialStep};
+use super::watch::{MULTISTEP, ONE_STEP, StepError};
 use halocline_linalg::Vector;
 use halocline_sampling::sampler::Range;
 use halocline_spectral::{Array, Grid};
@@ -10,42 +11,7 @@ use std::sync::Arc;
 /// A trial needs two more states, and is left out where an array of a state has more nodes than this.
 const MOST_NODES: f64 = 1.1e6;
 
-/// A step is too long if its error is above `each`, and the steps so far may have added up to `all`.
-#[derive(Clone, Copy)]
-struct Tolerance {
-    each: f64,
-    all: f64,
-}
-
-const ONE_STEP: Tolerance = Tolerance { each: 5e-4, all: 0.05 };
-/// A restart begins both runs with the same derivatives, and so hides the error that these have gathered.
-const MULTISTEP: Tolerance = Tolerance { each: 2e-4, all: 5e-3 };
-
-/// What a trial has found.
-pub(super) struct StepError {
-    pub relative: f64,
-    tolerance: Tolerance,
-}
-
-impl StepError {
-    /// By how many times it exceeds what is tolerated after so many steps.
-    pub fn excess(&self, steps: u64) -> f64 {
-        let Tolerance { each, all } = self.tolerance;
-        (self.relative / each).min(self.relative * steps as f64 / all)
-    }
-}
-
-/// The step that the run's own is compared with.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum TrialStep {
-    Halved,
-    /// Halved, after a restart that only approximates the earlier time level.
-    Restarted,
-    /// For a scheme that shifts by whole cells, which half a step does not cross.
-    Doubled,
-}
-
-pub(super) struct Trial {
+pub(super) struct StepTrial {
     grid: Arc<Grid>,
     kind: TrialStep,
     /// That of the run.
@@ -54,7 +20,7 @@ pub(super) struct Trial {
     other: OnceCell<Option<Box<dyn Stepper>>>,
 }
 
-impl Trial {
+impl StepTrial {
     /// `None` if the model needs no trials, or the state of its stepper is too large for them.
     pub fn new(
         model: &dyn Model,
@@ -68,14 +34,14 @@ impl Trial {
         Some(Self { grid: grid.clone(), kind, step, other: OnceCell::new() })
     }
 
-    /// The distance, but for a common phase, between one step from a state and two of half the length.
+    /// The distance, but for a common phase, between the `next` step from a state and two of half the length.
     /// It is relative to the field, or to a field of this `mass` if that is more. Collective.
     pub fn error(
         &self,
         model: &dyn Model,
         stepper: &dyn Stepper,
         state: &[Array],
-        time: f64,
+        next: Steps,
         mass: f64,
     ) -> Option<StepError> {
         // The distance is `factor` times that between one step and two halves.
@@ -86,14 +52,16 @@ impl Trial {
             TrialStep::Halved => (1, 2, 1.0, ONE_STEP),
             TrialStep::Doubled => (2, 1, 2f64.powi(model.order() + 1), ONE_STEP),
         };
+        let time = next.start;
         let duration = steps as f64 * self.step;
         let make = || model.stepper(&self.grid, duration / other_steps as f64).ok();
         let other = self.other.get_or_init(make).as_deref()?;
         let (mut own_state, mut other_state) = (state.to_vec(), stepper.at_one_time(state, time));
-        stepper.advance(&mut own_state, time, steps).ok()?;
-        other.restart(&mut other_state, time, other_steps).ok()?;
+        stepper.advance(&mut own_state, Steps { count: steps, ..next }).ok()?;
+        let number = next.number * other_steps / steps;
+        other.restart(&mut other_state, Steps { count: other_steps, number, ..next }).ok()?;
         // The components of the complex field; a density matrix has none, and all its fields count.
-        let unknowns = model.appearance().unknowns;
+        let unknowns = model.output().unknowns;
         let is_pure = unknowns[0].is_initial;
         let compared = (0..unknowns.len())
             .filter(|&k| !is_pure || unknowns[k].is_initial && unknowns[k].range == Range::Complex);

@@ -3,17 +3,14 @@
 //! The inputs of such a formula are the axes by their numbers, [`TIME`], and from [`LOCAL`] on what
 //! its key adds.
 
+mod input;
 mod time;
 mod usage;
 
 pub use time::{later, mean_of_both_sides, mean_over_step, within_step};
 
 use super::sampler::node_number;
-use halocline_diagnostics::Result;
-use halocline_formula::{
-    Definitions, Formula, Names, NoiseSource, is_name, is_reserved, parse, parse_with_noise,
-};
-use halocline_run::input::Section;
+use halocline_formula::{Definitions, Formula, Names, NoiseSource, parse, parse_with_noise};
 use halocline_spectral::Axis;
 use std::sync::{Arc, Mutex};
 use usage::{Usage, note_names};
@@ -23,8 +20,6 @@ pub const LOCAL: usize = 4;
 /// The first input that stands for an entry of `[fields]` in a formula of the equation. Its values are
 /// the grid's [`stored`](halocline_spectral::Grid::stored) ones.
 pub const STORED: usize = 1 << 29;
-
-const MOST_PARAMETERS: usize = 1000;
 
 #[derive(Clone)]
 pub struct Scope {
@@ -50,36 +45,6 @@ impl Names for Variables<'_> {
     }
 }
 
-/// Variables, and the entries of `[fields]` from [`STORED`] on.
-struct WithFields<'a>(Variables<'a>, Variables<'a>);
-
-impl Names for WithFields<'_> {
-    fn variable(&mut self, name: &str) -> Option<usize> {
-        self.0.variable(name).or_else(|| Some(STORED + self.1.variable(name)?))
-    }
-
-    fn variables(&self) -> Vec<String> {
-        [self.0.variables(), self.1.variables()].concat()
-    }
-}
-
-/// Takes any name that is no parameter, to check syntax alone.
-struct Anything<'a>(&'a Definitions);
-
-impl Names for Anything<'_> {
-    fn variable(&mut self, name: &str) -> Option<usize> {
-        (!self.0.contains_key(name)).then_some(0)
-    }
-
-    fn call(&mut self, _: &str, _: Vec<Formula>) -> Option<std::result::Result<usize, String>> {
-        Some(Ok(0))
-    }
-
-    fn variables(&self) -> Vec<String> {
-        Vec::new()
-    }
-}
-
 /// A formula this far beyond its point.
 pub fn displaced(formula: &Formula, offset: [f64; 3]) -> Formula {
     formula.substituted(|input| {
@@ -88,38 +53,11 @@ pub fn displaced(formula: &Formula, offset: [f64; 3]) -> Formula {
 }
 
 impl Scope {
-    /// Without a grid so far.
-    pub fn read(root: &Section) -> Result<Self> {
-        let (table, mut definitions) = (root.open_table("parameters")?, Definitions::new());
-        if table.keys().count() > MOST_PARAMETERS {
-            return Err(
-                root.error("parameters", format_args!("there may be at most {MOST_PARAMETERS}"))
-            );
-        }
-        for name in table.keys() {
-            if !is_name(name) || is_reserved(name) {
-                return Err(table.error(name, "a name has letters, digits and `_`, starts with a letter, and is not `i` or `pi`"));
-            }
-            definitions.insert(name.to_owned(), table.formula(name, None)?);
-        }
-        for (name, text) in &definitions {
-            parse(text, &definitions, &mut Anything(&definitions))
-                .map_err(|cause| table.error(name, cause))?;
-        }
-        Ok(Self {
-            definitions,
-            axes: Vec::new(),
-            seed: root.seed()?,
-            node: None,
-            usage: Arc::default(),
-        })
-    }
-
     pub fn on(&self, axes: &[Axis]) -> Self {
         let node = axes.iter().any(|axis| axis.points > 1).then(|| node_number(axes));
         let scope =
             Self { axes: axes.iter().map(|axis| axis.name).collect(), node, ..self.clone() };
-        if scope.axes.contains(&"theta") {
+        if axes.iter().any(|axis| axis.is_angle) {
             scope.defining(&[("x", "r*cos(theta)"), ("y", "r*sin(theta)")])
         } else {
             scope
@@ -132,6 +70,11 @@ impl Scope {
             _ = self.definitions.entry(name.to_owned()).or_insert(text.to_owned())
         });
         self
+    }
+
+    /// The key of all random numbers of the run.
+    pub fn seed(&self) -> u64 {
+        self.seed
     }
 
     pub fn defines(&self, name: &str) -> bool {
@@ -179,46 +122,8 @@ impl Scope {
         formula.is_ok_and(|formula| formula.uses(TIME))
     }
 
-    /// A key's list of up to so many formulas in space and time; empty by default.
-    pub fn formulas(&self, section: &Section, key: &str, most: usize) -> Result<Vec<Formula>> {
-        let parsed = |(k, text): (usize, &String)| {
-            self.parse_key(&format!("{key}.{k}"), text, &mut Variables(self.coordinates().into()))
-                .map_err(|cause| section.error(key, format_args!("entry {}, {cause}", k + 1)))
-        };
-        section.formulas(key, most)?.iter().enumerate().map(parsed).collect()
-    }
-
-    /// Like [`Self::formula`], but it may also use the entries of `[fields]`, on the nodes alone.
-    pub fn formula_of_fields(
-        &self,
-        section: &Section,
-        (key, default): (&str, Option<&str>),
-        locals: &[&str],
-    ) -> Result<Formula> {
-        let all: Vec<&str> = section.root().open_table("fields")?.keys().collect();
-        let mut names =
-            WithFields(Variables([&self.coordinates(), locals].concat()), Variables(all));
-        let formula = self
-            .parse_key(key, &section.formula(key, default)?, &mut names)
-            .map_err(|cause| section.error(key, cause))?;
-        self.usage().fields.extend(formula.inputs().filter_map(|input| input.checked_sub(STORED)));
-        Ok(formula)
-    }
-
-    /// Whether such a formula uses the entry of this number.
+    /// Whether a [formula of the equation](Self::formula_of_fields) uses the entry of this number.
     pub fn equation_uses_field(&self, number: usize) -> bool {
         self.usage().fields.contains(&number)
-    }
-
-    /// A key's formula in space, time and some more variables.
-    pub fn formula(
-        &self,
-        section: &Section,
-        (key, default): (&str, Option<&str>),
-        locals: &[&str],
-    ) -> Result<Formula> {
-        let mut names = Variables([&self.coordinates(), locals].concat());
-        self.parse_key(key, &section.formula(key, default)?, &mut names)
-            .map_err(|cause| section.error(key, cause))
     }
 }

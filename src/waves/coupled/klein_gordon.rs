@@ -4,32 +4,34 @@
 //! `i ψ_t + Δψ + φψ + iνψ = 0`, `ε² φ_tt + γε φ_t - Δφ + φ = |ψ|²`.
 
 use super::envelope::Envelope;
-use super::system::System;
-use super::wave::{Rule, Wave};
-use crate::initial::Unknown;
-use crate::model::{Model, Setting};
-use halocline_diagnostics::Result;
-use halocline_run::input::Bound;
+use super::system::{CoupledSystem, WaveScheme};
+use super::wave::Wave;
+use crate::fields::Unknown;
 use halocline_sampling::sampler::Range;
+use halocline_spectral::Axis;
 
-pub fn read(setting: &Setting) -> Result<Box<dyn Model>> {
-    setting.allow(&["nu", "epsilon", "gamma"], &System::TIME_KEYS, &[])?;
-    let number = |key: &str, default: f64| {
-        setting.model.number(key, Some(default), Bound::Within(0.0, 1e100))
-    };
-    let wave = Wave {
-        name: "phi".to_owned(),
-        epsilon: number("epsilon", 1.0)?,
-        damping: number("gamma", 0.0)?,
-        mass2: 1.0,
-        source: [1.0, 0.0],
-        coupling: -1.0,
-    };
-    let rule = System::read_rule(&setting.time)?;
-    if wave.is_slaved() && matches!(rule, Rule::Differences(_)) {
-        return Err(setting.time.error("scheme", "it needs epsilon above 0; take \"phase-space\""));
+pub(crate) struct KleinGordonSchrodinger {
+    pub epsilon: f64,
+    pub gamma: f64,
+    pub nu: f64,
+}
+
+impl KleinGordonSchrodinger {
+    pub fn model(&self, scheme: WaveScheme, axes: &[Axis]) -> Envelope {
+        let meson = Wave {
+            name: "phi".to_owned(),
+            epsilon: self.epsilon,
+            damping: self.gamma,
+            mass2: 1.0,
+            source: [1.0, 0.0],
+            coupling: -1.0,
+        };
+        let system = CoupledSystem::new(
+            vec![Unknown::new("psi", Range::Complex)],
+            vec![meson],
+            scheme,
+            axes,
+        );
+        Envelope { system, transverse: 1.0, lambda: 0.0, damping: self.nu }
     }
-    let system =
-        System::read(setting, vec![Unknown::new("psi", Range::Complex)], vec![wave], rule)?;
-    Ok(Box::new(Envelope { system, transverse: 1.0, lambda: 0.0, damping: number("nu", 0.0)? }))
 }

@@ -6,35 +6,37 @@
 //! The step is (3.27) to (3.29) with closed forms of both exponentials. As printed, appendix A flips
 //! the sign of `A`, and (3.24) lacks its `β`.
 
-use super::stepper::{Matter, Medium};
-use super::system::{Start, System};
-use super::wave::{Rule, Wave};
+use super::real_waves::RealWaves;
+use super::stepper::ComplexField;
+use super::system::{CoupledSystem, WaveScheme};
+use super::wave::{Wave, WaveRule};
+use crate::fields::ModelOutput;
 use crate::initial::Initial;
-use crate::model::{Model, Setting, Stepper};
-use crate::output::Appearance;
-use crate::spinor::{self, FreePart, LocalPart, Potentials, expectation};
+use crate::model::{Model, Stepper};
+use crate::quantities::Quantity;
+use crate::spinor;
+use crate::spinor::{FreePart, LocalPart, Potentials, expectation};
 use crate::watch::{Behaviour, Law, Motion};
 use halocline_diagnostics::{Result, Warning};
 use halocline_formula::{Formula, Values};
 use halocline_kernels::SpinorFunction::{Exponential, Linear};
 use halocline_linalg::C64;
-use halocline_run::input::Bound;
 use halocline_sampling::sampler::Range;
 use halocline_sampling::scope::{LOCAL, TIME, mean_over_step};
-use halocline_spectral::{Array, Basis, Differences, Grid, Modes, Stage};
+use halocline_spectral::{Array, Axis, Differences, Grid, Modes, Stage};
 use std::sync::Arc;
 
 const WAVES: [&str; 4] = ["V", "A1", "A2", "A3"];
 
 #[derive(Clone)]
-struct MaxwellDirac {
-    system: System,
+pub(crate) struct MaxwellDirac {
+    pub system: CoupledSystem,
     epsilon: f64,
     delta: f64,
     external: Potentials,
 }
 
-struct Splitting {
+struct SpinorStep {
     model: MaxwellDirac,
     free: FreePart,
     /// Its inputs from [`LOCAL`] on are the means of the waves.
@@ -42,56 +44,28 @@ struct Splitting {
     step: f64,
 }
 
-pub fn read(setting: &Setting) -> Result<Box<dyn Model>> {
-    let Setting { root, model, time, scope, region, .. } = setting;
-    setting.allow(
-        &["epsilon", "delta", "potential", "vector_potential", "wave_boundary"],
-        &["average", "start", "allow_unstable"],
-        &[],
-    )?;
-    if !region.is_periodic() {
-        return Err(root.error("grid", "first derivatives turn sines into cosines, so the spinor needs periodic axes; model.wave_boundary can hold V and A at zero"));
-    }
-    let number = |key: &str| model.number(key, Some(1.0), Bound::Within(1e-50, 1e50));
-    let (epsilon, delta) = (number("epsilon")?, number("delta")?);
-    time.choice("scheme", Some("phase-space"), &[("phase-space", ())])?;
-    let rule = Rule::PhaseSpace {
-        is_simpson: time.choice(
-            "average",
-            Some("simpson"),
-            &[("simpson", true), ("trapezoidal", false)],
-        )?,
-    };
-    let wave = |name: &str| Wave {
-        name: name.to_owned(),
-        epsilon,
-        damping: 0.0,
-        mass2: 0.0,
-        source: [1.0, 0.0],
-        coupling: if name == "V" { 1.0 } else { -1.0 },
-    };
-    let mut system =
-        System::read(setting, spinor::unknowns(4).collect(), WAVES.map(wave).into(), rule)?;
-    let basis = model.choice(
-        "wave_boundary",
-        Some("periodic"),
-        &[("periodic", Basis::Fourier), ("dirichlet", Basis::Sine)],
-    )?;
-    system.axes.iter_mut().filter(|axis| axis.points > 1).for_each(|axis| axis.basis = basis);
-    if system.start == Start::Prepared {
-        return Err(
-            time.error("start", "it is for the systems with a scalar wave; take \"balanced\"")
-        );
-    }
-    Ok(Box::new(MaxwellDirac {
-        system,
-        epsilon,
-        delta,
-        external: Potentials::read(model, scope, 4)?,
-    }))
-}
-
 impl MaxwellDirac {
+    /// `wave_axes` are the grid's, in the bases that `V` and `A` have.
+    pub fn new(
+        epsilon: f64,
+        delta: f64,
+        external: Potentials,
+        scheme: WaveScheme,
+        wave_axes: &[Axis],
+    ) -> Self {
+        let wave = |(name, coupling): (&str, f64)| Wave {
+            name: name.to_owned(),
+            epsilon,
+            damping: 0.0,
+            mass2: 0.0,
+            source: [1.0, 0.0],
+            coupling,
+        };
+        let waves = WAVES.into_iter().zip([1.0, -1.0, -1.0, -1.0]).map(wave).collect();
+        let system = CoupledSystem::new(spinor::unknowns(4).collect(), waves, scheme, wave_axes);
+        Self { system, epsilon, delta, external }
+    }
+
     /// The terms of a [`LocalPart`], from a function of each external potential and the input of its wave.
     fn terms(&self, total: impl Fn(&Formula, usize) -> Formula) -> [Formula; 5] {
         let [x, y, z] =
@@ -102,7 +76,7 @@ impl MaxwellDirac {
 
 impl Model for MaxwellDirac {
     /// With (2.8) to (2.10).
-    fn appearance(&self) -> Appearance {
+    fn output(&self) -> ModelOutput {
         let slope = |axis: usize, field: &str| {
             self.system
                 .axes
@@ -128,7 +102,7 @@ impl Model for MaxwellDirac {
             ("density_1", "abs2(psi1)".to_owned()),
             ("V", "V".to_owned()),
         ];
-        Appearance {
+        ModelOutput {
             unknowns: self.system.unknowns(),
             definitions: spinor::definitions(4, epsilon.recip())
                 .into_iter()
@@ -136,7 +110,7 @@ impl Model for MaxwellDirac {
                 .chain(magnetic)
                 .chain([("gauge", gauge)])
                 .collect(),
-            columns: vec!["mass", "energy"],
+            columns: vec![Quantity::Mass, Quantity::Energy],
             observables: shares.chain(totals.map(|(name, text)| (name.to_owned(), text))).collect(),
             pictures: pictures.map(|(name, text)| (name.to_owned(), text)).into(),
         }
@@ -147,7 +121,7 @@ impl Model for MaxwellDirac {
         let is_driven = coefficients.iter().any(|named| named.1.uses(TIME));
         let energy = if is_driven { Law::Free } else { Law::Conserved };
         Behaviour {
-            laws: vec![("mass", Law::Conserved), ("energy", energy)],
+            laws: vec![(Quantity::Mass, Law::Conserved), (Quantity::Energy, energy)],
             coefficients,
             ..Behaviour::new(Motion::Dirac {
                 speed,
@@ -170,7 +144,7 @@ impl Model for MaxwellDirac {
     }
 
     fn stepper(&self, grid: &Arc<Grid>, step: f64) -> Result<Box<dyn Stepper>> {
-        let ends = if self.system.rule == (Rule::PhaseSpace { is_simpson: true }) {
+        let ends = if self.system.rule == (WaveRule::PhaseSpace { is_simpson: true }) {
             1.0 / 6.0
         } else {
             0.5
@@ -186,7 +160,7 @@ impl Model for MaxwellDirac {
             speed: self.epsilon.recip(),
             mass: (self.epsilon * self.delta).recip(),
         };
-        Ok(self.system.stepper(grid, step, Splitting { model: self.clone(), free, local, step }))
+        Ok(self.system.stepper(grid, step, SpinorStep { model: self.clone(), free, local, step }))
     }
 
     fn is_multistep(&self) -> bool {
@@ -194,7 +168,7 @@ impl Model for MaxwellDirac {
     }
 }
 
-impl Matter for Splitting {
+impl ComplexField for SpinorStep {
     fn source(&self, psi: &[Array], wave: usize) -> Array<f64> {
         fn fill(out: &mut [f64], [a, b, c, d]: [&[C64]; 4], value: impl Fn([C64; 4]) -> f64) {
             for ((((out, &a), &b), &c), &d) in out.iter_mut().zip(a).zip(b).zip(c).zip(d) {
@@ -222,18 +196,17 @@ impl Matter for Splitting {
         &self,
         psi: &mut [Array],
         means: &[Option<Array<f64>>],
-        _: &Medium,
+        _: &RealWaves,
         time: f64,
     ) -> Result<()> {
-        let (grid, function) = (
-            &**self.free.modes.grid(),
-            (Exponential(self.step / self.model.delta), time + self.step / 2.0),
-        );
+        let grid = &**self.free.modes.grid();
+        let (function, middle) =
+            (Exponential(self.step / self.model.delta), time + self.step / 2.0);
         let local = Stage::on_all(0, |row, parts| {
             let load = |input: usize, _: &[&mut [C64]], values: &mut Values| {
                 means[input - LOCAL].iter().for_each(|mean| values.set_real(mean.row(row)))
             };
-            self.local.apply((grid, row), function, parts, load);
+            self.local.apply(grid, row, function, middle, parts, load);
         });
         let free = || self.free.stages(Exponential(self.step / 2.0));
         grid.sweep(psi, &free().into_iter().chain([local]).chain(free()).collect::<Vec<_>>());
@@ -244,7 +217,7 @@ impl Matter for Splitting {
         let grid = self.free.modes.grid();
         let external = LocalPart::new(grid, &self.model.terms(|external, _| external.clone()));
         let local = Stage::on_all(0, |row, parts| {
-            external.apply((grid, row), (Linear, time), parts, |_, _, _| ())
+            external.apply(grid, row, Linear, time, parts, |_, _, _| ())
         });
         self.model.delta * expectation(psi, &self.free.stages(Linear)) + expectation(psi, &[local])
     }

@@ -4,11 +4,14 @@
 mod envelope;
 mod klein_gordon;
 mod maxwell_dirac;
+mod real_waves;
 mod stepper;
 mod system;
 mod wave;
 mod zakharov;
 
-pub(super) use klein_gordon::read as read_klein_gordon;
-pub(super) use maxwell_dirac::read as read_maxwell_dirac;
-pub(super) use zakharov::read as read_zakharov;
+pub(crate) use klein_gordon::KleinGordonSchrodinger;
+pub(crate) use maxwell_dirac::MaxwellDirac;
+pub(crate) use system::{CoupledSystem, WaveScheme, WaveStart};
+pub(crate) use wave::WaveRule;
+pub(crate) use zakharov::{SoundWave, Zakharov};

@@ -1,15 +1,15 @@
-//! What the inputs of the coupled systems share: their waves, their scheme and their start.
+//! What the coupled systems share: their waves, their scheme and their start.
 
-use super::wave::{Rule, Wave};
-use crate::initial::{Initial, Unknown};
-use crate::model::{Setting, unused};
-use halocline_diagnostics::{Result, Warning};
-use halocline_run::input::{Bound, Section};
+use super::wave::{Wave, WaveRule};
+use crate::fields::Unknown;
+use crate::initial::Initial;
+use crate::messages::unused;
+use halocline_diagnostics::Warning;
 use halocline_sampling::sampler::Range;
 use halocline_spectral::{Axis, Basis, Differences};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Start {
+pub(crate) enum WaveStart {
     /// From the waves and their derivatives.
     Given,
     /// From the formulas of all fields at time zero and a step later.
@@ -20,83 +20,44 @@ pub(super) enum Start {
     Prepared,
 }
 
-const STARTS: [(&str, Start); 4] = [
-    ("given", Start::Given),
-    ("two-level", Start::TwoLevel),
-    ("balanced", Start::Balanced),
-    ("prepared", Start::Prepared),
-];
+/// How the real waves start and advance.
+#[derive(Clone, Copy)]
+pub(crate) struct WaveScheme {
+    pub rule: WaveRule,
+    pub start: WaveStart,
+}
 
 /// The part of a model that does not depend on the equation of its complex field.
 #[derive(Clone)]
-pub(super) struct System {
+pub(crate) struct CoupledSystem {
     pub components: Vec<Unknown>,
     pub waves: Vec<Wave>,
-    pub rule: Rule,
-    pub start: Start,
+    pub rule: WaveRule,
+    pub start: WaveStart,
     /// The grid's, in the bases of the waves.
     pub axes: Vec<Axis>,
     /// Whether the mean of each derivative is taken off at the start.
     pub subtracts_mean: bool,
 }
 
-impl System {
-    pub const TIME_KEYS: [&str; 3] = ["weight", "start", "allow_unstable"];
-
-    /// The schemes of the Zakharov and Klein-Gordon-Schrödinger systems.
-    pub fn read_rule(time: &Section) -> Result<Rule> {
-        let schemes = [
-            ("phase-space", Rule::PhaseSpace { is_simpson: false }),
-            ("leap-frog", Rule::LeapFrog(0.25)),
-            ("finite-difference", Rule::Differences(0.5)),
-        ];
-        match time.choice("scheme", Some("phase-space"), &schemes)? {
-            Rule::LeapFrog(weight) => {
-                time.number("weight", Some(weight), Bound::Within(0.0, 0.5)).map(Rule::LeapFrog)
-            }
-            Rule::Differences(weight) => {
-                time.number("weight", Some(weight), Bound::Within(0.0, 1.0)).map(Rule::Differences)
-            }
-            rule => time
-                .forbid("weight", "it is for \"leap-frog\" and \"finite-difference\"")
-                .map(|()| rule),
-        }
-    }
-
-    /// Reads `time.start`, and refuses a grid or a step that the rule cannot take.
-    pub fn read(
-        setting: &Setting,
+impl CoupledSystem {
+    pub fn new(
         components: Vec<Unknown>,
         waves: Vec<Wave>,
-        rule: Rule,
-    ) -> Result<Self> {
-        let Setting { root, time, region, .. } = setting;
-        if region.has(Basis::Chebyshev) || region.has(Basis::Radial) {
-            return Err(root.error("grid", "this model needs periodic, Dirichlet or Neumann axes"));
-        }
-        let start = time.choice("start", Some("given"), &STARTS)?;
-        let system = Self {
-            components,
-            waves,
-            rule,
-            start,
-            axes: region.axes.clone(),
-            subtracts_mean: false,
-        };
-        let highest =
-            region.axes.iter().map(|axis| system.differences().highest(axis).powi(2)).sum();
-        let limit = system
-            .waves
+        scheme: WaveScheme,
+        axes: &[Axis],
+    ) -> Self {
+        let WaveScheme { rule, start } = scheme;
+        Self { components, waves, rule, start, axes: axes.to_vec(), subtracts_mean: false }
+    }
+
+    /// The largest step that the rule can take for all waves on this grid.
+    pub fn largest_step(&self) -> f64 {
+        let highest = self.axes.iter().map(|axis| self.differences().highest(axis).powi(2)).sum();
+        self.waves
             .iter()
-            .map(|wave| wave.largest_step(rule, highest))
-            .fold(f64::INFINITY, f64::min);
-        let reason = match rule {
-            Rule::PhaseSpace { .. } => {
-                "Simpson's rule divides by zero soon after; average = \"trapezoidal\" takes any step"
-            }
-            _ => "the waves are unstable beyond it; a weight of 0.25 or more takes any step",
-        };
-        setting.limit_step(limit, reason).map(|()| system)
+            .map(|wave| wave.largest_step(self.rule, highest))
+            .fold(f64::INFINITY, f64::min)
     }
 
     /// Warns of the initial data and the keys that this system does not read.
@@ -108,16 +69,16 @@ impl System {
                     "with model.epsilon = 0 the wave follows its source at once; remove it",
                     &["", "_t"],
                 ),
-                Start::Given => continue,
-                Start::TwoLevel => (
+                WaveStart::Given => continue,
+                WaveStart::TwoLevel => (
                     "a two-level start takes the derivative from the formula a step later; remove it, or set time.start = \"given\"",
                     &["_t"],
                 ),
-                Start::Balanced => (
+                WaveStart::Balanced => (
                     "this start balances the wave with its source; remove it, or set time.start = \"given\"",
                     &[""],
                 ),
-                Start::Prepared => (
+                WaveStart::Prepared => (
                     "this start balances the wave and its derivative with their source; remove it, or set time.start = \"given\"",
                     &["", "_t"],
                 ),
@@ -130,7 +91,7 @@ impl System {
         }
         let mut names = self.components.iter().map(|component| &component.name);
         let frozen = names.find(|name| !initial.is_zero(name) && !initial.depends_on_time(name));
-        if let Some(name) = frozen.filter(|_| self.start == Start::TwoLevel) {
+        if let Some(name) = frozen.filter(|_| self.start == WaveStart::TwoLevel) {
             let message = format!(
                 "time.start: a two-level start takes the first step from the formulas, but initial.{name} does not depend on t, so that step is lost; set time.start = \"given\""
             );
@@ -149,7 +110,7 @@ impl System {
         if self.waves.iter().any(|wave| wave.is_slaved() && wave.damping > 0.0) {
             warnings.push(unused("model.gamma", format_args!("{cause} damp; remove it")));
         }
-        if is_static && matches!(self.rule, Rule::LeapFrog(_)) {
+        if is_static && matches!(self.rule, WaveRule::LeapFrog(_)) {
             warnings.push(unused(
                 "time.scheme",
                 format_args!("{cause} take steps of; remove it, and time.weight"),
@@ -164,7 +125,7 @@ impl System {
     }
 
     pub fn differences(&self) -> Differences {
-        if matches!(self.rule, Rule::Differences(_)) {
+        if matches!(self.rule, WaveRule::Differences(_)) {
             Differences::Centred
         } else {
             Differences::Spectral
@@ -172,7 +133,7 @@ impl System {
     }
 
     pub fn is_multistep(&self) -> bool {
-        self.start == Start::TwoLevel || !self.waves.iter().all(Wave::is_slaved)
+        self.start == WaveStart::TwoLevel || !self.waves.iter().all(Wave::is_slaved)
     }
 
     pub fn unknowns(&self) -> Vec<Unknown> {
@@ -186,7 +147,7 @@ impl System {
         let modes = if self.axes[0].basis == Basis::Fourier { 0.5 } else { 1.0 };
         let state = self.components.len() as f64 + 2.0 * modes * self.waves.len() as f64;
         // A snapshot has each wave and its derivative as complex arrays, and the energy a copy of the field.
-        state * if self.start == Start::TwoLevel { 2.0 } else { 1.0 }
+        state * if self.start == WaveStart::TwoLevel { 2.0 } else { 1.0 }
             + (2 * self.waves.len()).max(self.components.len() + 1) as f64
             + 1.5 * modes
             + 1.0

@@ -7,7 +7,7 @@
 use halocline_linalg::{C64, ONE};
 
 #[derive(Clone, Debug)]
-pub(super) struct Wave {
+pub(crate) struct Wave {
     pub name: String,
     /// With zero, the wave follows its source at once.
     pub epsilon: f64,
@@ -19,7 +19,7 @@ pub(super) struct Wave {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Rule {
+pub(crate) enum WaveRule {
     /// The exact solution for a frozen source, (3.28) to (3.30). The complex field feels the mean of
     /// the wave over a step by the trapezoidal rule, or else by Simpson's.
     PhaseSpace { is_simpson: bool },
@@ -97,14 +97,14 @@ impl Wave {
         [step * drift.re, time * time * rise.re]
     }
 
-    pub fn factors(&self, (rule, step): (Rule, f64), square: f64, is_first: bool) -> Factors {
+    pub(super) fn factors(&self, rule: WaveRule, step: f64, square: f64, is_first: bool) -> Factors {
         let (stiffness, time) = (self.stiffness(square), step / self.epsilon);
         let [keep, pull] = match rule {
-            Rule::PhaseSpace { .. } => self.exact(step, stiffness, is_first),
-            Rule::Differences(_) if is_first => {
+            WaveRule::PhaseSpace { .. } => self.exact(step, stiffness, is_first),
+            WaveRule::Differences(_) if is_first => {
                 [step * (1.0 - self.damping * time / 2.0), time * time / 2.0]
             }
-            Rule::LeapFrog(weight) | Rule::Differences(weight) => {
+            WaveRule::LeapFrog(weight) | WaveRule::Differences(weight) => {
                 let (inertia, friction) =
                     (1.0 + weight * time * time * stiffness, self.damping * time / 2.0);
                 match is_first {
@@ -119,7 +119,7 @@ impl Wave {
         // The value in the middle of the step, from appendix C of Bao and Li (2004).
         let quarter = time * stiffness.sqrt() / 4.0;
         let bend = match rule {
-            Rule::PhaseSpace { is_simpson: true } => {
+            WaveRule::PhaseSpace { is_simpson: true } => {
                 (time * if quarter == 0.0 { 1.0 } else { quarter.sin() / quarter }).powi(2)
                     / (12.0 * (2.0 * quarter).cos())
             }
@@ -130,14 +130,14 @@ impl Wave {
 
     /// The largest stable step for modes up to this `μ²`: (4.7), or where Simpson's rule is still away
     /// from its pole.
-    pub fn largest_step(&self, rule: Rule, square: f64) -> f64 {
+    pub fn largest_step(&self, rule: WaveRule, square: f64) -> f64 {
         let period = self.epsilon / self.stiffness(square).sqrt();
         match rule {
             _ if self.is_slaved() => f64::INFINITY,
-            Rule::LeapFrog(weight) | Rule::Differences(weight) if weight < 0.25 => {
+            WaveRule::LeapFrog(weight) | WaveRule::Differences(weight) if weight < 0.25 => {
                 2.0 * period / (1.0 - 4.0 * weight).sqrt()
             }
-            Rule::PhaseSpace { is_simpson: true } => 3.0 * period,
+            WaveRule::PhaseSpace { is_simpson: true } => 3.0 * period,
             _ => f64::INFINITY,
         }
     }

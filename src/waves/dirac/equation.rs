@@ -1,24 +1,21 @@
-//! The keys of `[model]`, and the formulas that follow from them.
+//! The coefficients of the equation, and the formulas that follow from them.
 
-use crate::model::Setting;
 use crate::quadrature::mean_from_zero;
 use crate::spinor::{LocalPart, Potentials};
 use halocline_diagnostics::Result;
 use halocline_formula::{Formula, Values};
 use halocline_kernels::SpinorFunction;
 use halocline_linalg::{C64, ONE};
-use halocline_run::input::Bound;
 use halocline_sampling::sampler::{Range, Sampler, sampled};
 use halocline_sampling::scope::{LOCAL, TIME, mean_of_both_sides};
 use halocline_spectral::{Axis, Grid, Line};
 use std::sync::Arc;
 
-/// The inputs of the nonlinearities: `ψ†ψ` and `ψ†βψ`.
-const LOCALS: [&str; 2] = ["rho", "s"];
+/// The input of the nonlinearities that stands for `ψ†βψ`; [`LOCAL`] stands for `ψ†ψ`.
 const SCALAR: usize = LOCAL + 1;
 
 #[derive(Clone)]
-pub(super) struct Equation {
+pub(crate) struct Equation {
     pub components: usize,
     pub speed: f64,
     /// `mc²`.
@@ -32,7 +29,7 @@ pub(super) struct Equation {
 
 /// The largest moduli on a grid.
 #[derive(Clone, Copy)]
-pub(super) struct Bounds {
+pub(crate) struct Bounds {
     pub potential: f64,
     pub vector: [f64; 3],
     pub rest: f64,
@@ -63,12 +60,14 @@ pub(super) fn is_zero(formula: &Formula) -> bool {
 /// Applies a function of a local part whose inputs are those of the nonlinearities.
 pub(super) fn apply_local(
     local: &LocalPart,
-    place: (&Grid, Line),
-    function: (SpinorFunction, f64),
+    grid: &Grid,
+    row: Line,
+    function: SpinorFunction,
+    time: f64,
     parts: &mut [&mut [C64]],
 ) {
-    local.apply(place, function, parts, |input, parts, values: &mut Values| {
-        let (level, (upper, lower)) = (place.0.machine.level, parts.split_at(parts.len() / 2));
+    local.apply(grid, row, function, time, parts, |input, parts, values: &mut Values| {
+        let (level, (upper, lower)) = (grid.machine.level, parts.split_at(parts.len() / 2));
         values.set_density(level, lower.iter().map(|part| &**part));
         if input == SCALAR {
             values.re.iter_mut().for_each(|density| *density = -*density);
@@ -80,54 +79,6 @@ pub(super) fn apply_local(
 }
 
 impl Equation {
-    pub const KEYS: [&str; 8] = [
-        "components",
-        "mass",
-        "light_speed",
-        "potential",
-        "vector_potential",
-        "magnetisation",
-        "nonlinearity",
-        "mass_nonlinearity",
-    ];
-
-    pub fn read(Setting { model, scope, region, .. }: &Setting) -> Result<Self> {
-        let is_space = region.axes.len() == 3;
-        let components = model.count("components", Some(if is_space { 4 } else { 2 }), 2..=4)?;
-        if components == 3 || components == 2 && is_space {
-            return Err(
-                model.error("components", "a spinor has 2 or 4, and 4 on a grid with three axes")
-            );
-        }
-        let speed = model.number("light_speed", Some(1.0), Bound::Within(1e-50, 1e50))?;
-        let (mut rest, mut potentials) = (
-            scope.formula(model, ("mass", Some("1")), &[])?.scaled(speed * speed),
-            Potentials::read(model, scope, components)?,
-        );
-        // Equation (15) of Pötz (2017), whose lower component is -i times ours.
-        for (k, texture) in scope.formulas(model, "magnetisation", 3)?.iter().enumerate() {
-            match k {
-                _ if components == 4 => {
-                    return Err(model.error("magnetisation", "it is for two components"));
-                }
-                2 => rest = rest.plus(texture),
-                _ => {
-                    potentials.vector[1 - k] =
-                        potentials.vector[1 - k].plus(&texture.scaled([-1.0, 1.0][k] / speed))
-                }
-            }
-        }
-        let nonlinearity = |key: &str| scope.formula(model, (key, Some("0")), &LOCALS);
-        Ok(Self {
-            components,
-            speed,
-            rest,
-            potentials,
-            nonlinearities: [nonlinearity("nonlinearity")?, nonlinearity("mass_nonlinearity")?],
-            absorber: Formula::constant(0.0),
-        })
-    }
-
     pub fn is_linear(&self) -> bool {
         self.nonlinearities.iter().all(is_zero)
     }
@@ -189,6 +140,11 @@ impl Equation {
             z,
             self.rest.plus(&Formula::constant(-free_rest)).plus(g),
         ]
+    }
+
+    /// The complex arrays that a [`LocalPart`] of these terms keeps as tables.
+    pub fn tabulated_arrays(&self, axes: &[Axis]) -> f64 {
+        self.terms(0.0).iter().map(|term| Sampler::tabulated_arrays(term, axes.len())).sum()
     }
 
     /// Refuses formulas that are not finite, or not in range. Collective.

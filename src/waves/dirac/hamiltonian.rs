@@ -3,16 +3,18 @@
 
 use super::equation::{Equation, apply_local, spanned};
 use crate::initial::Initial;
+use crate::quantities::{Quantities, Quantity};
 use crate::spinor::{FreePart, LocalPart, expectation, unknowns};
 use halocline_diagnostics::Result;
-use halocline_kernels::SpinorFunction::{self, Linear};
+use halocline_kernels::SpinorFunction;
+use halocline_kernels::SpinorFunction::Linear;
 use halocline_linalg::{ONE, Vector};
 use halocline_sampling::scope::displaced;
 use halocline_spectral::{Array, Differences, Differentiator, Grid, Modes, Stage};
 use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Derivative {
+pub(crate) enum Derivative {
     /// With products taken at the nodes.
     Pseudospectral,
     /// With products and initial data projected on the modes, by quadrature on a grid of half the
@@ -101,7 +103,7 @@ impl Hamiltonian {
     pub fn start(&self, initial: &Initial) -> Result<Vec<Array>> {
         let on_copy = |(offset, _): &([f64; 3], LocalPart)| {
             let mut psi = unknowns(self.components)
-                .map(|unknown| initial.displaced(&self.grid, &unknown.name, (*offset, 0)))
+                .map(|unknown| initial.displaced(&self.grid, &unknown.name, *offset, 0))
                 .collect::<Result<Vec<_>>>()?;
             self.grid.sweep(&mut psi, &self.shift(*offset, -1.0).collect::<Vec<_>>());
             Ok(psi)
@@ -111,7 +113,7 @@ impl Hamiltonian {
 
     fn stage_on(&self, copy: usize, function: SpinorFunction, time: f64) -> Stage<'_> {
         Stage::on_all(0, move |row, parts| {
-            apply_local(&self.locals[copy].1, (&self.grid, row), (function, time), parts)
+            apply_local(&self.locals[copy].1, &self.grid, row, function, time, parts)
         })
     }
 
@@ -143,9 +145,9 @@ impl Hamiltonian {
     }
 
     /// The mass, and the energy of a linear equation.
-    pub fn columns(&self, state: &[Array], time: f64) -> Vec<f64> {
+    pub fn quantities(&self, state: &[Array], time: f64) -> Quantities {
         let psi = &state[..self.components];
-        let energy = self.is_linear.then(|| self.expectation(psi, time));
-        [psi.iter().map(Array::norm2).sum()].into_iter().chain(energy).collect()
+        let mass = Quantities::from([(Quantity::Mass, psi.iter().map(Array::norm2).sum())]);
+        if self.is_linear { mass.with(Quantity::Energy, self.expectation(psi, time)) } else { mass }
     }
 }

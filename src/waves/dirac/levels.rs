@@ -7,12 +7,13 @@
 use super::equation::Equation;
 use super::hamiltonian::{Derivative, Hamiltonian};
 use crate::initial::Initial;
-use crate::model::Stepper;
+use crate::model::{Stepper, Steps};
+use crate::quantities::Quantities;
 use crate::spinor::FreePart;
 use halocline_diagnostics::{Error, Result};
 use halocline_kernels::SpinorFunction::{Inverse, Linear};
 use halocline_linalg::{C64, Goal, ONE, Vector, gcr};
-use halocline_spectral::{Array, Differences, Grid, Modes};
+use halocline_spectral::{Array, Axis, Differences, Grid, Modes};
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -24,7 +25,7 @@ const MOST_ROUNDS: usize = 500;
 type Spinor = Vec<Array>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Rule {
+pub(crate) enum Rule {
     CrankNicolson,
     /// The mass and the potentials are implicit.
     ImplicitLocal,
@@ -41,10 +42,21 @@ pub(super) struct Levels {
 }
 
 impl Levels {
+    /// The complex arrays that it holds at most: its levels, what a solve needs, and the tables of each copy of the grid.
+    pub fn arrays(equation: &Equation, axes: &[Axis], rule: Rule, derivative: Derivative) -> f64 {
+        let is_spectral = derivative == Derivative::Spectral;
+        let is_iterative =
+            rule == Rule::CrankNicolson || rule == Rule::ImplicitLocal && is_spectral;
+        let copies = if is_spectral { 2f64.powi(axes.len() as i32) } else { 1.0 };
+        equation.components as f64 * if is_iterative { 24.0 } else { 5.0 }
+            + copies * equation.tabulated_arrays(axes)
+    }
+
     pub fn new(
         grid: &Arc<Grid>,
         equation: &Equation,
-        (rule, derivative): (Rule, Derivative),
+        rule: Rule,
+        derivative: Derivative,
         step: f64,
     ) -> Self {
         let free_rest = if rule == Rule::ImplicitLocal { 0.0 } else { equation.free_rest() };
@@ -59,7 +71,8 @@ impl Levels {
     /// Solves `(M⁻¹ + iτL) w = b` for the local part `L`, as `(1 + iτLM) y = b` with `w = M y`.
     fn solve(
         &self,
-        (tau, time): (f64, f64),
+        tau: f64,
+        time: f64,
         inverse: impl Fn(Spinor) -> Spinor,
         b: &Spinor,
     ) -> Result<Spinor> {
@@ -123,10 +136,10 @@ impl Levels {
         };
         Ok(match (self.rule, self.derivative) {
             (Rule::CrankNicolson, _) => {
-                self.solve((tau / 2.0, time + tau / 2.0), |y| free(Inverse(tau / 2.0), y), psi)?
+                self.solve(tau / 2.0, time + tau / 2.0, |y| free(Inverse(tau / 2.0), y), psi)?
             }
             (Rule::ImplicitLocal, Derivative::Spectral) => {
-                self.solve((tau, time), |y| y, &source(free(Linear, psi.clone())))?
+                self.solve(tau, time, |y| y, &source(free(Linear, psi.clone())))?
             }
             (Rule::ImplicitLocal, _) => hamiltonian.swept(
                 source(free(Linear, psi.clone())),
@@ -149,15 +162,15 @@ impl Stepper for Levels {
         self.hamiltonian.start(initial)
     }
 
-    fn advance(&self, psi: &mut Vec<Array>, start: f64, steps: u64) -> Result<()> {
+    fn advance(&self, psi: &mut Vec<Array>, steps: Steps) -> Result<()> {
         let (mut before, has_three) =
             (psi.split_off(self.hamiltonian.components), self.rule != Rule::CrankNicolson);
-        for number in 0..steps {
+        for number in 0..steps.count {
             let oldest = if has_three { &before } else { &*psi };
             let next = if oldest.is_empty() {
-                self.first_step(psi, start)
+                self.first_step(psi, steps.start)
             } else {
-                let mut next = self.mean(psi, oldest, start + number as f64 * self.step)?;
+                let mut next = self.mean(psi, oldest, steps.start + number as f64 * self.step)?;
                 next.combine(2.0 * ONE, &[(-ONE, oldest)]);
                 next
             };
@@ -175,7 +188,7 @@ impl Stepper for Levels {
         Cow::Borrowed(&state[number])
     }
 
-    fn columns(&self, state: &[Array], time: f64) -> Vec<f64> {
-        self.hamiltonian.columns(state, time)
+    fn quantities(&self, state: &[Array], time: f64) -> Quantities {
+        self.hamiltonian.quantities(state, time)
     }
 }

@@ -1,160 +1,79 @@
-//! The model `dirac` of `task = "evolve"`, and the guards that all its schemes share.
+//! The model `dirac` of `task = "evolve"`: what each scheme shows and conserves, and its stepper.
 
-use super::absorber::{Absorber, Kind};
-use super::characteristics::{Characteristics, shifts};
-use super::equation::{Equation, is_zero};
+use super::absorber::LayerKind;
+use super::characteristics::Characteristics;
+use super::equation::is_zero;
+use super::guard::Guarded;
 use super::hamiltonian::{Derivative, Hamiltonian};
-use super::ket_bra::{self, KetBra};
-use super::levels::{Levels, Rule};
+use super::ket_bra::KetBra;
+use super::levels::Levels;
+use super::parameters::Dirac;
 use super::runge_kutta::RungeKutta;
 use super::scheme::Scheme;
 use super::split::SplitStep;
-use super::staggered::{self, Links, Sheets, Staggered};
-use crate::initial::{Initial, Unknown};
-use crate::model::{Model, Setting, Stepper, step_beyond, unused};
-use crate::output::Appearance;
+use super::staggered::{Links, Staggered};
+use super::{ket_bra, staggered};
+use crate::fields::{GivenFields, ModelOutput};
+use crate::initial::Initial;
+use crate::messages::{halved_below, unused};
+use crate::model::{Model, Stepper, TrialStep};
+use crate::quantities::Quantity;
 use crate::spinor;
-use crate::survey::coarse_grid;
-use crate::trial::TrialStep;
-use crate::watch::{Behaviour, Law, Motion, Space, halved_below};
-use halocline_diagnostics::{Error, Result, Warning};
-use halocline_linalg::{C64, Vector};
-use halocline_run::input::Bound;
-use halocline_sampling::sampler::{Range, Sampler};
+use crate::watch::{Behaviour, Law, Motion, Space};
+use halocline_diagnostics::{Result, Warning};
 use halocline_sampling::scope::TIME;
-use halocline_spectral::{Array, Axis, Basis, Grid};
-use std::borrow::Cow;
+use halocline_spectral::{Basis, Grid};
 use std::sync::Arc;
 
 /// Above this `mc² k`, a scheme that does not treat the mass exactly gets it wrong by 2 % or more.
 const ALIASING: f64 = 0.5;
-/// The nodes on which `check` looks for the largest potentials.
-const SAMPLED_NODES: f64 = 3e5;
-const MOST_MEMBERS: usize = 1000;
-const UNSTABLE: &str = "this scheme is unstable beyond it";
-
-#[derive(Clone)]
-struct Dirac {
-    equation: Equation,
-    scheme: Scheme,
-    absorber: Option<Absorber>,
-    axes: Vec<Axis>,
-    step: f64,
-    allows_unstable: bool,
-    /// The weights of the members of a mixed state.
-    mixture: Vec<f64>,
-    /// The largest `mc²` at time zero.
-    rest: f64,
-    /// About the keys that the scheme does not read.
-    unused: Vec<Warning>,
-}
-
-pub fn read(setting: &Setting) -> Result<Box<dyn Model>> {
-    let Setting { model, time, region, step, .. } = setting;
-    setting.allow(&[&Equation::KEYS[..], &["mixture"]].concat(), &Scheme::KEYS, &["layer"])?;
-    let (mut equation, scheme) = (Equation::read(setting)?, Scheme::read(setting)?);
-    let absorber = Absorber::read(setting, scheme.is_stencil())?;
-    scheme.check(setting, &equation, absorber.as_ref())?;
-    if let Some(Absorber { kind: Kind::ImaginaryPotential, layer, .. }) = &absorber {
-        equation.absorber = layer.damping(&region.axes).scaled(-C64::I * equation.speed);
-    }
-    let mixture = match scheme {
-        Scheme::KetBra => {
-            model.list("mixture", Some(vec![1.0]), 1..=MOST_MEMBERS, Bound::Within(0.0, 1e100))?
-        }
-        _ => model
-            .forbid("mixture", "a mixed state needs time.scheme = \"ket-bra\"")
-            .map(|()| Vec::new())?,
-    };
-    if let Scheme::Characteristics(order) = scheme {
-        shifts(&region.axes, order, equation.speed * step)
-            .map_err(|unit| time.error("step", unit.explained(equation.speed)))?;
-    }
-    let mut dirac = Dirac {
-        equation,
-        scheme,
-        absorber,
-        axes: region.axes.clone(),
-        step: *step,
-        allows_unstable: time.flag("allow_unstable", false)?,
-        mixture,
-        rest: 0.0,
-        unused: scheme.unused(time),
-    };
-    // A formula that is out of range is left to the run, which has the true nodes.
-    let found = dirac.largest_step(&coarse_grid(&region.axes, SAMPLED_NODES), 0.0);
-    let limit;
-    (limit, dirac.rest) = found.unwrap_or((f64::INFINITY, 0.0));
-    setting.limit_step(limit, UNSTABLE)?;
-    Ok(Box::new(dirac))
-}
 
 impl Dirac {
-    fn kind(&self) -> Option<Kind> {
-        self.absorber.as_ref().map(|absorber| absorber.kind)
-    }
-
-    /// With the largest `mc²`. Collective.
-    fn largest_step(&self, grid: &Arc<Grid>, time: f64) -> Result<(f64, f64)> {
-        let range = if self.scheme.can_damp() && self.equation.is_linear()
-            || self.scheme == Scheme::RungeKutta
-        {
-            Range::Complex
-        } else {
-            Range::Real
-        };
-        let bounds = self.equation.bounds(grid, range, time)?;
-        let layer =
-            self.absorber.as_ref().filter(|absorber| absorber.kind == Kind::FrequencyDependent);
-        let damping = layer.map_or(0.0, |absorber| self.equation.speed * absorber.layer.highest());
-        Ok((self.scheme.largest_step((&self.equation, &self.axes), bounds, damping), bounds.rest))
-    }
-
     /// The laws that hold for a real potential.
-    fn laws(&self) -> Vec<(&'static str, Law)> {
+    fn laws(&self) -> Vec<(Quantity, Law)> {
         let has_walls = self.axes.iter().any(|axis| axis.basis == Basis::Sine);
         let leaks = has_walls && matches!(self.scheme, Scheme::Characteristics(_));
         let norm = match self.kind() {
             // It has its own limit, layer.growth_limit.
-            Some(Kind::Stretch) => Law::Free,
+            Some(LayerKind::Stretch) => Law::Free,
             None if !leaks => Law::Conserved,
             _ => Law::Falls,
         };
         let closed = |holds: bool| if holds && norm == Law::Conserved { norm } else { Law::Free };
         let links_vary = self.equation.potentials.vector.iter().any(|formula| formula.uses(TIME));
         match self.scheme {
-            Scheme::Staggered(Links::Schwinger) => vec![("functional", Law::Free)],
-            Scheme::Staggered(_) | Scheme::KetBra if links_vary => vec![("functional", Law::Free)],
-            Scheme::Staggered(_) | Scheme::KetBra => {
-                vec![("functional", norm), ("purity", closed(true))]
+            Scheme::Staggered(Links::Schwinger) => vec![(Quantity::Functional, Law::Free)],
+            Scheme::Staggered(_) | Scheme::KetBra if links_vary => {
+                vec![(Quantity::Functional, Law::Free)]
             }
-            _ => vec![("mass", norm), ("energy", closed(!self.equation.is_driven()))],
+            Scheme::Staggered(_) | Scheme::KetBra => {
+                vec![(Quantity::Functional, norm), (Quantity::Purity, closed(true))]
+            }
+            _ => {
+                vec![(Quantity::Mass, norm), (Quantity::Energy, closed(!self.equation.is_driven()))]
+            }
         }
-    }
-
-    fn sheets(&self) -> f64 {
-        Sheets::new(&self.equation, &self.axes).list.len() as f64
     }
 }
 
 impl Model for Dirac {
-    fn appearance(&self) -> Appearance {
+    fn output(&self) -> ModelOutput {
         let (components, speed) = (self.equation.components, self.equation.speed);
         if self.scheme == Scheme::KetBra {
-            return ket_bra::appearance(speed);
+            return ket_bra::output(speed);
         }
         let pictures =
             [("density", spinor::density(components)), ("phase", "arg(psi1)".to_owned())];
-        Appearance {
+        ModelOutput {
             unknowns: spinor::unknowns(components).collect(),
             definitions: spinor::definitions(components, speed),
             columns: match self.scheme {
                 Scheme::Staggered(_) => staggered::COLUMNS.into(),
-                _ if self.scheme.is_stencil() || !self.equation.is_linear() => vec!["mass"],
-                _ => vec!["mass", "energy"],
+                _ if self.scheme.is_stencil() || !self.equation.is_linear() => vec![Quantity::Mass],
+                _ => vec![Quantity::Mass, Quantity::Energy],
             },
             pictures: pictures.map(|(name, text)| (name.to_owned(), text)).into(),
-            ..Appearance::default()
+            ..ModelOutput::default()
         }
     }
 
@@ -172,7 +91,7 @@ impl Model for Dirac {
             coefficients: self.equation.coefficients(),
             potential: self.equation.potentials.scalar.clone(),
             layers: self.absorber.as_ref().map_or([false; 3], |absorber| absorber.layer.axes()),
-            unmatched_absorber: (self.kind() == Some(Kind::FrequencyDependent))
+            unmatched_absorber: (self.kind() == Some(LayerKind::FrequencyDependent))
                 .then_some("set layer.kind = \"imaginary-potential\""),
             members: self.mixture.len().max(1),
             ..Behaviour::new(Motion::Dirac { speed, slope: speed, rest: self.rest })
@@ -221,51 +140,20 @@ impl Model for Dirac {
         self.unused.iter().cloned().chain(aliasing).chain(layer).chain(links).collect()
     }
 
-    fn given(&self) -> (Vec<Unknown>, bool) {
-        (spinor::unknowns(self.equation.components).collect(), self.scheme == Scheme::KetBra)
+    fn given(&self) -> GivenFields {
+        let unknowns = spinor::unknowns(self.equation.components).collect();
+        GivenFields { unknowns, is_mixture: self.scheme == Scheme::KetBra }
     }
 
     fn arrays(&self) -> f64 {
-        let (components, dimension) = (self.equation.components as f64, self.axes.len());
-        let tables: f64 = self
-            .equation
-            .terms(0.0)
-            .iter()
-            .map(|term| Sampler::tabulated_arrays(term, dimension))
-            .sum();
+        let (equation, axes) = (&self.equation, &self.axes);
         match self.scheme {
-            Scheme::Split(_) | Scheme::Characteristics(_) => 2.0 * components + tables,
-            Scheme::RungeKutta => {
-                components
-                    * (2.0
-                        + 4.0
-                            * if self.kind() == Some(Kind::FrequencyDependent) {
-                                1.0 + dimension as f64
-                            } else {
-                                1.0
-                            })
-                    + tables
-            }
-            Scheme::Levels(rule, derivative) => {
-                let is_iterative = rule == Rule::CrankNicolson
-                    || (rule, derivative) == (Rule::ImplicitLocal, Derivative::Spectral);
-                components * if is_iterative { 24.0 } else { 5.0 }
-                    + tables
-                        * if derivative == Derivative::Spectral {
-                            2f64.powi(dimension as i32)
-                        } else {
-                            1.0
-                        }
-            }
-            Scheme::Staggered(_) => {
-                let [potential, .., rest] = self.equation.terms(0.0);
-                let diagonal = if staggered::is_table(&potential.plus(&rest)) { 0.5 } else { 0.0 };
-                self.sheets() * (1.5 + f64::max(4.0 * tables, diagonal)) + components
-            }
-            Scheme::KetBra => {
-                3.0 * self.sheets().powi(2)
-                    * self.axes.iter().map(|axis| axis.len() as f64).product::<f64>()
-            }
+            Scheme::Split(_) => SplitStep::arrays(equation, axes),
+            Scheme::RungeKutta => RungeKutta::arrays(equation, axes, self.kind()),
+            Scheme::Levels(rule, derivative) => Levels::arrays(equation, axes, rule, derivative),
+            Scheme::Characteristics(_) => Characteristics::arrays(equation, axes),
+            Scheme::Staggered(_) => Staggered::arrays(equation, axes),
+            Scheme::KetBra => KetBra::arrays(equation, axes),
         }
     }
 
@@ -277,22 +165,22 @@ impl Model for Dirac {
         let (equation, absorber) = (&self.equation, self.absorber.as_ref());
         let scheme: Box<dyn Stepper> = match self.scheme {
             Scheme::Split(splitting) => {
-                Box::new(SplitStep::new(grid, (equation, absorber), splitting, step))
+                Box::new(SplitStep::new(grid, equation, absorber, splitting, step))
             }
-            Scheme::RungeKutta => Box::new(RungeKutta::new(grid, (equation, absorber), step)),
+            Scheme::RungeKutta => Box::new(RungeKutta::new(grid, equation, absorber, step)),
             Scheme::Levels(rule, derivative) => {
-                Box::new(Levels::new(grid, equation, (rule, derivative), step))
+                Box::new(Levels::new(grid, equation, rule, derivative, step))
             }
             Scheme::Characteristics(order) => {
                 Box::new(Characteristics::new(grid, equation, order, step)?)
             }
             Scheme::Staggered(links) => {
-                Box::new(Staggered::new(grid, (equation, &self.axes), links, step))
+                Box::new(Staggered::new(grid, equation, &self.axes, links, step))
             }
             Scheme::KetBra => Box::new(KetBra::new(grid, equation, &self.mixture, step)?),
         };
         let has_energy =
-            !self.scheme.is_stencil() && self.laws().contains(&("energy", Law::Conserved));
+            !self.scheme.is_stencil() && self.laws().contains(&(Quantity::Energy, Law::Conserved));
         let energy = equation.of_energy().filter(|_| has_energy).map(|equation| {
             Hamiltonian::new(grid, &equation, Derivative::Pseudospectral, equation.free_rest())
         });
@@ -301,125 +189,5 @@ impl Model for Dirac {
 
     fn is_multistep(&self) -> bool {
         self.scheme.is_stencil() || self.scheme.is_centred_on_ends()
-    }
-}
-
-/// A scheme under watch. With a stretch, the last array of a state has the first mass in each row.
-struct Guarded {
-    scheme: Box<dyn Stepper>,
-    /// Its expectation value is the energy of a nonlinear equation that conserves one.
-    energy: Option<Hamiltonian>,
-    model: Dirac,
-    grid: Arc<Grid>,
-    step: f64,
-}
-
-impl Guarded {
-    fn check_step(&self, time: f64) -> Result<()> {
-        let (limit, _) = self.model.largest_step(&self.grid, time)?;
-        match step_beyond(self.step, limit, UNSTABLE).filter(|_| !self.model.allows_unstable) {
-            Some(cause) => {
-                Err(Error::Input(format!("time.step: with the potentials at t = {time}, {cause}")))
-            }
-            None => Ok(()),
-        }
-    }
-
-    /// Lets `advance` take the state to a time, and checks the step before and the state after.
-    fn guard(
-        &self,
-        state: &mut Vec<Array>,
-        end: f64,
-        advance: impl FnOnce(&mut Vec<Array>) -> Result<()>,
-    ) -> Result<()> {
-        let first = state.pop_if(|_| self.model.kind() == Some(Kind::Stretch));
-        if self.model.equation.is_driven() {
-            self.check_step(end)?;
-        }
-        advance(state)?;
-        let Some((first, absorber)) = first.zip(self.model.absorber.as_ref()) else {
-            return self.check_trace(state, end);
-        };
-        let growth = self.mass(state) / self.grid.maximum(|row| [first.row(row)[0].re]);
-        state.push(first);
-        if growth > absorber.growth_limit {
-            return Err(Error::Failed(format!(
-                "by t = {} the mass has grown {growth:.3} times, past layer.growth_limit: a stretch amplifies waves of negative energy; remove layer.kind for a layer that does not",
-                end as f32
-            )));
-        }
-        Ok(())
-    }
-
-    fn mass(&self, state: &[Array]) -> f64 {
-        state[..self.model.equation.components].iter().map(Array::norm2).sum()
-    }
-
-    /// Links with flux can make the staggered scheme unstable below its usual limit. Its functional
-    /// stays as it was, so the trace shows this.
-    fn check_trace(&self, state: &[Array], time: f64) -> Result<()> {
-        let (Dirac { scheme, equation, allows_unstable, .. }, is_uniform) =
-            (&self.model, |formula: &halocline_formula::Formula| {
-                (0..3).all(|axis| !formula.uses(axis))
-            });
-        if !matches!(scheme, Scheme::Staggered(links) if *links != Links::Formal)
-            || *allows_unstable
-            || equation.potentials.vector.iter().all(is_uniform)
-        {
-            return Ok(());
-        }
-        match self.scheme.columns(state, time)[..] {
-            [_, functional, trace, _] if trace > 100.0 * functional => Err(Error::Failed(format!(
-                "by t = {time} the flux of the vector potential has made the scheme unstable; take a smaller time.step"
-            ))),
-            _ => Ok(()),
-        }
-    }
-}
-
-impl Stepper for Guarded {
-    fn start(&self, initial: &Initial) -> Result<Vec<Array>> {
-        self.check_step(0.0)?;
-        let mut state = self.scheme.start(initial)?;
-        if self.model.kind() == Some(Kind::Stretch) {
-            let mass = self.mass(&state);
-            state.push(Array::overwritten(&self.grid, 1, |_, out| out[0] = mass.into()));
-        }
-        Ok(state)
-    }
-
-    fn advance(&self, state: &mut Vec<Array>, time: f64, steps: u64) -> Result<()> {
-        let end = time + steps as f64 * self.step;
-        self.guard(state, end, |state| self.scheme.advance(state, time, steps))
-    }
-
-    fn step_beside_break(&self, state: &mut Vec<Array>, time: f64) -> Result<()> {
-        self.guard(state, time + self.step, |state| self.scheme.step_beside_break(state, time))
-    }
-
-    fn at_one_time(&self, state: &[Array], time: f64) -> Vec<Array> {
-        self.scheme.at_one_time(state, time)
-    }
-
-    fn restart(&self, state: &mut Vec<Array>, time: f64, steps: u64) -> Result<()> {
-        let end = time + steps as f64 * self.step;
-        self.guard(state, end, |state| self.scheme.restart(state, time, steps))
-    }
-
-    fn unlisted(&self, state: &[Array], time: f64) -> Vec<(&'static str, f64)> {
-        let psi = &state[..self.model.equation.components.min(state.len())];
-        self.energy.iter().map(|energy| ("energy", energy.expectation(psi, time))).collect()
-    }
-
-    fn field<'a>(&self, state: &'a [Array], number: usize, time: f64) -> Cow<'a, Array> {
-        self.scheme.field(state, number, time)
-    }
-
-    fn columns(&self, state: &[Array], time: f64) -> Vec<f64> {
-        self.scheme.columns(state, time)
-    }
-
-    fn own_grid(&self) -> Option<&Arc<Grid>> {
-        self.scheme.own_grid()
     }
 }

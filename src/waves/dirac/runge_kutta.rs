@@ -4,16 +4,17 @@
 //!
 //! with the local part `L`. A state has `ψ`, and then a spinor `w` for each axis with such a layer.
 
-use super::absorber::{Absorber, Kind};
+use super::absorber::{Absorber, LayerKind};
 use super::equation::{Equation, alpha, spanned};
 use super::hamiltonian::{Derivative, Hamiltonian};
 use crate::initial::Initial;
-use crate::model::Stepper;
+use crate::model::{Stepper, Steps};
+use crate::quantities::Quantities;
 use halocline_diagnostics::Result;
 use halocline_kernels::WaveKernels;
 use halocline_linalg::{C64, Vector};
 use halocline_sampling::scope::within_step;
-use halocline_spectral::{Array, Grid, Stage};
+use halocline_spectral::{Array, Axis, Grid, Stage};
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -30,19 +31,30 @@ pub(super) struct RungeKutta {
 }
 
 impl RungeKutta {
+    /// The complex arrays that it holds at most: four states, two more spinors, and the tables.
+    pub fn arrays(equation: &Equation, axes: &[Axis], layer: Option<LayerKind>) -> f64 {
+        let spinors = if layer == Some(LayerKind::FrequencyDependent) {
+            1.0 + axes.len() as f64
+        } else {
+            1.0
+        };
+        equation.components as f64 * (2.0 + 4.0 * spinors) + equation.tabulated_arrays(axes)
+    }
+
     pub fn new(
         grid: &Arc<Grid>,
-        (equation, absorber): (&Equation, Option<&Absorber>),
+        equation: &Equation,
+        absorber: Option<&Absorber>,
         step: f64,
     ) -> Self {
-        let layer = |kind: Kind| {
+        let layer = |kind: LayerKind| {
             absorber.filter(|absorber| absorber.kind == kind).map(|absorber| &absorber.layer)
         };
-        let stretches = layer(Kind::Stretch)
+        let stretches = layer(LayerKind::Stretch)
             .map(|layer| layer.stretches(&grid.axes).map(|stretch| Some(stretch?.factor)));
         let rates = |k: usize| {
             Some(
-                layer(Kind::FrequencyDependent)?
+                layer(LayerKind::FrequencyDependent)?
                     .rates(k, &grid.axes[k])?
                     .into_iter()
                     .map(|sigma| (equation.speed * sigma).into())
@@ -123,15 +135,15 @@ impl Stepper for RungeKutta {
         Ok(state)
     }
 
-    fn advance(&self, state: &mut Vec<Array>, start: f64, steps: u64) -> Result<()> {
-        for number in 0..steps {
-            self.take_step(state, |part| start + (number as f64 + part) * self.step);
+    fn advance(&self, state: &mut Vec<Array>, steps: Steps) -> Result<()> {
+        for number in 0..steps.count {
+            self.take_step(state, |part| steps.start + (number as f64 + part) * self.step);
         }
         Ok(())
     }
 
-    fn step_beside_break(&self, state: &mut Vec<Array>, start: f64) -> Result<()> {
-        self.take_step(state, |part| within_step(start, self.step, part));
+    fn step_beside_break(&self, state: &mut Vec<Array>, step: Steps) -> Result<()> {
+        self.take_step(state, |part| within_step(step.start, self.step, part));
         Ok(())
     }
 
@@ -139,7 +151,7 @@ impl Stepper for RungeKutta {
         Cow::Borrowed(&state[number])
     }
 
-    fn columns(&self, state: &[Array], time: f64) -> Vec<f64> {
-        self.hamiltonian.columns(state, time)
+    fn quantities(&self, state: &[Array], time: f64) -> Quantities {
+        self.hamiltonian.quantities(state, time)
     }
 }

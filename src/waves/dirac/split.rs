@@ -2,17 +2,18 @@
 //! Wu and Wang. The forward Euler step that Antoine and Lorin (2019) take for it is unstable at any
 //! step, so it is the exact exponential here.
 
-use super::absorber::{Absorber, Kind};
+use super::absorber::{Absorber, LayerKind};
 use super::equation::{Equation, pairs, spanned};
 use super::hamiltonian::{Derivative, Hamiltonian};
 use crate::initial::Initial;
-use crate::model::Stepper;
+use crate::model::{Stepper, Steps};
+use crate::quantities::Quantities;
 use crate::splitting::{Move, Part, Splitting};
 use halocline_diagnostics::Result;
 use halocline_kernels::SpinorFunction::Exponential;
 use halocline_kernels::WaveKernels;
 use halocline_sampling::scope::within_step;
-use halocline_spectral::{Array, Grid, Stage, Stretch, apply_series};
+use halocline_spectral::{Array, Axis, Grid, Stage, Stretch, apply_series};
 use std::borrow::Cow;
 use std::sync::Arc;
 
@@ -24,14 +25,20 @@ pub(super) struct SplitStep {
 }
 
 impl SplitStep {
+    /// The complex arrays that it holds at most: the spinor, its image for the energy, and the tables.
+    pub fn arrays(equation: &Equation, axes: &[Axis]) -> f64 {
+        2.0 * equation.components as f64 + equation.tabulated_arrays(axes)
+    }
+
     pub fn new(
         grid: &Arc<Grid>,
-        (equation, absorber): (&Equation, Option<&Absorber>),
+        equation: &Equation,
+        absorber: Option<&Absorber>,
         splitting: Splitting,
         step: f64,
     ) -> Self {
         let stretches = absorber
-            .filter(|absorber| absorber.kind == Kind::Stretch)
+            .filter(|absorber| absorber.kind == LayerKind::Stretch)
             .map(|absorber| absorber.layer.stretches(&grid.axes));
         let free_rest = if stretches.is_some() { 0.0 } else { equation.free_rest() };
         Self {
@@ -117,14 +124,14 @@ impl Stepper for SplitStep {
         self.hamiltonian.start(initial)
     }
 
-    fn advance(&self, state: &mut Vec<Array>, start: f64, steps: u64) -> Result<()> {
-        self.make(state, self.splitting.moves(steps), |part| start + part * self.step);
+    fn advance(&self, state: &mut Vec<Array>, steps: Steps) -> Result<()> {
+        self.make(state, self.splitting.moves(steps.count), |part| steps.start + part * self.step);
         Ok(())
     }
 
-    fn step_beside_break(&self, state: &mut Vec<Array>, start: f64) -> Result<()> {
+    fn step_beside_break(&self, state: &mut Vec<Array>, step: Steps) -> Result<()> {
         let moves = self.splitting.within_step().moves(1);
-        self.make(state, moves, |part| within_step(start, self.step, part));
+        self.make(state, moves, |part| within_step(step.start, self.step, part));
         Ok(())
     }
 
@@ -132,7 +139,7 @@ impl Stepper for SplitStep {
         Cow::Borrowed(&state[number])
     }
 
-    fn columns(&self, state: &[Array], time: f64) -> Vec<f64> {
-        self.hamiltonian.columns(state, time)
+    fn quantities(&self, state: &[Array], time: f64) -> Quantities {
+        self.hamiltonian.quantities(state, time)
     }
 }

@@ -5,4 +5,5 @@ mod levels;
 mod radial;
 mod task;
 
-pub use task::read_task;
+pub(crate) use radial::{Dot, Method};
+pub(crate) use task::{QuantumNumbers, Spectra};

@@ -7,7 +7,7 @@
 const LARGEST: f64 = 1e100;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Method {
+pub(crate) enum Method {
     /// Backward differences from the edge inwards, (11) and (12).
     Sweep,
     /// The eigenproblem (8) and (9) for `rf` and `rg`, half of whose levels are spurious. Its rows
@@ -16,7 +16,7 @@ pub(super) enum Method {
 }
 
 /// On the mesh `r = j / intervals`.
-pub(super) struct Dot {
+pub(crate) struct Dot {
     pub method: Method,
     pub intervals: usize,
     /// The node of the inner edge of a ring, or zero.

@@ -1,25 +1,13 @@
 //! `task = "quantum-dot"`: one step for each magnetic field, whose channels are shared among ranks
 //! and threads.
 
-use super::radial::{Channel, Dot, Method};
-use crate::clock::whole_steps;
+use super::radial::{Channel, Dot};
 use halocline_diagnostics::{Result, Warning};
-use halocline_formula::Formula;
 use halocline_parallel::{Comm, Machine};
-use halocline_run::input::{Bound, Section};
-use halocline_run::{Job, Journal, Outline, Plan, Record, Step, Task};
-use halocline_sampling::scope::{Scope, TIME};
-use halocline_spectral::{Axis, Basis};
+use halocline_run::{Columns, Job, Journal, Outline, Plan, Record, Step, Task};
 use serde_json::{Value, json};
 use std::sync::Arc;
 
-/// `e/ħ` in 1/(T nm²).
-const CHARGE: f64 = 1.602_176_634e-19 / 1.054_571_817e-34 * 1e-18;
-const MOST_INTERVALS: usize = 1_000_000;
-const MOST_VALUES: usize = 100_000;
-/// Of the energies, in `ħv/R`.
-const WIDEST_RANGE: f64 = 25_000.0;
-const HIGHEST_MOMENTUM: f64 = 1000.0;
 /// Of a recorded state, and the states that are recorded for each field.
 const SAMPLES: usize = 200;
 const MOST_STATES: usize = 100;
@@ -27,168 +15,28 @@ const MOST_STATES: usize = 100;
 /// level is then about 2 %.
 const COARSE: f64 = 0.2;
 
-struct Spectra {
-    dot: Dot,
-    radius: f64,
-    /// `ħv/R`, and the `β` of a unit field.
-    units: [f64; 2],
-    /// The valley and `m` of each.
-    channels: Vec<[f64; 2]>,
-    /// In units of `ħv/R`.
-    trials: Vec<f64>,
-    fields: Vec<f64>,
-    wilson: f64,
-    records_states: bool,
-    warnings: Vec<Warning>,
+#[derive(Clone, Copy)]
+pub(crate) struct QuantumNumbers {
+    pub valley: f64,
+    /// The angular momentum.
+    pub m: f64,
 }
 
-/// `{ from, to, points }`, with both ends.
-fn read_range(table: &Section, key: &str, points: usize) -> Result<Vec<f64>> {
-    let range = table.table(key, &["from", "to", "points"])?;
-    let (from, to) = (
-        range.number("from", None, Bound::Within(-1e50, 1e50))?,
-        range.number("to", None, Bound::Within(-1e50, 1e50))?,
-    );
-    let last = range.count("points", Some(points), 2..=MOST_VALUES)? - 1;
-    if to <= from {
-        return Err(range.error("to", format_args!("it is {to}, but must be above {from}")));
-    }
-    Ok((0..=last).map(|k| (from * (last - k) as f64 + to * k as f64) / last as f64).collect())
-}
-
-fn read_dot(
-    table: &Section,
-    scope: &Scope,
-    method: Method,
-    [radius, unit]: [f64; 2],
-) -> Result<Dot> {
-    let intervals = table.count("points", Some(2000), 4..=MOST_INTERVALS)?;
-    let inner = whole_steps(
-        table.number("inner_radius", Some(0.0), Bound::Within(0.0, radius))?,
-        radius / intervals as f64,
-    )
-    .filter(|&inner| inner + 2 <= intervals as u64);
-    let inner = inner.ok_or_else(|| {
-        table.error(
-            "inner_radius",
-            "it must be a multiple of radius / points, two or more below the radius",
-        )
-    })? as usize;
-    let scope = scope.on(&[Axis {
-        name: "r",
-        basis: Basis::Sine,
-        from: 0.0,
-        to: radius,
-        points: intervals,
-    }]);
-    let edge = table.choice("edge", Some("zigzag"), &[("zigzag", 0.0), ("infinite-mass", 1.0)])?;
-    let mut potentials = vec![[0.0; 2]; intervals + 1];
-    for (k, key) in ["potential_a", "potential_b"].into_iter().enumerate() {
-        let formula = scope.formula(table, (key, Some("0")), &[])?;
-        if formula.uses(TIME) {
-            return Err(table.error(key, "it may not depend on time"));
-        }
-        for (j, values) in potentials.iter_mut().enumerate().skip(inner + 1) {
-            let r = radius * j as f64 / intervals as f64;
-            let value = formula
-                .value()
-                .or_else(|| formula.with(0, &Formula::constant(r)).value())
-                .filter(|value| value.is_finite() && value.im == 0.0);
-            values[k] = value
-                .ok_or_else(|| {
-                    table.error(key, format_args!("it has no finite real value at r = {r}"))
-                })?
-                .re
-                / unit;
-        }
-    }
-    Ok(Dot { method, intervals, inner, edge, potentials })
-}
-
-pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
-    root.allow(&["task", "seed", "parameters", "dot", "spectrum"])?;
-    let scope = Scope::read(root)?;
-    let constants = |text: &str| scope.constant(text);
-    let root = &root.with_constants(&constants);
-    let table = root.table(
-        "dot",
-        &[
-            "radius",
-            "inner_radius",
-            "points",
-            "edge",
-            "potential_a",
-            "potential_b",
-            "hbar_v",
-            "field_unit",
-        ],
-    )?;
-    let spectrum =
-        root.table("spectrum", &["method", "m", "valleys", "energy", "field", "wilson", "states"])?;
-    let positive = |key: &str| table.number(key, Some(1.0), Bound::Within(1e-50, 1e50));
-    let (radius, charge) = (
-        positive("radius")?,
-        table.choice("field_unit", Some("natural"), &[("natural", 1.0), ("tesla", CHARGE)])?,
-    );
-    let (unit, method) = (
-        positive("hbar_v")? / radius,
-        spectrum.choice(
-            "method",
-            Some("sweep"),
-            &[("sweep", Method::Sweep), ("central-difference", Method::CentralDifference)],
-        )?,
-    );
-    let dot = read_dot(&table, &scope, method, [radius, unit])?;
-    if method == Method::CentralDifference && (dot.inner > 0 || dot.edge != 0.0) {
-        return Err(spectrum.error(
-            "method",
-            "central differences are for a dot with a zigzag edge; take \"sweep\"",
-        ));
-    }
-    let (momenta, valleys) = (
-        spectrum.list(
-            "m",
-            Some(vec![0.0; 2]),
-            2..=2,
-            Bound::Within(-HIGHEST_MOMENTUM, HIGHEST_MOMENTUM),
-        )?,
-        spectrum.list("valleys", Some(vec![1.0, -1.0]), 1..=2, Bound::Any)?,
-    );
-    if momenta.iter().any(|m| m.fract() != 0.0) || momenta[0] > momenta[1] {
-        return Err(
-            spectrum.error("m", "give the lowest and the highest as whole numbers, as in [-4, 4]")
-        );
-    } else if valleys.iter().any(|valley| valley.abs() != 1.0) {
-        return Err(spectrum.error("valleys", "a valley is 1 or -1"));
-    }
-    let trials: Vec<f64> =
-        read_range(&spectrum, "energy", 400)?.iter().map(|energy| energy / unit).collect();
-    if trials[trials.len() - 1] - trials[0] > WIDEST_RANGE {
-        return Err(spectrum.error("energy", format_args!(
-            "it spans more than {WIDEST_RANGE} times ħv/R, which is {unit:.4e}, and so too many levels; narrow it, or look at the units of dot.hbar_v and dot.radius"
-        )));
-    }
-    let is_range = spectrum.raw("field").is_some_and(toml::Value::is_table);
-    Ok(Box::new(Spectra {
-        dot,
-        radius,
-        units: [unit, charge * radius * radius / 2.0],
-        channels: valleys
-            .iter()
-            .flat_map(|&valley| {
-                (momenta[0] as i32..=momenta[1] as i32).map(move |m| [valley, m.into()])
-            })
-            .collect(),
-        trials,
-        fields: if is_range {
-            read_range(&spectrum, "field", 50)?
-        } else {
-            vec![spectrum.number("field", Some(0.0), Bound::Within(-1e50, 1e50))?]
-        },
-        wilson: spectrum.number("wilson", Some(0.0), Bound::Any)?,
-        records_states: spectrum.flag("states", false)?,
-        warnings: scope.unused(root),
-    }))
+/// A dot, and the levels that are asked of it.
+pub(crate) struct Spectra {
+    pub dot: Dot,
+    pub radius: f64,
+    /// `ħv/R`.
+    pub energy_unit: f64,
+    /// The [`Channel::beta`] of a field of 1 in the user's unit.
+    pub beta_of_unit_field: f64,
+    pub channels: Vec<QuantumNumbers>,
+    /// The energies of a scan, in units of `ħv/R`. Levels are sought from the first to the last.
+    pub trials: Vec<f64>,
+    pub fields: Vec<f64>,
+    pub wilson: f64,
+    pub records_states: bool,
+    pub warnings: Vec<Warning>,
 }
 
 impl Task for Spectra {
@@ -216,19 +64,19 @@ impl Task for Spectra {
     }
 
     fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>> {
-        Ok(Box::new(Search { spectra: *self, machine: machine.clone() }))
+        Ok(Box::new(FieldScan { spectra: *self, machine: machine.clone() }))
     }
 }
 
-struct Search {
+struct FieldScan {
     spectra: Spectra,
     machine: Arc<Machine>,
 }
 
 impl Spectra {
     fn channel(&self, number: usize, field: f64) -> Channel<'_> {
-        let [valley, m] = self.channels[number];
-        Channel { dot: &self.dot, m, valley, beta: self.units[1] * field }
+        let QuantumNumbers { valley, m } = self.channels[number];
+        Channel { dot: &self.dot, m, valley, beta: self.beta_of_unit_field * field }
     }
 
     fn range(&self) -> [f64; 2] {
@@ -274,12 +122,12 @@ impl Spectra {
 
     /// With the state, normalised over the plane, and its current `2η f g` around the centre in units of `v`.
     fn describe(&self, channel: Channel, energy: f64, with_state: bool) -> Value {
-        let mut level = json!({ "valley": channel.valley as i32, "m": channel.m as i32, "energy": energy * self.units[0] });
+        let mut level = json!({ "valley": channel.valley as i32, "m": channel.m as i32, "energy": energy * self.energy_unit });
         let state =
             if with_state || self.wilson != 0.0 { channel.state(energy) } else { Vec::new() };
         if self.wilson != 0.0 {
             level["wilson_shift"] =
-                (self.wilson * channel.wilson_shift(&state) * self.units[0]).into();
+                (self.wilson * channel.wilson_shift(&state) * self.energy_unit).into();
         }
         if with_state {
             let (stride, scale) = (
@@ -305,14 +153,29 @@ impl Spectra {
     }
 }
 
-impl Job for Search {
+/// What the history has of one magnetic field.
+struct Row {
+    field: f64,
+    levels: usize,
+    /// In the user's unit of energy.
+    lowest_positive: Option<f64>,
+}
+
+fn history() -> Columns<'static, Row> {
+    let mut columns = Columns::<Row>::default();
+    columns.add("field", |row| row.field);
+    columns.add("levels", |row| row.levels as f64);
+    columns.add("lowest_positive", |row| row.lowest_positive.unwrap_or(f64::NAN));
+    columns
+}
+
+impl Job for FieldScan {
     fn plan(&self) -> Plan {
-        let history = ["field", "levels", "lowest_positive"].map(String::from).into();
         Plan {
             unit: "point",
             steps: self.spectra.fields.len() as u64,
             checkpoint_every: 100,
-            history,
+            history: history().names(),
             timing: Vec::new(),
         }
     }
@@ -321,18 +184,13 @@ impl Job for Search {
         let (spectra, comm, field) =
             (&self.spectra, self.machine.comm, self.spectra.fields[step.number as usize - 1]);
         let border = |rank: usize| spectra.channels.len() * rank / comm.size();
-        let found =
-            self.machine.team.map(border(comm.rank())..border(comm.rank() + 1), |numbers| {
-                numbers
-                    .flat_map(|number| {
-                        spectra
-                            .channel(number, field)
-                            .levels(spectra.range(), spectra.trials.len())
-                            .into_iter()
-                            .flat_map(move |energy| [number as f64, energy])
-                    })
-                    .collect::<Vec<_>>()
-            });
+        let own: Vec<usize> = (border(comm.rank())..border(comm.rank() + 1)).collect();
+        // Pairs of a channel's number and a level. A channel takes the longer the more levels it has.
+        let found = self.machine.team.map_uneven(own, |number| {
+            let levels =
+                spectra.channel(number, field).levels(spectra.range(), spectra.trials.len());
+            levels.into_iter().flat_map(|energy| [number as f64, energy]).collect::<Vec<_>>()
+        });
         let all = comm.gathered(found.concat());
         let levels: &[[f64; 2]] = all.as_chunks().0;
         let described = levels.iter().enumerate().map(|(k, &[number, energy])| {
@@ -345,7 +203,7 @@ impl Job for Search {
         let mut measurement = json!({ "field": field, "levels": described.collect::<Value>() });
         if spectra.records_states && comm.is_root() {
             let point = |&energy: &f64| {
-                json!([energy * spectra.units[0], spectra.channel(0, field).residual(energy)])
+                json!([energy * spectra.energy_unit, spectra.channel(0, field).residual(energy)])
             };
             measurement["residual"] = spectra
                 .trials
@@ -357,12 +215,9 @@ impl Job for Search {
         let energies = levels.iter().map(|level| level[1]);
         step.warnings.extend(spectra.check_mesh(field, energies.clone()));
         let lowest = energies.filter(|&energy| energy > 0.0).reduce(f64::min);
+        let lowest_positive = lowest.map(|energy| energy * spectra.energy_unit);
         Ok(Record {
-            history: vec![
-                field,
-                levels.len() as f64,
-                lowest.map_or(f64::NAN, |energy| energy * spectra.units[0]),
-            ],
+            history: history().values(&Row { field, levels: levels.len(), lowest_positive }),
             timing: Vec::new(),
             measurement: Some(measurement),
         })

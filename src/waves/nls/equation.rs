@@ -1,17 +1,14 @@
-//! The keys of `[model]`, and the formulas that follow from them.
+//! The coefficients of the equation, and the formulas that follow from them.
 
-use crate::initial::Unknown;
+use crate::fields::{ModelOutput, Unknown};
 use crate::layer::Layer;
-use crate::model::unused;
-use crate::output::Appearance;
+use crate::messages::unused;
 use crate::quadrature::{mean_between, mean_from_zero};
-use crate::region::Region;
-use halocline_diagnostics::{Result, Warning};
+use crate::quantities::Quantity;
+use halocline_diagnostics::Warning;
 use halocline_formula::Formula;
-use halocline_run::input::{Bound, Section};
 use halocline_sampling::sampler::Range;
-use halocline_sampling::scope::{LOCAL, Scope, TIME};
-use halocline_spectral::Basis;
+use halocline_sampling::scope::{LOCAL, TIME};
 
 /// The inputs of the local formulas: `|ψ|²`, the same at another time, and `φ`.
 pub(super) const RHO: usize = LOCAL;
@@ -19,13 +16,13 @@ pub(super) const OTHER_RHO: usize = LOCAL + 1;
 pub(super) const PHI: usize = LOCAL + 2;
 
 #[derive(Clone)]
-pub(super) struct Charges {
+pub(crate) struct Charges {
     pub coupling: f64,
     pub background: Formula,
 }
 
 #[derive(Clone)]
-pub(super) struct Equation {
+pub(crate) struct Equation {
     pub epsilon: f64,
     pub potential: Formula,
     pub nonlinearity: Formula,
@@ -42,104 +39,6 @@ pub(super) struct Equation {
 }
 
 impl Equation {
-    pub fn keys(has_charges: bool) -> Vec<&'static str> {
-        let charges = ["coupling", "background"].into_iter().filter(|_| has_charges);
-        ["epsilon", "potential", "nonlinearity", "rotation", "winding", "rim"]
-            .into_iter()
-            .chain(charges)
-            .collect()
-    }
-
-    pub fn read(
-        root: &Section,
-        (scope, region): (&Scope, &Region),
-        has_charges: bool,
-    ) -> Result<Self> {
-        let (model, layer) = (root.open_table("model")?, Layer::read(root, region)?);
-        let (is_radial, names) = (
-            region.has(Basis::Radial),
-            region.axes.iter().map(|axis| axis.name).collect::<Vec<_>>(),
-        );
-        let mut equation = Self {
-            epsilon: model.number("epsilon", Some(1.0), Bound::Within(1e-100, 1e100))?,
-            potential: Formula::constant(0.0),
-            nonlinearity: Formula::constant(0.0),
-            rotation: 0.0,
-            varying_rotation: None,
-            charges: None,
-            layer,
-            winding: 0.0,
-            rim: Formula::constant(0.0),
-        };
-        equation.read_forces(&model, (scope, region), true)?;
-        if is_radial && !names.contains(&"theta") {
-            equation.winding = model.count("winding", Some(0), 0..=10_000)? as f64;
-        } else {
-            model.forbid("winding", "it is for the grids r, and r and z")?;
-        }
-        if is_radial && !names.contains(&"z") {
-            equation.rim = scope.formula(&model, ("rim", Some("0")), &[])?;
-        } else {
-            model.forbid("rim", "it is for the grids r, and r and theta")?;
-        }
-        if equation.rim.uses(TIME) {
-            return Err(model.error("rim", "it may not depend on time"));
-        } else if has_charges && (is_radial || region.has(Basis::Chebyshev)) {
-            return Err(root
-                .error("grid", "the Poisson equation needs periodic, Dirichlet or Neumann axes"));
-        } else if has_charges {
-            equation.charges = Some(Charges {
-                coupling: model.number("coupling", Some(1.0), Bound::Any)?,
-                background: scope.formula_of_fields(&model, ("background", Some("1")), &[])?,
-            });
-        }
-        Ok(equation)
-    }
-
-    /// The keys that a ground state may have other values of; with `all`, their defaults too.
-    pub fn read_forces(
-        &mut self,
-        table: &Section,
-        (scope, region): (&Scope, &Region),
-        all: bool,
-    ) -> Result<()> {
-        if all || table.has("potential") {
-            self.potential = scope.formula_of_fields(table, ("potential", Some("0")), &[])?;
-        }
-        if all || table.has("nonlinearity") {
-            self.nonlinearity =
-                scope.formula_of_fields(table, ("nonlinearity", Some("0")), &["rho"])?;
-        }
-        if all || table.has("rotation") {
-            self.read_rotation(table, scope)?;
-        }
-        let is_plane = region.axes.len() > 1
-            && region.axes[..2].iter().all(|axis| axis.basis == Basis::Fourier);
-        if self.rotates() && !is_plane {
-            return Err(table.error("rotation", "a rotating frame needs periodic axes x and y"));
-        }
-        Ok(())
-    }
-
-    fn read_rotation(&mut self, table: &Section, scope: &Scope) -> Result<()> {
-        let text = table.raw("rotation").and_then(toml::Value::as_str);
-        if !text.is_some_and(|text| scope.depends_on_time(text)) {
-            self.varying_rotation = None;
-            self.rotation = table.number("rotation", Some(0.0), Bound::Any)?;
-            return Ok(());
-        }
-        let formula = scope.formula(table, ("rotation", None), &[])?;
-        if formula.inputs().any(|input| input != TIME) {
-            return Err(table.error("rotation", "it may depend on time, but not on space"));
-        }
-        self.varying_rotation = Some(formula);
-        self.rotation = self.rotation_at(0.0);
-        match self.rotation.is_finite() {
-            true => Ok(()),
-            false => Err(table.error("rotation", "it must be finite and real at t = 0")),
-        }
-    }
-
     /// Warns of the formulas that depend on time, for a task that has none.
     pub fn unused_time(&self) -> Vec<Warning> {
         let formulas = [
@@ -197,17 +96,17 @@ impl Equation {
         })
     }
 
-    pub fn appearance(&self, columns: &[&'static str]) -> Appearance {
+    pub fn output(&self, columns: &[Quantity]) -> ModelOutput {
         let phi = self.charges.iter().map(|_| Unknown::derived("phi", Range::Real));
         let pictures = [("density", "abs2(psi)"), ("phase", "arg(psi)")]
             .into_iter()
             .chain(self.charges.iter().map(|_| ("phi", "phi")));
-        Appearance {
+        ModelOutput {
             unknowns: [Unknown::new("psi", Range::Complex)].into_iter().chain(phi).collect(),
             definitions: vec![("rho", "abs2(psi)".to_owned())],
             columns: columns.to_vec(),
             pictures: pictures.map(|(name, text)| (name.to_owned(), text.to_owned())).collect(),
-            ..Appearance::default()
+            ..ModelOutput::default()
         }
     }
 }

@@ -8,11 +8,14 @@
 
 mod crank_nicolson;
 mod equation;
-mod evolution;
 mod ground;
 mod hamiltonian;
+mod model;
 mod poisson;
 mod split;
+mod stepper;
 
-pub(super) use evolution::{read_nls, read_poisson};
-pub use ground::read_task as read_ground_state;
+pub(crate) use equation::{Charges, Equation};
+pub(crate) use ground::{GroundState, Method, Relaxation};
+pub(crate) use model::{Nls, is_absorbing};
+pub(crate) use stepper::{FirstGroundState, Kicks, turns_too_far};

@@ -40,7 +40,8 @@ pub(super) struct SplitStep {
 pub(super) fn phase_stage<'a>(
     hamiltonian: &'a Hamiltonian,
     sampler: &'a Sampler,
-    (scale, time): (f64, f64),
+    scale: f64,
+    time: f64,
     phi: Option<&'a Array<f64>>,
 ) -> Stage<'a> {
     let (grid, level) = (&*hamiltonian.grid, hamiltonian.grid.machine.level);
@@ -182,7 +183,8 @@ impl SplitStep {
                 stages.push(phase_stage(
                     hamiltonian,
                     &self.local,
-                    (-duration / equation.epsilon, time),
+                    -duration / equation.epsilon,
+                    time,
                     None,
                 ));
             } else {
@@ -191,7 +193,8 @@ impl SplitStep {
                 psi.sweep(&[phase_stage(
                     hamiltonian,
                     &self.local,
-                    (-duration / equation.epsilon, time),
+                    -duration / equation.epsilon,
+                    time,
                     phi.as_ref(),
                 )]);
             }

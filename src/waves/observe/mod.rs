@@ -4,6 +4,7 @@ mod observer;
 
 pub(super) use observer::{Moment, Observed, Observer, is_complex};
 
+use super::quantities::Quantity;
 use halocline_formula::{Formula, Names};
 use halocline_linalg::C64;
 use halocline_sampling::scope::{LOCAL, Scope, TIME};
@@ -28,8 +29,8 @@ enum Symbol {
     Integral(Formula),
     Maximum(Formula),
     At(Formula, Vec<f64>),
-    /// A value that the model works out itself, by its number.
-    Column(usize),
+    /// A value that the model works out itself.
+    Column(Quantity),
     /// A derivative of a formula, which stands for this one while a text is parsed.
     Slope {
         formula: Formula,
@@ -44,8 +45,8 @@ pub(super) struct Vocabulary {
     fields: Vec<String>,
     /// Of the model's own fields.
     is_real: Vec<bool>,
-    /// The names of the model's values that the present text may use.
-    columns: Vec<(usize, &'static str)>,
+    /// The model's values that the present text may use.
+    columns: Vec<Quantity>,
     symbols: Vec<Symbol>,
 }
 
@@ -118,9 +119,9 @@ impl Vocabulary {
     }
 
     /// One that may not, and that may use the model's columns.
-    pub fn number(&mut self, text: &str, columns: &[&'static str]) -> Parsed<Formula> {
-        let columns = columns.iter().copied().enumerate();
-        self.columns = columns.filter(|column| !self.scope.defines(column.1)).collect();
+    pub fn number(&mut self, text: &str, columns: &[Quantity]) -> Parsed<Formula> {
+        let columns = columns.iter().copied();
+        self.columns = columns.filter(|column| !self.scope.defines(column.name())).collect();
         let formula = self.field(text);
         self.columns.clear();
         let formula = formula?;
@@ -140,8 +141,7 @@ impl Vocabulary {
         let coordinate = |(formula, axis): (&Formula, &Axis)| {
             let is_inside = |x: &C64| {
                 x.im == 0.0
-                    && ((axis.from..=axis.to).contains(&x.re)
-                        || axis.name == "theta" && x.is_finite())
+                    && ((axis.from..=axis.to).contains(&x.re) || axis.is_angle && x.is_finite())
             };
             formula.value().filter(is_inside).map(|x| x.re).ok_or(format!(
                 "`at` needs a constant {} from {} to {}",
@@ -206,10 +206,10 @@ impl Vocabulary {
 impl Names for Vocabulary {
     fn variable(&mut self, name: &str) -> Option<usize> {
         let field = self.fields.iter().position(|field| field == name);
-        let column = self.columns.iter().find(|column| column.1 == name);
+        let column = self.columns.iter().find(|column| column.name() == name);
         let symbol = field
             .map(|field| Symbol::Field(field, [0; 3]))
-            .or(column.map(|column| Symbol::Column(column.0)));
+            .or(column.map(|column| Symbol::Column(*column)));
         self.scope
             .coordinates()
             .iter()
@@ -253,7 +253,7 @@ impl Names for Vocabulary {
             .filter(|name| !name.is_empty())
             .map(|&name| name.to_owned())
             .chain(self.fields.clone())
-            .chain(self.columns.iter().map(|column| column.1.to_owned()))
+            .chain(self.columns.iter().map(|column| column.name().to_owned()))
             .collect()
     }
 }

@@ -1,6 +1,7 @@
 //! The values of such formulas on the fields of one time.
 
 use super::{Symbol, Vocabulary};
+use crate::quantities::Quantities;
 use halocline_formula::{Formula, Values};
 use halocline_linalg::{C64, ZERO};
 use halocline_sampling::sampler::Sampler;
@@ -34,7 +35,7 @@ pub(crate) struct Moment<'a> {
     pub time: f64,
     fetch: &'a dyn Fn(usize) -> Cow<'a, Array>,
     /// The values that the model works out itself.
-    columns: &'a [f64],
+    columns: &'a Quantities,
     fields: Vec<OnceCell<Cow<'a, Array>>>,
     numbers: RefCell<BTreeMap<usize, C64>>,
     /// The inputs that are maxima of complex values.
@@ -63,7 +64,7 @@ impl Observer {
         &'a self,
         time: f64,
         fetch: &'a dyn Fn(usize) -> Cow<'a, Array>,
-        columns: &'a [f64],
+        columns: &'a Quantities,
     ) -> Moment<'a> {
         Moment {
             observer: self,
@@ -187,7 +188,7 @@ impl Moment<'_> {
                 grid.maximum(|row| values.row(row).iter().map(|z| z.re)).into()
             }
             Some(Symbol::At(formula, point)) => self.at(formula, point),
-            Some(&Symbol::Column(number)) => self.columns[number].into(),
+            Some(&Symbol::Column(quantity)) => self.columns.of_column(quantity).into(),
             _ => self.time.into(),
         };
         self.numbers.borrow_mut().insert(input, value);

@@ -1,8 +1,10 @@
 //! An [`Output`] on a grid: the rows, pictures and snapshots of a run.
 
-use super::{Output, TAIL};
+use super::{Column, Output, TAIL};
+use crate::fields::Fields;
 use crate::initial::Stored;
 use crate::observe::{Moment, Observer, is_complex};
+use crate::quantities::Quantities;
 use crate::vortices;
 use crate::watch::Inspector;
 use halocline_diagnostics::{Error, Result, Warning, Warnings};
@@ -29,9 +31,6 @@ pub(crate) struct Recorder {
     warnings: Warnings,
 }
 
-/// A model's field by its number.
-pub(crate) type Fields<'a> = &'a dyn Fn(usize) -> Cow<'a, Array>;
-
 impl Output {
     /// Collective.
     pub fn on(mut self, grid: &Arc<Grid>) -> Result<Recorder> {
@@ -52,16 +51,14 @@ impl Output {
 
 impl Recorder {
     pub fn columns(&self) -> Vec<String> {
-        let own = self.output.columns.iter().map(|column| column.1.to_owned());
-        own.chain(self.output.observables.iter().map(|named| named.0.clone()))
-            .chain(self.output.vortices.iter().map(|_| "vortices".to_owned()))
-            .collect()
+        self.output.columns.iter().map(|column| column.name().to_owned()).collect()
     }
 
     fn with_moment<R>(
         &self,
-        (time, fields): (f64, Fields),
-        own: &[f64],
+        time: f64,
+        fields: Fields,
+        own: &Quantities,
         look: impl FnOnce(&Moment) -> R,
     ) -> R {
         let fetch = |number: usize| match number.checked_sub(self.output.unknowns.len()) {
@@ -76,22 +73,30 @@ impl Recorder {
     /// The row of [`Self::columns`], given the model's own values, and perhaps with pictures.
     pub fn record(
         &mut self,
-        (time, fields): (f64, Fields),
-        own: &[f64],
+        time: f64,
+        fields: Fields,
+        own: &Quantities,
         draw: bool,
     ) -> Result<Record> {
         let (output, grid, draw) =
             (&self.output, &*self.observer.grid, draw && self.output.pictures.frames > 0);
-        self.with_moment((time, fields), own, |moment| {
-            let mut history: Vec<f64> = output.columns.iter().map(|column| own[column.0]).collect();
-            let mut found = json!({ "time": time });
-            for (name, formula) in &output.observables {
-                history.push(self.observable(moment, name, formula)?);
-            }
-            if let Some(region) = &output.vortices {
-                let (count, vortices) = vortices::find(moment.field(0), &moment.observed(region))?;
-                found["vortices"] = json!(vortices);
-                history.push(count as f64);
+        self.with_moment(time, fields, own, |moment| {
+            let (mut history, mut found) = (Vec::new(), json!({ "time": time }));
+            let mut has_vortices = false;
+            for column in &output.columns {
+                history.push(match column {
+                    Column::Time => time,
+                    Column::Quantity(quantity) => own.of_column(*quantity),
+                    Column::Observable { name, formula } => {
+                        self.observable(moment, name, formula)?
+                    }
+                    Column::Vortices { region } => {
+                        let (count, places) =
+                            vortices::find(moment.field(0), &moment.observed(region))?;
+                        (found["vortices"], has_vortices) = (json!(places), true);
+                        count as f64
+                    }
+                });
             }
             if draw {
                 found["sides"] = output.pictures.sides(grid);
@@ -106,7 +111,7 @@ impl Recorder {
             Ok(Record {
                 history,
                 timing: Vec::new(),
-                measurement: (draw || output.vortices.is_some()).then_some(found),
+                measurement: (draw || has_vortices).then_some(found),
             })
         })
     }
@@ -143,9 +148,9 @@ impl Recorder {
         self.inspector.check_stationary(fields, potential)
     }
 
-    pub fn save(&mut self, (time, fields): (f64, Fields), folder: &Path, step: u64) -> Result<()> {
+    pub fn save(&mut self, time: f64, fields: Fields, folder: &Path, step: u64) -> Result<()> {
         let mut snapshots = std::mem::take(&mut self.snapshots);
-        let written = self.with_moment((time, fields), &[], |moment| {
+        let written = self.with_moment(time, fields, &Quantities::default(), |moment| {
             let derived: Vec<Array> =
                 self.output.derived.iter().map(|named| moment.observed(&named.1).array()).collect();
             for (named, _) in

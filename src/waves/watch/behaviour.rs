@@ -1,5 +1,6 @@
 //! What a model tells the watch about its equation and its scheme.
 
+use crate::quantities::Quantity;
 use halocline_formula::Formula;
 
 /// What the equation lets a quantity do, as long as its potential is real.
@@ -61,9 +62,8 @@ pub(crate) enum Space {
 pub(crate) struct Behaviour {
     pub motion: Motion,
     pub space: Space,
-    /// The laws of the model's columns, and of its [unlisted](crate::model::Stepper::unlisted)
-    /// quantities. The first is a norm of the field.
-    pub laws: Vec<(&'static str, Law)>,
+    /// The laws of the quantities that the stepper works out. The first is a norm of the field.
+    pub laws: Vec<(Quantity, Law)>,
     /// Whether a constant in the potential adds to the energy, whose value then is no scale.
     pub energy_has_offset: bool,
     /// All formulas of the equation, each with its key.
@@ -96,7 +96,7 @@ impl Behaviour {
         Self {
             motion,
             space: Space::Spectral,
-            laws: vec![("mass", Law::Conserved)],
+            laws: vec![(Quantity::Mass, Law::Conserved)],
             energy_has_offset: false,
             coefficients: Vec::new(),
             potential: Formula::constant(0.0),

@@ -1,10 +1,12 @@
 //! The watch on the ends of the box in the course of a run.
 
-use super::edges::{Ends, Extent, REACHED, WRAPPED, number, small_box, widening};
-use super::start::Data;
-use super::{Inspector, Look, Watch};
+use super::edges::{Ends, Extent, REACHED, WRAPPED, small_box, widening};
+use super::fault::{Fault, Finding};
+use super::inspector::Inspector;
+use super::start::InitialData;
+use super::{Look, Watch};
 use crate::clock::LONGEST_STRETCH;
-use halocline_diagnostics::Warning;
+use crate::messages::number;
 use halocline_linalg::C64;
 use halocline_sampling::sampler::Range;
 use halocline_spectral::{Axis, Spectrum};
@@ -78,7 +80,8 @@ impl Watch {
 
     /// Whether the potential and the initial data have the period of an axis, which then is meant as a ring.
     fn is_ring(&self, inspector: &Inspector, look: &Look, axis: usize) -> bool {
-        let mut data = Data::all(inspector, look.initial, self.behaviour.members.min(1)).peekable();
+        let mut data =
+            InitialData::all(inspector, look.initial, self.behaviour.members.min(1)).peekable();
         self.ends[axis] == Ends::Joined { repeats: true }
             && data.peek().is_some()
             && data.all(|data| data.repeats(axis))
@@ -87,8 +90,14 @@ impl Watch {
     /// The axes at whose ends the field has newly arrived, each with the part of its peak density there.
     pub(super) fn arrivals(&self, inspector: &Inspector, mut extent: Extent) -> Vec<(usize, f64)> {
         // The short waves of these faults fill any box.
-        let faults = ["collapse", "long-step", "coarse-grid", "aliased-data", "amplifying-layer"];
-        if faults.iter().any(|kind| self.has_reported(kind, None)) {
+        let faults = [
+            Fault::Collapse,
+            Fault::LongStep,
+            Fault::CoarseGrid,
+            Fault::AliasedData,
+            Fault::AmplifyingLayer,
+        ];
+        if faults.iter().any(|&fault| self.has_reported(fault, None)) {
             return Vec::new();
         } else if self.ends.iter().any(|ends| matches!(ends, Ends::Absorbing(_))) {
             // What is left when nearly all has been absorbed does not count.
@@ -96,7 +105,7 @@ impl Watch {
         }
         let arrival = |(k, axis): (usize, &Axis)| {
             let (ends, level) = match self.ends[k] {
-                _ if self.has_reported("small-box", Some(axis.name)) => return None,
+                _ if self.has_reported(Fault::SmallBox, Some(axis.name)) => return None,
                 Ends::Cutting { ends, is_sloped } => {
                     (ends, if is_sloped { REACHED } else { WRAPPED })
                 }
@@ -138,7 +147,7 @@ impl Watch {
                         "by t = {time} {share:.1e} of the peak density has got through the absorber along {}, and comes back; {advice}",
                         axis.name
                     );
-                    warnings.push(Warning::new("weak-absorber", message).about(axis.name));
+                    warnings.push(Finding::new(Fault::WeakAbsorber, message).about(axis.name));
                 }
                 _ if self.is_ring(inspector, look, k) => {}
                 _ => warnings.push(wrap_round(axis, "the field", look.time, look.end)),
@@ -150,7 +159,8 @@ impl Watch {
     /// Looks for real waves at the periodic ends.
     pub(super) fn check_waves(&mut self, inspector: &Inspector, look: &Look) {
         let (mut waves, mut warnings) = (std::mem::take(&mut self.memory.waves_away), Vec::new());
-        let is_sound = !["collapse", "long-step"].iter().any(|kind| self.has_reported(kind, None));
+        let is_sound =
+            ![Fault::Collapse, Fault::LongStep].iter().any(|&fault| self.has_reported(fault, None));
         for wave in waves.iter_mut().filter(|wave| is_sound && wave.is_away.contains(&true)) {
             let mut extent = Extent::of([(look.fields)(wave.field)]);
             wave.highest_peak = wave.highest_peak.max(extent.peak);
@@ -172,7 +182,7 @@ impl Watch {
 }
 
 /// The box that is advised holds a wave that goes on at the same speed up to the end of the run.
-fn wrap_round(axis: &Axis, what: &str, time: f64, end: f64) -> Warning {
+fn wrap_round(axis: &Axis, what: &str, time: f64, end: f64) -> Finding {
     let factor = (1.25 * end / time).log2().ceil().exp2().clamp(2.0, WIDEST);
     let message = format!(
         "by t = {} {what} has reached the periodic boundary along {}, and comes back in from the other side; {}",
@@ -180,5 +190,5 @@ fn wrap_round(axis: &Axis, what: &str, time: f64, end: f64) -> Warning {
         axis.name,
         widening(axis, factor as usize)
     );
-    Warning::new("wrap-round", message).about(axis.name)
+    Finding::new(Fault::WrapRound, message).about(axis.name)
 }

@@ -1,7 +1,7 @@
 //! Whether the nodes see all of a coefficient: a lattice may be aliased, and a thin barrier may lie
 //! between two nodes, without a trace in the field.
 
-use crate::survey::{at_density, coarse_grid, largest};
+use crate::survey::{at_density, largest, survey_grid};
 use halocline_diagnostics::Warning;
 use halocline_formula::Formula;
 use halocline_linalg::C64;
@@ -21,7 +21,7 @@ fn is_hidden(formula: &Formula, axes: &[Axis], number: usize) -> bool {
         true => axis,
         false => Axis { points: axis.points.min(LINES), ..axis },
     };
-    let grid = coarse_grid(&axes.iter().enumerate().map(few).collect::<Vec<_>>(), f64::INFINITY);
+    let grid = survey_grid(&axes.iter().enumerate().map(few).collect::<Vec<_>>(), f64::INFINITY);
     let size = |terms: &[(f64, f64)]| {
         let sum = terms.iter().fold(Formula::constant(0.0), |sum, &(cells, weight)| {
             let offset = [0, 1, 2].map(|k| f64::from(k == number) * cells * axes[number].spacing());

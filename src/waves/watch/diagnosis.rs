@@ -1,12 +1,12 @@
 //! From a symptom to its cause: collapse, a step that is too long, or a grid that is too coarse.
 
+use super::Watch;
 use super::behaviour::{Motion, Space};
-use super::edges::number;
-use super::inspector::{COARSE, Limits, coarse_grid, unresolved};
-use super::resonance::{halved_below, resonant_step};
-use super::{Inspector, Watch};
-use crate::survey::{self, FEW_NODES, at_density, largest};
-use halocline_diagnostics::Warning;
+use super::fault::{Fault, Finding};
+use super::inspector::{COARSE, Inspector, Limits, too_coarse, unresolved};
+use super::resonance::resonant_step;
+use crate::messages::{halved_below, number};
+use crate::survey::{FEW_NODES, at_density, largest, survey_grid};
 use halocline_sampling::scope::LOCAL;
 use halocline_spectral::{Axis, Basis, Spectrum};
 
@@ -22,7 +22,7 @@ pub(super) struct Drift {
 
 /// The sum of `k²` over the axes that are lengths.
 pub(super) fn mean_square(axes: &[Axis], spectrum: &Spectrum) -> f64 {
-    let lengths = axes.iter().enumerate().filter(|(_, axis)| axis.name != "theta");
+    let lengths = axes.iter().enumerate().filter(|(_, axis)| !axis.is_angle);
     lengths.map(|(k, _)| spectrum.mean_squares[k]).sum()
 }
 
@@ -36,10 +36,9 @@ impl Watch {
         let Motion::Schrodinger { dispersion, .. } = behaviour.motion else { return false };
         let count = |axis: &Axis| match axis.basis {
             Basis::Radial => 2.0,
-            _ => f64::from(axis.points > 1 && axis.name != "theta"),
+            _ => f64::from(axis.points > 1 && !axis.is_angle),
         };
-        let (dimension, grid) =
-            (axes.iter().map(count).sum::<f64>(), survey::coarse_grid(axes, FEW_NODES));
+        let (dimension, grid) = (axes.iter().map(count).sum::<f64>(), survey_grid(axes, FEW_NODES));
         let [here, denser, densest] = [1.0, 1e4, 1e6].map(|factor| {
             let formula = at_density(&behaviour.nonlinearity, factor * memory.highest_peak);
             largest(&grid, &formula, time, |z| -z.re)
@@ -82,7 +81,7 @@ impl Watch {
         }
     }
 
-    fn long_step(&self, axes: &[Axis], drift: &Drift, resonates: bool, time: f64) -> Warning {
+    fn long_step(&self, axes: &[Axis], drift: &Drift, resonates: bool, time: f64) -> Finding {
         let accurate = self.step / (16.0 * drift.excess.min(1e3)).powf(1.0 / f64::from(self.order));
         let (cause, limit) = match resonates {
             true => (
@@ -101,17 +100,17 @@ impl Watch {
             drift.symptom,
             halved_below(self.step, limit)
         );
-        Warning::new("long-step", message)
+        Finding::new(Fault::LongStep, message)
     }
 
-    fn collapse(&self, time: f64) -> Warning {
+    fn collapse(&self, time: f64) -> Finding {
         let message = format!(
             "by t = {} the attraction has raised the peak density {:.1} times, and the grid or the step no longer follows: the field collapses, and a finer grid only puts that off; weaken the attraction in [model] or lower the mass, or stop at time.end = {}",
             number(time),
             self.memory.highest_peak / self.memory.first_peak,
             number(self.memory.sound_until)
         );
-        Warning::new("collapse", message)
+        Finding::new(Fault::Collapse, message)
     }
 
     /// The causes of a drift, and of whatever the spectrum shows. A fault that has been reported spoils
@@ -122,13 +121,13 @@ impl Watch {
         spectrum: &Spectrum,
         drift: Option<Drift>,
         time: f64,
-    ) -> Vec<Warning> {
-        let (axes, has) = (inspector.axes(), |kind: &str| self.has_reported(kind, None));
+    ) -> Vec<Finding> {
+        let (axes, has) = (inspector.axes(), |fault: Fault| self.has_reported(fault, None));
         let coarse: Vec<(usize, String)> = (0..axes.len())
             .filter(|&k| {
-                !["small-box", "weak-absorber"]
+                ![Fault::SmallBox, Fault::WeakAbsorber]
                     .iter()
-                    .any(|kind| self.has_reported(kind, Some(axes[k].name)))
+                    .any(|&fault| self.has_reported(fault, Some(axes[k].name)))
             })
             .filter_map(|k| Some((k, unresolved(&axes[k], k, spectrum, self.limits(&axes[k], k))?)))
             .collect();
@@ -139,16 +138,17 @@ impl Watch {
             let symptom = format!("{:.1e} of the mass is in short waves", spectrum.above);
             (resonates && shows).then_some(Drift { symptom, excess: 1.0 })
         });
-        let is_spoilt = has("collapse") || has("aliased-data") || has("amplifying-layer");
+        let is_spoilt =
+            has(Fault::Collapse) || has(Fault::AliasedData) || has(Fault::AmplifyingLayer);
         if is_spoilt || drift.is_none() && coarse.is_empty() {
             return Vec::new();
         } else if self.is_collapsing(axes, spectrum, time) {
             return vec![self.collapse(time)];
-        } else if has("long-step") {
+        } else if has(Fault::LongStep) {
             return Vec::new();
         }
         // At a boundary that cuts the potential, no step is short enough.
-        let drift = drift.filter(|_| !has("small-box"));
+        let drift = drift.filter(|_| !has(Fault::SmallBox));
         if let Some(drift) = drift.as_ref().filter(|_| resonates) {
             return vec![self.long_step(axes, drift, true, time)];
         }
@@ -161,7 +161,7 @@ impl Watch {
             _ => String::new(),
         };
         let grid = |(k, cause): &(usize, String)| {
-            coarse_grid(&axes[*k], &format!("at t = {}, {cause}", number(time)), &more)
+            too_coarse(&axes[*k], &format!("at t = {}, {cause}", number(time)), &more)
         };
         let step = drift.map(|drift| self.long_step(&finer, &drift, false, time));
         coarse.iter().map(grid).chain(step).collect()

@@ -2,9 +2,10 @@
 //! and is small in each step, but the frequency that such a scheme gives to each wave is known.
 
 use super::behaviour::{Motion, Space};
-use super::edges::number;
-use super::{Inspector, Look, Watch};
-use halocline_diagnostics::Warning;
+use super::fault::{Fault, Finding};
+use super::inspector::Inspector;
+use super::{Look, Watch};
+use crate::messages::number;
 
 /// The part of its norm by which the drift may have changed the field.
 const TOLERATED: f64 = 0.05;
@@ -42,7 +43,7 @@ impl Watch {
     }
 
     /// Warns of the axes, and of the step, whose drift has grown too large.
-    pub(super) fn phase_drift(&self, inspector: &Inspector, look: &Look) -> Vec<Warning> {
+    pub(super) fn phase_drift(&self, inspector: &Inspector, look: &Look) -> Vec<Finding> {
         // The modes of a radius are not known.
         if self.behaviour.has_exact_free_motion || inspector.grid.is_polar() {
             return Vec::new();
@@ -66,7 +67,7 @@ impl Watch {
                 let message = format!(
                     "{symptom}, since the step slows them; take time.step = {step:?} or less"
                 );
-                return Warning::new("long-step", message);
+                return Finding::new(Fault::LongStep, message);
             }
             let axis = &inspector.grid.axes[k];
             let message = format!(
@@ -74,7 +75,7 @@ impl Watch {
                 parts * axis.points,
                 name = axis.name
             );
-            Warning::new("coarse-grid", message).about(axis.name)
+            Finding::new(Fault::CoarseGrid, message).about(axis.name)
         };
         let last = at_end(1);
         (0..=STEP).filter(|&k| last[k] > TOLERATED).map(warning).collect()

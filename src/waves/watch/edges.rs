@@ -1,7 +1,8 @@
 //! Whether a field keeps away from the ends of its box, where these are no part of the problem.
 
-use crate::survey::{FEW_NODES, at_density, coarse_grid, largest};
-use halocline_diagnostics::Warning;
+use super::fault::{Fault, Finding};
+use crate::messages::number;
+use crate::survey::{FEW_NODES, at_density, largest, survey_grid};
 use halocline_formula::Formula;
 use halocline_linalg::C64;
 use halocline_spectral::{Array, Axis, Basis};
@@ -112,8 +113,8 @@ impl Ends {
         coefficients: &[Formula],
         has_layer: bool,
     ) -> Self {
-        let (axis, grid) = (&axes[number], &coarse_grid(axes, FEW_NODES));
-        if axis.points == 1 || axis.name == "theta" {
+        let (axis, grid) = (&axes[number], &survey_grid(axes, FEW_NODES));
+        if axis.points == 1 || axis.is_angle {
             return Self::Physical;
         }
         let at = |formula: &Formula, part: f64| {
@@ -188,17 +189,12 @@ pub(super) fn widening(axis: &Axis, factor: usize) -> String {
     )
 }
 
-/// A number to seven digits, as an input would have it.
-pub(crate) fn number(value: f64) -> String {
-    format!("{:?}", format!("{value:.6e}").parse().unwrap_or(value))
-}
-
 /// `when` starts the sentence.
-pub(super) fn small_box(axis: &Axis, when: &str, share: f64) -> Warning {
+pub(super) fn small_box(axis: &Axis, when: &str, share: f64) -> Finding {
     let message = format!(
         "{when}the density at the edge of the box along {} is {share:.1e} of its peak, and the box cuts the potential there, so it is too small; {}",
         axis.name,
         widening(axis, 2)
     );
-    Warning::new("small-box", message).about(axis.name)
+    Finding::new(Fault::SmallBox, message).about(axis.name)
 }

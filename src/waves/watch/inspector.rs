@@ -2,8 +2,8 @@
 
 use super::coefficients::hidden_structure;
 use super::edges::{Ends, Extent, REACHED, small_box};
-use crate::initial::Unknown;
-use crate::output::Fields;
+use super::fault::{Fault, Finding};
+use crate::fields::{Fields, Unknown};
 use halocline_diagnostics::Warning;
 use halocline_formula::Formula;
 use halocline_sampling::sampler::Range;
@@ -92,7 +92,7 @@ impl Inspector {
     }
 
     /// Warns of the axes whose box is too small for a stationary state in this potential.
-    pub(super) fn check_box(&self, extent: Extent, potential: &Formula) -> Vec<Warning> {
+    pub(super) fn check_box(&self, extent: Extent, potential: &Formula) -> Vec<Finding> {
         let along = |(k, axis): (usize, &Axis)| {
             let share = match self.ends(k, potential, std::slice::from_ref(potential), false) {
                 Ends::Cutting { ends, .. } => Some(extent.share(k, ends)),
@@ -116,10 +116,11 @@ impl Inspector {
         let is_whole =
             |(_, axis): &(usize, &Axis)| cut.iter().all(|warning| warning.subject != axis.name);
         let coarse = self.axes().iter().enumerate().filter(is_whole).filter_map(|(k, axis)| {
-            Some(coarse_grid(axis, &unresolved(axis, k, &spectrum, limits)?, ""))
+            Some(too_coarse(axis, &unresolved(axis, k, &spectrum, limits)?, ""))
         });
         let hidden = hidden_structure(&[("model.potential", potential.clone())], self.axes());
-        cut.iter().cloned().chain(coarse).chain(hidden).collect()
+        let coarse: Vec<Finding> = coarse.collect();
+        cut.into_iter().chain(coarse).map(Warning::from).chain(hidden).collect()
     }
 }
 
@@ -151,18 +152,18 @@ pub(super) fn unresolved(
     if tail > limits.tail {
         Some(format!("{tail:.1e} of the field lies in the last tenth of its spectrum"))
     } else {
-        (turn > limits.turn && axis.name != "theta").then(|| {
+        (turn > limits.turn && !axis.is_angle).then(|| {
             format!("the field turns by {turn:.2} from node to node, which is much for finite differences")
         })
     }
 }
 
 /// `more` ends the advice.
-pub(super) fn coarse_grid(axis: &Axis, cause: &str, more: &str) -> Warning {
+pub(super) fn too_coarse(axis: &Axis, cause: &str, more: &str) -> Finding {
     let message = format!(
         "{cause}, so the grid is too coarse along {0}; raise grid.{0}.points to {1} or more{more}",
         axis.name,
         2 * axis.points
     );
-    Warning::new("coarse-grid", message).about(axis.name)
+    Finding::new(Fault::CoarseGrid, message).about(axis.name)
 }

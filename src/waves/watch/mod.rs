@@ -11,31 +11,34 @@ mod coefficients;
 mod diagnosis;
 mod dispersion;
 mod edges;
+mod fault;
 mod inspector;
 mod laws;
 mod resonance;
 mod start;
+mod step_error;
 
 pub(super) use behaviour::{Behaviour, Law, Motion, Space};
 pub(super) use coefficients::hidden_structure;
-pub(super) use edges::number;
 pub(super) use inspector::Inspector;
-pub(super) use resonance::{foresee_resonance, halved_below};
+pub(super) use resonance::foresee_resonance;
+pub(super) use step_error::{MULTISTEP, ONE_STEP, StepError};
 
 use super::clock::LONGEST_STRETCH;
+use super::fields::Fields;
 use super::initial::Initial;
-use super::output::Fields;
-use super::survey::exchange;
-use super::trial::StepError;
+use super::messages::number;
+use super::quantities::{Quantities, Quantity};
 use boundary::WaveAway;
 use diagnosis::{Drift, mean_square};
 use edges::Ends;
-use halocline_diagnostics::{Error, Result, Warning, Warnings};
+use fault::{Fault, Finding};
+use halocline_diagnostics::{Error, Result, Warnings};
 use halocline_formula::Formula;
 use halocline_spectral::{Axis, Spectrum};
-use laws::{TOLERANCE, Tracked};
+use laws::Tracked;
 use serde::{Deserialize, Serialize};
-use start::Data;
+use start::InitialData;
 
 /// The steps between spectra grow with the run from the first of these to the second.
 const SPECTRUM_EVERY: [u64; 2] = [10, 200];
@@ -43,8 +46,6 @@ const SPECTRUM_EVERY: [u64; 2] = [10, 200];
 const LARGE_GRID: f64 = 1e5;
 /// At this turn in a step, a rule of second order gets the speed of a wave wrong by about 6 %.
 const LARGEST_TURN: f64 = 0.5;
-/// A matched layer amplifies if the mass rises by the first part of its lowest value and the second of its first.
-const LAYER_GAIN: [f64; 2] = [0.1, 1e-5];
 
 /// What a checkpoint holds of the watch.
 #[derive(Default, Serialize, Deserialize)]
@@ -70,8 +71,8 @@ struct Memory {
     next_trial: u64,
     /// The last time at which the spectrum showed nothing wrong.
     sound_until: f64,
-    /// The kinds and subjects of the warnings so far.
-    reported: Vec<[String; 2]>,
+    /// The faults so far, each with its subject.
+    reported: Vec<(Fault, String)>,
 }
 
 /// The run at the end of a stretch.
@@ -81,8 +82,8 @@ pub(super) struct Look<'a> {
     /// The time at which the run ends.
     pub end: f64,
     pub fields: Fields<'a>,
-    /// The model's quantities by name. It is empty at a step without a row.
-    pub quantities: &'a [(&'static str, f64)],
+    /// The model's quantities. There are none at a step without a row.
+    pub quantities: &'a Quantities,
     pub is_last: bool,
     pub initial: &'a Initial,
     /// The relative error of one step from here, if the scheme can estimate it.
@@ -127,35 +128,35 @@ impl Watch {
         serde_json::from_str(text).map(|memory| self.memory = memory).is_ok()
     }
 
-    /// Of this kind, and about this subject or any.
-    fn has_reported(&self, kind: &str, subject: Option<&str>) -> bool {
+    /// Whether a fault has been reported, about this subject or with `None` about any.
+    fn has_reported(&self, fault: Fault, subject: Option<&str>) -> bool {
         let mut reported = self.memory.reported.iter();
         reported
-            .any(|[known, about]| known == kind && subject.is_none_or(|subject| subject == about))
+            .any(|(known, about)| *known == fault && subject.is_none_or(|subject| subject == about))
     }
 
-    fn report(&mut self, raised: &Warnings, warnings: Vec<Warning>) {
-        for warning in &warnings {
-            if !self.has_reported(&warning.kind, Some(&warning.subject)) {
-                self.memory.reported.push([warning.kind.clone(), warning.subject.clone()]);
+    fn report(&mut self, raised: &Warnings, findings: Vec<Finding>) {
+        for finding in findings {
+            if !self.has_reported(finding.fault, Some(finding.subject)) {
+                self.memory.reported.push((finding.fault, finding.subject.to_owned()));
             }
+            raised.raise(finding.into());
         }
-        raised.extend(warnings);
     }
 
     /// Looks at the formulas of the initial data. Collective.
     pub fn check_data(&mut self, inspector: &Inspector, initial: &Initial, raised: &Warnings) {
-        let data = Data::all(inspector, initial, self.behaviour.members);
+        let data = InitialData::all(inspector, initial, self.behaviour.members);
         self.report(raised, data.flat_map(|data| data.check(&self.behaviour)).collect());
     }
 
     /// Takes the state as the one to compare with, at time zero or after a checkpoint that has no
     /// memory. `lawless` are the quantities whose laws do not hold for this state.
-    pub fn begin(&mut self, inspector: &mut Inspector, look: &Look, lawless: &[&str]) {
-        let track = |&(name, law): &(&str, Law)| {
-            let &(_, first) = look.quantities.iter().find(|quantity| quantity.0 == name)?;
-            let law = if lawless.contains(&name) { Law::Free } else { law };
-            first.is_finite().then(|| Tracked { name: name.to_owned(), law, first, lowest: first })
+    pub fn begin(&mut self, inspector: &mut Inspector, look: &Look, lawless: &[Quantity]) {
+        let track = |&(quantity, law): &(Quantity, Law)| {
+            let first = look.quantities.get(quantity)?;
+            let law = if lawless.contains(&quantity) { Law::Free } else { law };
+            first.is_finite().then_some(Tracked { quantity, law, first, lowest: first })
         };
         let extent = inspector.extent(look.fields);
         let spectrum = inspector.spectrum(look.fields, self.behaviour.resonant_square(self.step));
@@ -191,73 +192,11 @@ impl Watch {
                 "the field starts as zero on all nodes, and so stays zero; give initial.{} values within the box",
                 look.initial.complex_names().join(" or initial.")
             );
-            self.report(look.warnings, vec![Warning::new("zero-field", message)]);
+            self.report(look.warnings, vec![Finding::new(Fault::ZeroField, message)]);
         }
         self.report_arrivals(inspector, look, &self.arrivals(inspector, extent), &spectrum);
         let drift = self.fast_turn(inspector.axes(), &spectrum);
         self.inspect(inspector, look, &spectrum, drift);
-    }
-
-    /// The part of the field that absorbers at the ends have left. Its faults count as parts of the whole.
-    fn unabsorbed(&self, look: &Look) -> f64 {
-        let absorbs = self.ends.iter().any(|ends| matches!(ends, Ends::Absorbing(_)));
-        let Some(norm) = self.memory.tracked.first().filter(|_| absorbs) else { return 1.0 };
-        let now = look.quantities.iter().find(|quantity| quantity.0 == norm.name);
-        (now.map_or(norm.lowest, |found| found.1) / norm.first).min(1.0)
-    }
-
-    /// What the drift of a quantity is measured by.
-    fn scale(&self, tracked: &Tracked) -> f64 {
-        let (memory, size) = (&self.memory, tracked.first.abs());
-        match tracked.name.as_str() {
-            "energy" if self.behaviour.energy_has_offset => memory.kinetic_energy + 1e-6 * size,
-            "energy" => memory.kinetic_energy + size,
-            name if name.starts_with("momentum") => {
-                let [mass, energy] =
-                    [0, 1].map(|k| memory.tracked.get(k).map_or(0.0, |one| one.first));
-                size + (mass * (memory.kinetic_energy + energy.abs())).sqrt()
-            }
-            _ => size,
-        }
-    }
-
-    /// The first quantity that breaks its law, by its number, and how.
-    fn drift(&self, look: &Look) -> Option<(usize, Drift)> {
-        if self.has_reported("zero-field", None) {
-            return None;
-        }
-        self.memory.tracked.iter().enumerate().find_map(|(k, tracked)| {
-            let &(_, value) = look.quantities.iter().find(|quantity| quantity.0 == tracked.name)?;
-            let mut tolerated = TOLERANCE * self.scale(tracked);
-            if k == 0 && self.behaviour.unmatched_absorber.is_some() {
-                let gain = (LAYER_GAIN[0] * tracked.lowest).max(LAYER_GAIN[1] * tracked.first);
-                tolerated = tolerated.min(gain);
-            }
-            let excess = tracked.excess(value) / tolerated;
-            (excess > 1.0).then(|| (k, Drift { symptom: tracked.breach(value), excess }))
-        })
-    }
-
-    /// Finds out whether the potential has had an imaginary part, which changes the laws.
-    fn review_laws(&mut self, inspector: &Inspector, time: f64) {
-        let times =
-            [1.0, 0.0, 0.999, 0.97, 0.89, 0.77, 0.62, 0.47, 0.31, 0.13].map(|part| part * time);
-        let densities = [1.0, 0.1, 1e-6].map(|part| part * self.memory.highest_peak);
-        let potential = self.behaviour.potential.plus(&self.behaviour.nonlinearity);
-        let exchange = exchange(&inspector.grid, &potential, &times, &densities);
-        for (k, tracked) in self.memory.tracked.iter_mut().enumerate() {
-            tracked.allow_for(exchange, k == 0);
-        }
-    }
-
-    fn update_scales(&mut self, axes: &[Axis], spectrum: &Spectrum) {
-        // A field that is nearly uniform has the scale of the longest waves.
-        let lengths = axes.iter().filter(|axis| axis.name != "theta");
-        let longest = lengths.map(Axis::length).fold(0.0, f64::max);
-        let (memory, square) = (&mut self.memory, mean_square(axes, spectrum) + longest.powi(-2));
-        let mass = memory.tracked.first().map_or(0.0, |norm| norm.first);
-        memory.mean_square = memory.mean_square.max(square);
-        memory.kinetic_energy = mass * self.behaviour.motion.energy(memory.mean_square);
     }
 
     /// A scheme that approximates the free motion can keep all laws while its waves go at the wrong speed.
@@ -272,8 +211,10 @@ impl Watch {
     /// Where no conserved energy vouches for the step, a step is compared with two of half the length.
     fn trial(&mut self, look: &Look) -> Option<Drift> {
         let memory = &mut self.memory;
-        let has_energy =
-            memory.tracked.iter().any(|one| one.name == "energy" && one.law == Law::Conserved);
+        let has_energy = memory
+            .tracked
+            .iter()
+            .any(|one| one.quantity == Quantity::Energy && one.law == Law::Conserved);
         let is_vouched_for = has_energy && self.behaviour.has_exact_free_motion;
         if is_vouched_for || look.step == 0 || look.step < memory.next_trial && !look.is_last {
             return None;
@@ -326,7 +267,7 @@ impl Watch {
                 drift.symptom
             );
             self.memory.tracked[0].law = Law::Free;
-            self.report(look.warnings, vec![Warning::new("amplifying-layer", message)]);
+            self.report(look.warnings, vec![Finding::new(Fault::AmplifyingLayer, message)]);
         }
         let is_due = suspect.is_some() || look.step >= self.memory.next_spectrum || look.is_last;
         // The fields of a density matrix take as long as many steps.
@@ -348,15 +289,15 @@ impl Watch {
                     self.memory.tracked[broken].law = Law::Free;
                     Some(drift)
                 }
-                None if self.has_reported("long-step", None) => None,
+                None if self.has_reported(Fault::LongStep, None) => None,
                 None => self.fast_turn(inspector.axes(), &spectrum).or_else(|| self.trial(look)),
             };
             self.inspect(inspector, look, &spectrum, drift);
             self.check_waves(inspector, look);
         }
         for tracked in &mut self.memory.tracked {
-            let value = look.quantities.iter().find(|quantity| quantity.0 == tracked.name);
-            tracked.lowest = value.iter().fold(tracked.lowest, |lowest, found| lowest.min(found.1));
+            let value = look.quantities.get(tracked.quantity);
+            tracked.lowest = value.into_iter().fold(tracked.lowest, f64::min);
         }
         Ok(())
     }

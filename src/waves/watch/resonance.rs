@@ -1,7 +1,7 @@
 //! The steps at which a split nonlinear Schrödinger equation is unstable (Weideman and Herbst, 1986).
 
 use super::behaviour::Behaviour;
-use super::edges::number;
+use crate::messages::{halved_below, number};
 use halocline_diagnostics::Warning;
 use halocline_formula::Formula;
 use halocline_sampling::sampler::Sampler;
@@ -13,14 +13,9 @@ const FATAL_GROWTH: f64 = 30.0;
 
 /// The step at which the shortest wave of a grid turns by π. It is infinite for an unsplit scheme.
 pub(super) fn resonant_step(behaviour: &Behaviour, axes: &[Axis]) -> f64 {
-    let even = axes.iter().filter(|axis| axis.basis != Basis::Radial && axis.name != "theta");
+    let even = axes.iter().filter(|axis| axis.basis != Basis::Radial && !axis.is_angle);
     let square: f64 = even.map(|axis| Differences::Spectral.highest(axis).powi(2)).sum();
     behaviour.resonant_square(1.0) / square
-}
-
-/// The step halved until it is below a limit, so that it still divides all times that it did.
-pub(crate) fn halved_below(step: f64, limit: f64) -> f64 {
-    step / (step / limit).log2().ceil().clamp(1.0, 60.0).exp2()
 }
 
 /// Foresees the instability for a field of this density, given on a grid of few nodes.
@@ -31,7 +26,8 @@ pub(crate) fn foresee_resonance(
     behaviour: &Behaviour,
     axes: &[Axis],
     density: &Array,
-    [step, end]: [f64; 2],
+    step: f64,
+    end: f64,
 ) -> Option<Warning> {
     let (limit, grid) = (resonant_step(behaviour, axes), &density.grid);
     let denser = behaviour.nonlinearity.with(LOCAL, &Formula::input(LOCAL).scaled(1.01));

@@ -3,9 +3,10 @@
 
 use super::behaviour::{Behaviour, Space};
 use super::edges::{Extent, REACHED, band, widening};
-use super::inspector::{FILLS, Inspector, coarse_grid};
-use crate::initial::{Initial, Unknown};
-use halocline_diagnostics::Warning;
+use super::fault::{Fault, Finding};
+use super::inspector::{FILLS, Inspector, too_coarse};
+use crate::fields::Unknown;
+use crate::initial::Initial;
 use halocline_linalg::{ONE, Vector};
 use halocline_sampling::sampler::Range;
 use halocline_spectral::{Array, Axis, Basis, Differences, Differentiator};
@@ -21,7 +22,7 @@ const ROUGH: f64 = 1e-2;
 
 /// Fields of `[initial]` that are judged together: the components of a complex field, or a real wave.
 /// All methods are collective.
-pub(super) struct Data<'a> {
+pub(super) struct InitialData<'a> {
     inspector: &'a Inspector,
     initial: &'a Initial,
     names: Vec<&'a str>,
@@ -30,7 +31,7 @@ pub(super) struct Data<'a> {
     is_followed: bool,
 }
 
-impl<'a> Data<'a> {
+impl<'a> InitialData<'a> {
     /// Those that formulas give: the complex field of each member, and then the real waves.
     pub fn all(
         inspector: &'a Inspector,
@@ -68,7 +69,7 @@ impl<'a> Data<'a> {
     /// `None` where a formula has no value so far from the nodes.
     fn displaced(&self, offset: [f64; 3]) -> Option<Vec<Array>> {
         let field = |name: &&str| {
-            self.initial.displaced(&self.inspector.grid, name, (offset, self.member)).ok()
+            self.initial.displaced(&self.inspector.grid, name, offset, self.member).ok()
         };
         self.names.iter().map(field).collect()
     }
@@ -100,9 +101,9 @@ impl<'a> Data<'a> {
         extent: Extent,
         number: usize,
         space: Space,
-    ) -> Option<Warning> {
+    ) -> Option<Finding> {
         let axis = &self.inspector.grid.axes[number];
-        if axis.points == 1 || axis.name == "theta" || extent.share(number, [true; 2]) <= REACHED {
+        if axis.points == 1 || axis.is_angle || extent.share(number, [true; 2]) <= REACHED {
             return None;
         }
         // The lower components of a staggered spinor are free at a wall.
@@ -131,7 +132,7 @@ impl<'a> Data<'a> {
         let message =
             format!("{key}: along {} it {cause}, by {size:.1e} of its peak; {advice}", axis.name);
         (share > REACHED && !self.inspector.physical[number])
-            .then(|| Warning::new("small-box", message).about(axis.name))
+            .then(|| Finding::new(Fault::SmallBox, message).about(axis.name))
     }
 
     /// The part of their norm by which the formulas differ from their interpolant along some axes.
@@ -171,10 +172,10 @@ impl<'a> Data<'a> {
     }
 
     /// The warnings about these data. What reaches into a layer is absorbed there.
-    pub fn check(&self, &Behaviour { layers, space, .. }: &Behaviour) -> Vec<Warning> {
+    pub fn check(&self, &Behaviour { layers, space, .. }: &Behaviour) -> Vec<Finding> {
         let Some(values) = self.displaced([0.0; 3]) else { return Vec::new() };
         let (axes, extent) = (self.inspector.axes(), Extent::of(&values));
-        let misfits: Vec<Warning> = (0..axes.len())
+        let misfits: Vec<Finding> = (0..axes.len())
             .filter(|&k| !layers[k])
             .filter_map(|k| self.misfit(&values, extent, k, space))
             .collect();
@@ -199,7 +200,7 @@ impl<'a> Data<'a> {
                     self.points_needed(&values, k),
                     name = axis.name,
                 );
-                return Some(Warning::new("aliased-data", message).about(axis.name));
+                return Some(Finding::new(Fault::AliasedData, message).about(axis.name));
             }
             let cause = format!(
                 "{}: {:.1e} of it lies in the last tenth of its spectrum",
@@ -208,7 +209,7 @@ impl<'a> Data<'a> {
             );
             let is_free = space == Space::Staggered && axis.basis == Basis::Sine;
             (!self.is_followed && !is_free && tails[k] > ROUGH)
-                .then(|| coarse_grid(axis, &cause, ""))
+                .then(|| too_coarse(axis, &cause, ""))
         };
         even.into_iter().filter_map(along).collect()
     }

@@ -39,7 +39,7 @@ impl Diagonal {
     }
 
     /// Shows `visit` the real and the imaginary part on a row. Each is a row, one number or none.
-    pub fn on_row(&self, (row, width): (Line, usize), time: f64, visit: impl FnOnce([&[f64]; 2])) {
+    pub fn on_row(&self, row: Line, width: usize, time: f64, visit: impl FnOnce([&[f64]; 2])) {
         match self {
             Self::Table(parts) => {
                 let range = row.number * width..(row.number + 1) * width;

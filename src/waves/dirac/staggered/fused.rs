@@ -4,7 +4,8 @@
 //! upper one by a plane and a row, and so finds all that it needs in cache. Rows on the surface of a
 //! slab have neighbours elsewhere; their upper half goes before the pass, and their lower half after it.
 
-use super::{COPIES, Half, Pass, Staggered};
+use super::rows::{COPIES, Target};
+use super::{Half, Pass, Staggered};
 use halocline_linalg::C64;
 use halocline_spectral::{Array, Line, with_scratch};
 use std::ops::Range;
@@ -45,9 +46,11 @@ impl Staggered {
                 .map(|rows| rows * width);
             for (site, values) in self.sites_of(half).iter().zip(own) {
                 self.update_row(
-                    (site, row, pass),
+                    site,
+                    row,
+                    pass,
                     around,
-                    (&mut values[start..][..width], ahead),
+                    Target { line: &mut values[start..][..width], ahead },
                     scratch,
                 );
             }
@@ -77,7 +80,7 @@ impl Staggered {
                 || slabs.iter().any(|slab| k - z.start == slab.start || k - z.start + 1 == slab.end)
         };
         let (upper, lower) = state.split_at_mut(half);
-        self.update((Half::Upper, upper), lower, passes[0], is_surface);
+        self.update(Half::Upper, upper, lower, passes[0], is_surface);
         let mut rests: Vec<&mut [C64]> = state.iter_mut().map(Array::values_mut).collect();
         let cut = |slab: &Range<usize>| {
             (
@@ -95,6 +98,6 @@ impl Staggered {
             })
         });
         let (upper, lower) = state.split_at_mut(half);
-        self.update((Half::Lower, lower), upper, passes[1], is_surface);
+        self.update(Half::Lower, lower, upper, passes[1], is_surface);
     }
 }

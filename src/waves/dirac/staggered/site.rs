@@ -101,9 +101,12 @@ impl Site {
     /// `axes` are those of space.
     pub fn new(
         grid: &Arc<Grid>,
-        (equation, axes): (&Equation, &[Axis]),
-        (sheets, sheet): (&Sheets, Sheet),
-        (links, step): (Links, f64),
+        equation: &Equation,
+        axes: &[Axis],
+        sheets: &Sheets,
+        sheet: Sheet,
+        links: Links,
+        step: f64,
     ) -> Self {
         let near = |formula: &Formula, axis: usize, side: isize| {
             at_half_cells(

@@ -40,12 +40,8 @@ impl Minimiser {
 
     /// The mass of one lump of the field, for each unit of length of the axes that have one node.
     fn lump_mass(&self) -> f64 {
-        let flat = self
-            .hamiltonian
-            .grid
-            .axes
-            .iter()
-            .filter(|axis| axis.points == 1 && axis.name != "theta");
+        let flat =
+            self.hamiltonian.grid.axes.iter().filter(|axis| axis.points == 1 && !axis.is_angle);
         self.settings.mass
             / flat.map(|axis| axis.length()).product::<f64>()
             / f64::from(1 << self.settings.odd.len())
@@ -152,9 +148,9 @@ impl Minimiser {
                 .any(|centre| extended(grid).all(|(axis, _)| attracts(centre, axis)))
     }
 
-    /// The periodic axis, if there is one, at whose end the field lies because the potential, less
+    /// The number of the periodic axis, if there is one, at whose end the field lies because the potential, less
     /// the centrifugal one, is lowest there and goes on falling beyond it.
-    fn escape_axis(&self, phi: &Array) -> Option<&'static str> {
+    fn escape_axis(&self, phi: &Array) -> Option<usize> {
         let (grid, equation) = (&self.hamiltonian.grid, &self.hamiltonian.equation);
         let square = |axis: usize| Formula::input(axis).times(&Formula::input(axis));
         let effective = match equation.rotation {
@@ -203,7 +199,7 @@ impl Minimiser {
             grid.maximum(on_face) > AT_THE_EDGE * peak
                 && [(axis.from, -1.0), (axis.to, 1.0)].into_iter().any(falls)
         };
-        open.find(escapes).map(|(_, axis)| axis.name)
+        open.find(escapes).map(|(number, _)| number)
     }
 
     /// Why a field that is on its way down will reach no ground state, if that can be seen.
@@ -213,8 +209,9 @@ impl Minimiser {
         } else if self.falls_to_a_centre(phi) {
             return Some("there is no ground state: the field falls into a singularity of model.potential, the deeper the finer the grid is; soften it, as 1/sqrt(r^2 + a^2) does 1/r".to_owned());
         }
-        let (name, rotation) = (self.escape_axis(phi)?, self.hamiltonian.equation.rotation);
-        let cause = if rotation == 0.0 || name == "z" {
+        let (axis, rotation) = (self.escape_axis(phi)?, self.hamiltonian.equation.rotation);
+        let name = self.hamiltonian.grid.axes[axis].name;
+        let cause = if rotation == 0.0 || axis == 2 {
             "model.potential goes on falling beyond it; make the potential confine the field, name the axis in grid.physical_ends if it is a ring"
                 .to_owned()
         } else {

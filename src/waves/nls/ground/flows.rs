@@ -48,12 +48,12 @@ impl Minimiser {
 
     /// Half a step of (10.38) by (10.41). That is exact for a cubic equation; any other
     /// nonlinearity is taken as the line from zero density to the present one.
-    fn local_half_step(&self, bare: &Sampler, phi: &mut Array) {
+    fn local_half_step(&self, at_zero_density: &Sampler, phi: &mut Array) {
         let (step, electric) = (self.settings.step, self.hamiltonian.electric(phi, 0.0));
-        let [whole, bare] = [&self.local, bare]
+        let [whole, at_zero_density] = [&self.local, at_zero_density]
             .map(|sampler| Locals::new(phi, electric.as_ref()).array(sampler, 0.0));
         phi.update(|row, values| {
-            for ((z, w), v) in values.iter_mut().zip(whole.row(row)).zip(bare.row(row)) {
+            for ((z, w), v) in values.iter_mut().zip(whole.row(row)).zip(at_zero_density.row(row)) {
                 let change = (-step * v.re).exp_m1();
                 let span = if v.re == 0.0 { step } else { -change / v.re };
                 *z *= ((1.0 + change) / (1.0 + (w.re - v.re) * span)).sqrt();
@@ -67,10 +67,10 @@ impl Minimiser {
             Method::Differences(implicit) => self.differences(implicit, phi)?,
             _ => phi.clone(),
         };
-        if let Some((bare, flow)) = &self.splitting {
-            self.local_half_step(bare, &mut next);
+        if let Some((at_zero_density, flow)) = &self.splitting {
+            self.local_half_step(at_zero_density, &mut next);
             next.sweep(&self.hamiltonian.laplacian.stages(flow).collect::<Vec<_>>());
-            self.local_half_step(bare, &mut next);
+            self.local_half_step(at_zero_density, &mut next);
         }
         self.normalise(&mut next);
         Ok(next)

@@ -17,11 +17,12 @@ mod state;
 mod symmetry;
 mod task;
 
-pub(super) use settings::Relaxation;
-pub use task::read_task;
+pub(crate) use settings::{Method, Relaxation};
+pub(crate) use task::GroundState;
 
 use super::hamiltonian::{Hamiltonian, Locals};
 use crate::implicit::weighted;
+use crate::quantities::{Quantities, Quantity};
 use halocline_linalg::{ONE, Vector, ZERO};
 use halocline_sampling::sampler::Sampler;
 use halocline_spectral::{Array, Axis, Flow, Grid, Line};
@@ -73,7 +74,7 @@ fn mixed([a, b]: [f64; 2], [x, y]: [&Array; 2]) -> Array {
 
 /// The axes that are lengths and have more than one node, with their numbers.
 fn extended(grid: &Grid) -> impl Iterator<Item = (usize, &Axis)> + Clone {
-    grid.axes.iter().enumerate().filter(|(_, axis)| axis.points > 1 && axis.name != "theta")
+    grid.axes.iter().enumerate().filter(|(_, axis)| axis.points > 1 && !axis.is_angle)
 }
 
 /// The coordinates of a node of a row.
@@ -159,11 +160,15 @@ impl Minimiser {
         self.hamiltonian.energy(phi, 0.0)
     }
 
-    /// The energy, the chemical potential, and `‖Hφ - μφ‖ / ‖φ‖`.
-    fn columns(&self, phi: &Array) -> Vec<f64> {
+    fn quantities(&self, phi: &Array) -> Quantities {
         let (mu, gradient) =
             self.gradient(phi, (&self.hamiltonian.kinetic(true, phi), &self.local(phi)));
-        vec![self.energy(phi), mu, (gradient.norm2() / self.settings.mass).sqrt()]
+        [
+            (Quantity::Energy, self.energy(phi)),
+            (Quantity::ChemicalPotential, mu),
+            (Quantity::Residual, (gradient.norm2() / self.settings.mass).sqrt()),
+        ]
+        .into()
     }
 
     /// Returns the mass that it had.

@@ -6,7 +6,7 @@ use super::curvature::{Curvature, MOST_PROBES};
 use super::existence::Narrowing;
 use super::settings::Method;
 use super::starts::{Start, Trial};
-use super::state::{Stage, State};
+use super::state::{SearchStage, State};
 use super::{Minimiser, Residual};
 use halocline_diagnostics::{Error, Result, Warning};
 use halocline_linalg::Vector;
@@ -44,7 +44,7 @@ impl Minimiser {
         let mut state = State::at(phi);
         state.progress.start = Some(start);
         if self.hamiltonian.equation.rotation != 0.0 && self.settings.starts > 1 {
-            state.enter(Stage::Screening);
+            state.enter(SearchStage::Screening);
         }
         Ok(state)
     }
@@ -58,8 +58,8 @@ impl Minimiser {
 
     pub(super) fn goes_on(&self, state: &State) -> bool {
         match state.progress.stage {
-            Stage::Converging => state.progress.converging < self.settings.max_iterations,
-            stage => stage != Stage::Done,
+            SearchStage::Converging => state.progress.converging < self.settings.max_iterations,
+            stage => stage != SearchStage::Done,
         }
     }
 
@@ -91,7 +91,7 @@ impl Minimiser {
             margin,
         );
         progress.start = next.as_ref().map(|(start, _)| *start);
-        let stage = if next.is_some() { Stage::Screening } else { Stage::Converging };
+        let stage = if next.is_some() { SearchStage::Screening } else { SearchStage::Converging };
         *phi = next.map(|(_, field)| field).or_else(|| best.take()).ok_or_else(|| {
             Error::Failed(
                 progress.obstacle.take().unwrap_or(
@@ -115,7 +115,7 @@ impl Minimiser {
                 .progress
                 .trials
                 .extend(state.progress.start.take().map(|start| Trial { start, energy }));
-            state.enter(Stage::Done);
+            state.enter(SearchStage::Done);
         } else if let Some(start) = state.progress.start {
             self.end_start(start, None, state)?;
         } else if state
@@ -124,10 +124,10 @@ impl Minimiser {
             .last()
             .is_none_or(|saddle| self.energy(phi) < saddle - 1e-3 * self.margin(terms.residual))
         {
-            state.enter(Stage::Probing);
+            state.enter(SearchStage::Probing);
         } else if self.settings.method == Method::ConjugateGradient {
             // The way down was too shallow to tell from a level one.
-            state.enter(Stage::Done);
+            state.enter(SearchStage::Done);
         } else {
             return Err(Error::Failed("the flow returns to a saddle of the energy; lower ground_state.step, or take method = \"conjugate-gradient\"".to_owned()));
         }
@@ -143,7 +143,7 @@ impl Minimiser {
             Curvature::Negative(direction) => self.below_saddle(phi, &direction),
         };
         let Some(mut lower) = lower else {
-            state.enter(Stage::Done);
+            state.enter(SearchStage::Done);
             return Ok(());
         };
         progress.saddles.push(self.energy(phi));
@@ -154,7 +154,7 @@ impl Minimiser {
         }
         lower.combine(self.mean_phase(&lower).conj(), &[]);
         *phi = lower;
-        state.enter(Stage::Converging);
+        state.enter(SearchStage::Converging);
         Ok(())
     }
 
@@ -162,22 +162,25 @@ impl Minimiser {
         let (progress, tolerance) = (&mut state.progress, self.settings.tolerance);
         let stage = progress.stage;
         progress.iterations += 1;
-        progress.converging += u64::from(stage == Stage::Converging);
+        progress.converging += u64::from(stage == SearchStage::Converging);
         let (iterations, start) = (progress.iterations, progress.start);
         let has_ended = match (stage, self.settings.method) {
-            (Stage::Done, _) => return Ok(()),
-            (Stage::Probing, _) => return self.probe_curvature(state),
-            (Stage::Screening, _) => {
+            (SearchStage::Done, _) => return Ok(()),
+            (SearchStage::Probing, _) => return self.probe_curvature(state),
+            (SearchStage::Screening, _) => {
                 self.descend_to(tolerance.max(ROUGH), state)? || iterations >= MOST_ROUGH_ITERATIONS
             }
-            (Stage::Converging, Method::ConjugateGradient) => self.descend_to(tolerance, state)?,
-            (Stage::Converging, _) => self.flow_to(tolerance, state)?,
+            (SearchStage::Converging, Method::ConjugateGradient) => {
+                self.descend_to(tolerance, state)?
+            }
+            (SearchStage::Converging, _) => self.flow_to(tolerance, state)?,
         };
         let is_due = has_ended || iterations.is_multiple_of(OBSTACLE_EVERY);
         let obstacle = is_due.then(|| self.obstacle(&state.phi)).flatten();
-        if stage == Stage::Converging && (has_ended || obstacle.is_some()) {
+        if stage == SearchStage::Converging && (has_ended || obstacle.is_some()) {
             state.best = None;
-        } else if (stage, self.settings.method) == (Stage::Converging, Method::ConjugateGradient)
+        } else if (stage, self.settings.method)
+            == (SearchStage::Converging, Method::ConjugateGradient)
             && iterations.is_multiple_of(LEAP_EVERY)
         {
             self.leap_along_valley(state);
@@ -186,7 +189,9 @@ impl Minimiser {
             (Some(obstacle), None) => Err(Error::Failed(obstacle)),
             (Some(obstacle), Some(start)) => self.end_start(start, Some(obstacle), state),
             (None, _) if !has_ended => Ok(()),
-            (None, Some(start)) if stage == Stage::Screening => self.end_start(start, None, state),
+            (None, Some(start)) if stage == SearchStage::Screening => {
+                self.end_start(start, None, state)
+            }
             (None, _) => self.assess(state),
         }
     }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) enum Stage {
+pub(super) enum SearchStage {
     /// By conjugate gradients, to a rough tolerance.
     Screening,
     /// By the method of the input, to its tolerance.
@@ -28,7 +28,7 @@ pub(super) struct Halving {
 /// The numbers of a search, as checkpoints hold them.
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Progress {
-    pub stage: Stage,
+    pub stage: SearchStage,
     /// In this stage, and in all stages that converge, which `max_iterations` limits.
     pub iterations: u64,
     pub converging: u64,
@@ -61,11 +61,11 @@ pub(super) struct State {
 
 impl Progress {
     pub fn is_done(&self) -> bool {
-        self.stage == Stage::Done
+        self.stage == SearchStage::Done
     }
 
     pub fn is_probing(&self) -> bool {
-        self.stage == Stage::Probing
+        self.stage == SearchStage::Probing
     }
 
     /// For the results of a run.
@@ -79,7 +79,7 @@ impl State {
         Self { phi, carried: Vec::new(), best: None, progress: Progress::default() }
     }
 
-    pub fn enter(&mut self, stage: Stage) {
+    pub fn enter(&mut self, stage: SearchStage) {
         let progress = &mut self.progress;
         (progress.stage, progress.iterations) = (stage, 0);
         (progress.conjugacy, progress.halving) = (Conjugacy::default(), None);

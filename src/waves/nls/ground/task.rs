@@ -1,16 +1,16 @@
 //! `task = "ground-state"`: one step for each iteration.
 
+use super::Minimiser;
+use super::settings::Relaxation;
 use super::state::{Progress, State};
-use super::{Minimiser, Relaxation};
 use crate::initial::Initial;
 use crate::nls::equation::Equation;
-use crate::output::{Output, Recorder, TABLES};
+use crate::output::{Output, Recorder};
+use crate::quantities::Quantity;
 use crate::region::Region;
 use halocline_diagnostics::{Error, Result, Warning, Warnings};
 use halocline_parallel::{Comm, Machine};
-use halocline_run::input::Section;
 use halocline_run::{Job, Journal, Outline, Plan, Record, Step, Task};
-use halocline_sampling::scope::Scope;
 use halocline_sampling::snapshot;
 use halocline_spectral::Array;
 use halocline_storage::{Container, Contents};
@@ -18,51 +18,24 @@ use serde_json::Value;
 use std::cell::OnceCell;
 use std::sync::Arc;
 
-const COLUMNS: [&str; 3] = ["energy", "chemical_potential", "residual"];
 /// The text of a checkpoint that holds the [`Progress`].
 const PROGRESS: &str = "search.json";
 
-struct GroundState {
-    region: Region,
-    equation: Equation,
-    relaxation: Relaxation,
-    initial: Initial,
-    output: Output,
-    /// The iterations between rows, and between checkpoints.
-    every: [u64; 2],
-    warnings: Vec<Warning>,
+pub(crate) struct GroundState {
+    pub region: Region,
+    pub equation: Equation,
+    pub relaxation: Relaxation,
+    pub initial: Initial,
+    pub output: Output,
+    /// The iterations between rows of the history.
+    pub output_every: u64,
+    pub checkpoint_every: u64,
+    pub warnings: Vec<Warning>,
 }
 
-pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
-    root.forbid("time", "a ground state has no time; the steps of a flow go in [ground_state]")?;
-    root.allow(&[&TABLES[..], &["ground_state"]].concat())?;
-    let scope = Scope::read(root)?;
-    let constants = |text: &str| scope.constant(text);
-    let root = &root.with_constants(&constants);
-    let model = root.open_table("model")?;
-    let has_charges =
-        model.choice("name", None, &[("nls", false), ("schrodinger-poisson", true)])?;
-    model.allow(&[Equation::keys(has_charges), vec!["name"]].concat())?;
-    let region = Region::read(root)?;
-    let scope = scope.on(&region.axes);
-    let equation = Equation::read(root, (&scope, &region), has_charges)?;
-    let table = root.table(
-        "ground_state",
-        &[&Relaxation::KEYS[..], &["output_every", "checkpoint_every"]].concat(),
-    )?;
-    let relaxation = Relaxation::read(root, &region, &equation)?;
-    let every = |key, default| Ok(table.count(key, Some(default), 1..=1_000_000_000)? as u64);
-    let every = [
-        every("output_every", 10)?,
-        every("checkpoint_every", 100 * (2e5 / region.nodes()).clamp(1.0, 100.0) as usize)?,
-    ];
-    table.adjustable(&["checkpoint_every"]);
-    let appearance = equation.appearance(&COLUMNS);
-    let initial = Initial::read(root, &scope, (&appearance.unknowns, false))?;
-    let output = Output::read(root, (&scope, &region), (appearance, &initial), &["iteration"])?;
-    let warnings =
-        [scope.unused(root), region.unused(), output.unused(), equation.unused_time()].concat();
-    Ok(Box::new(GroundState { region, equation, relaxation, initial, output, every, warnings }))
+impl GroundState {
+    pub const COLUMNS: [Quantity; 3] =
+        [Quantity::Energy, Quantity::ChemicalPotential, Quantity::Residual];
 }
 
 impl Task for GroundState {
@@ -90,7 +63,8 @@ impl Task for GroundState {
             minimiser,
             recorder,
             initial: self.initial,
-            every: self.every,
+            output_every: self.output_every,
+            checkpoint_every: self.checkpoint_every,
             state: State::at(Array::zeros(&grid)),
             progress_text: OnceCell::new(),
             is_intact: true,
@@ -102,7 +76,8 @@ struct Search {
     minimiser: Minimiser,
     recorder: Recorder,
     initial: Initial,
-    every: [u64; 2],
+    output_every: u64,
+    checkpoint_every: u64,
     state: State,
     progress_text: OnceCell<String>,
     is_intact: bool,
@@ -113,7 +88,7 @@ impl Job for Search {
         Plan {
             unit: "iteration",
             steps: self.minimiser.most_iterations(),
-            checkpoint_every: self.every[1],
+            checkpoint_every: self.checkpoint_every,
             history: self.recorder.columns(),
             timing: Vec::new(),
         }
@@ -140,11 +115,12 @@ impl Job for Search {
         (self.is_intact, self.progress_text) = (false, OnceCell::new());
         self.minimiser.iterate(&mut self.state)?;
         let (minimiser, State { phi, progress, .. }) = (&self.minimiser, &self.state);
-        let is_due = step.number.is_multiple_of(self.every[0]) && !progress.is_probing();
+        let is_due = step.number.is_multiple_of(self.output_every) && !progress.is_probing();
         let record = match progress.is_done() || is_due {
             true => self.recorder.record(
-                (0.0, &|number| minimiser.hamiltonian.field(phi, number, 0.0)),
-                &minimiser.columns(phi),
+                0.0,
+                &|number| minimiser.hamiltonian.field(phi, number, 0.0),
+                &minimiser.quantities(phi),
                 progress.is_done(),
             )?,
             false => Record::default(),
@@ -204,7 +180,7 @@ impl Job for Search {
         let fields = |number: usize| self.minimiser.hamiltonian.field(&self.state.phi, number, 0.0);
         let potential = &self.minimiser.hamiltonian.equation.potential;
         last.warnings.extend(self.recorder.check_stationary(&fields, potential));
-        self.recorder.save((0.0, &fields), last.fields, last.number)?;
+        self.recorder.save(0.0, &fields, last.fields, last.number)?;
         last.warnings.extend(self.recorder.take_warnings());
         Ok(())
     }

@@ -1,37 +1,19 @@
-//! The complex field of the Zakharov and Klein-Gordon-Schrödinger systems:
-//!
-//! `i ψ_t = -a Δψ - (1 - a) ∇(∇·ψ) + (Σ g u - λ |ψ|² - iγ) ψ`.
-//!
-//! Equation numbers are those of chapter 2 of Bao's lectures.
+//! The step of the complex field in the means of the waves, by splitting or by Crank-Nicolson, and its
+//! energy and momenta.
 
-use super::stepper::{Matter, Medium, Moment, overlap};
-use super::system::System;
-use super::wave::Rule;
-use crate::implicit::{Implicit, SOLVER_ARRAYS};
-use crate::initial::Initial;
-use crate::model::{Model, Stepper};
-use crate::output::Appearance;
-use crate::watch::{Behaviour, Law, Motion, Space};
-use halocline_diagnostics::{Result, Warning};
-use halocline_formula::Formula;
+use super::Envelope;
+use crate::coupled::real_waves::{RealWaves, overlap};
+use crate::coupled::stepper::{ComplexField, TimeLevel};
+use crate::coupled::wave::WaveRule;
+use crate::implicit::Implicit;
+use crate::quantities::{Quantities, Quantity};
+use halocline_diagnostics::Result;
 use halocline_kernels::WaveKernels;
 use halocline_linalg::{C64, ONE, Vector};
-use halocline_sampling::scope::LOCAL;
-use halocline_spectral::{Array, Basis, Differences, Flow, Grid, Laplacian, Modes, Stage};
+use halocline_spectral::{Array, Differences, Flow, Grid, Laplacian, Modes, Stage};
 use std::sync::Arc;
 
-const MOMENTA: [&str; 3] = ["momentum_x", "momentum_y", "momentum_z"];
-
-#[derive(Clone)]
-pub(super) struct Envelope {
-    pub system: System,
-    /// The `a`.
-    pub transverse: f64,
-    pub lambda: f64,
-    pub damping: f64,
-}
-
-struct Splitting {
+pub(super) struct EnvelopeStep {
     model: Envelope,
     laplacian: Laplacian,
     half_step: Flow,
@@ -39,102 +21,14 @@ struct Splitting {
     step: f64,
 }
 
-impl Envelope {
-    /// The axes with a conserved momentum, which is worked out for sound waves alone.
-    fn momenta(&self) -> usize {
-        let System { axes, waves, .. } = &self.system;
-        if axes.iter().all(|axis| axis.basis == Basis::Fourier) && waves[0].mass2 == 0.0 {
-            axes.len()
-        } else {
-            0
-        }
-    }
-}
-
-impl Model for Envelope {
-    fn appearance(&self) -> Appearance {
-        let density = self
-            .system
-            .components
-            .iter()
-            .map(|field| format!("abs2({})", field.name))
-            .collect::<Vec<_>>()
-            .join(" + ");
-        let names = || self.system.waves.iter().map(|wave| wave.name.clone());
-        Appearance {
-            unknowns: self.system.unknowns(),
-            definitions: vec![("rho", density.clone())],
-            columns: [&["mass", "energy"], &MOMENTA[..self.momenta()]].concat(),
-            observables: names()
-                .map(|name| (format!("integral_{name}"), format!("integral({name})")))
-                .collect(),
-            pictures: [("density".to_owned(), density)]
-                .into_iter()
-                .chain(names().map(|name| (name.clone(), name)))
-                .collect(),
-        }
+impl EnvelopeStep {
+    pub fn new(grid: &Arc<Grid>, model: &Envelope, step: f64) -> Self {
+        let laplacian = Laplacian::new(grid, model.system.differences(), Default::default());
+        let modes = Modes::new(grid, &grid.axes, Differences::Spectral);
+        let half_step = laplacian.flow(C64::I * model.transverse * step / 2.0);
+        Self { model: model.clone(), laplacian, half_step, modes, step }
     }
 
-    fn behaviour(&self) -> Behaviour {
-        let (waves, is_split) =
-            (&self.system.waves, self.system.differences() == Differences::Spectral);
-        let (mass, energy) = match (self.damping > 0.0, waves.iter().any(|wave| wave.damping > 0.0))
-        {
-            (true, _) => (Law::Falls, Law::Free),
-            (false, true) => (Law::Conserved, Law::Falls),
-            (false, false) => (Law::Conserved, Law::Conserved),
-        };
-        // Finite differences have no symmetry under small shifts.
-        let momenta =
-            MOMENTA[..self.momenta()].iter().filter(|_| is_split).map(|&name| (name, energy));
-        // A sound wave that keeps up with a density adds a multiple of it.
-        let sound: f64 = waves.iter().map(|wave| wave.coupling * wave.source[1]).sum();
-        let dispersion = self.transverse.abs().max(1.0);
-        Behaviour {
-            space: if is_split { Space::Spectral } else { Space::Centred },
-            laws: [("mass", mass), ("energy", energy)].into_iter().chain(momenta).collect(),
-            nonlinearity: match sound - self.lambda {
-                0.0 => Formula::constant(0.0),
-                factor => Formula::input(LOCAL).scaled(factor),
-            },
-            is_split,
-            has_exact_free_motion: is_split,
-            ..Behaviour::new(Motion::Schrodinger { dispersion, action: 1.0 })
-        }
-    }
-
-    fn warnings(&self, initial: &Initial) -> Vec<Warning> {
-        self.system.unused(initial)
-    }
-
-    fn arrays(&self) -> f64 {
-        self.system.arrays()
-            + if self.system.differences() == Differences::Centred { SOLVER_ARRAYS } else { 0.0 }
-    }
-
-    fn order(&self) -> i32 {
-        2
-    }
-
-    fn stepper(&self, grid: &Arc<Grid>, step: f64) -> Result<Box<dyn Stepper>> {
-        let (laplacian, modes) = (
-            Laplacian::new(grid, self.system.differences(), Default::default()),
-            Modes::new(grid, &grid.axes, Differences::Spectral),
-        );
-        let half_step = laplacian.flow(C64::I * self.transverse * step / 2.0);
-        Ok(self.system.stepper(
-            grid,
-            step,
-            Splitting { model: self.clone(), laplacian, half_step, modes, step },
-        ))
-    }
-
-    fn is_multistep(&self) -> bool {
-        self.system.is_multistep()
-    }
-}
-
-impl Splitting {
     /// Multiplies the longitudinal part by one function of `μ²`, and the rest by a number.
     fn longitudinal<'a>(
         &'a self,
@@ -178,7 +72,7 @@ impl Splitting {
     }
 
     /// (6.24) and (6.37).
-    fn split(&self, psi: &mut [Array], means: &[Option<Array<f64>>], medium: &Medium) {
+    fn split(&self, psi: &mut [Array], means: &[Option<Array<f64>>], real_waves: &RealWaves) {
         let (&Envelope { lambda, damping, .. }, grid, step) =
             (&self.model, self.modes.grid(), self.step);
         // The integral of the density's decay over the step.
@@ -189,8 +83,9 @@ impl Splitting {
             grid.sweep(psi, &std::mem::take(&mut before));
         }
         let slaved = |(wave, mean): (usize, &Option<_>)| {
-            mean.is_none()
-                .then(|| medium.real(medium.balanced(wave, &self.source(psi, wave)), |_| 1.0))
+            mean.is_none().then(|| {
+                real_waves.real(real_waves.balanced(wave, &self.source(psi, wave)), |_| 1.0)
+            })
         };
         let slaved: Vec<_> = means.iter().enumerate().map(slaved).collect();
         let local = Stage::on_all(0, |row, parts| {
@@ -202,7 +97,7 @@ impl Splitting {
                 angles.iter_mut().for_each(|angle| *angle *= -lambda * span);
             }
             for (waves, time) in [(means, step), (&slaved, span)] {
-                for (wave, values) in medium
+                for (wave, values) in real_waves
                     .waves
                     .iter()
                     .zip(waves)
@@ -231,7 +126,7 @@ impl Splitting {
         &self,
         psi: &mut Array,
         means: &[Option<Array<f64>>],
-        medium: &Medium,
+        real_waves: &RealWaves,
     ) -> Result<()> {
         let (lambda, decay) =
             (self.model.lambda, ONE * (-self.model.damping * self.step / 2.0).exp());
@@ -241,7 +136,7 @@ impl Splitting {
                 for ((out, old), mean) in out.iter_mut().zip(psi.row(row)).zip(mean.row(row)) {
                     out.re = -lambda * (old.norm_sqr() + (2.0 * mean - old).norm_sqr()) / 2.0;
                 }
-                for (wave, values) in medium.waves.iter().zip(means.iter().flatten()) {
+                for (wave, values) in real_waves.waves.iter().zip(means.iter().flatten()) {
                     out.iter_mut()
                         .zip(values.row(row))
                         .for_each(|(out, u)| out.re += wave.coupling * u);
@@ -256,13 +151,10 @@ impl Splitting {
     }
 
     /// The `χ` of the flux `∇χ + constant` of a sound wave, (3.23).
-    fn flux_potential(&self, moment: &Moment, wave: usize) -> Array {
-        moment
-            .medium()
-            .real(
-                moment.modes(wave, true),
-                |square| if square > 0.0 { square.recip() } else { 0.0 },
-            )
+    fn flux_potential(&self, level: &TimeLevel, wave: usize) -> Array {
+        level
+            .real_waves()
+            .real(level.rate_modes(wave), |square| if square > 0.0 { square.recip() } else { 0.0 })
             .map(C64::from)
     }
 
@@ -271,7 +163,7 @@ impl Splitting {
     }
 }
 
-impl Matter for Splitting {
+impl ComplexField for EnvelopeStep {
     fn source(&self, psi: &[Array], _: usize) -> Array<f64> {
         let grid = self.modes.grid();
         Array::from_rows(grid, |row, out| {
@@ -294,13 +186,13 @@ impl Matter for Splitting {
         &self,
         psi: &mut [Array],
         means: &[Option<Array<f64>>],
-        medium: &Medium,
+        real_waves: &RealWaves,
         _: f64,
     ) -> Result<()> {
-        if matches!(self.model.system.rule, Rule::Differences(_)) {
-            return self.crank_nicolson(&mut psi[0], means, medium);
+        if matches!(self.model.system.rule, WaveRule::Differences(_)) {
+            return self.crank_nicolson(&mut psi[0], means, real_waves);
         }
-        self.split(psi, means, medium);
+        self.split(psi, means, real_waves);
         Ok(())
     }
 
@@ -313,7 +205,7 @@ impl Matter for Splitting {
 
     /// The mean of each flux, which is conserved. On a line it is such that the flux starts as zero at
     /// the ends, as on the whole line; elsewhere it is zero.
-    fn remember(&self, start: &Moment) -> Vec<Array> {
+    fn remember(&self, start: &TimeLevel) -> Vec<Array> {
         let grid = self.modes.grid();
         let mean = |wave: usize| {
             let flux = self.slope(0, &self.flux_potential(start, wave));
@@ -321,17 +213,17 @@ impl Matter for Splitting {
                 out[0] = if grid.dimension == 1 { -flux.row(row)[0] } else { C64::ZERO }
             })
         };
-        (0..start.medium().waves.len()).filter(|_| self.model.momenta() > 0).map(mean).collect()
+        (0..start.real_waves().waves.len()).filter(|_| self.model.momenta() > 0).map(mean).collect()
     }
 
     /// (3.4) and (3.5).
-    fn columns(&self, moment: &Moment, mut energy: f64) -> Vec<f64> {
-        let (grid, medium, axes) = (self.modes.grid(), moment.medium(), 0..self.model.momenta());
-        let own = |axis: usize| {
-            moment.psi().iter().map(|part| part.dot(&self.slope(axis, part)).im).sum()
-        };
+    fn quantities(&self, level: &TimeLevel, mut energy: f64) -> Quantities {
+        let (grid, real_waves, axes) =
+            (self.modes.grid(), level.real_waves(), 0..self.model.momenta());
+        let own =
+            |axis: usize| level.psi().iter().map(|part| part.dot(&self.slope(axis, part)).im).sum();
         let mut momenta: Vec<f64> = axes.clone().map(own).collect();
-        for (number, wave) in medium
+        for (number, wave) in real_waves
             .waves
             .iter()
             .enumerate()
@@ -339,18 +231,19 @@ impl Matter for Splitting {
         {
             let (weight, [mean]) = (
                 wave.coupling * wave.epsilon.powi(2) / wave.source[1],
-                grid.sums(|row| [moment.memory(number).row(row)[0].re]),
+                grid.sums(|row| [level.memory(number).row(row)[0].re]),
             );
-            let (u, potential) = (
-                medium.real(moment.modes(number, false), |_| 1.0),
-                self.flux_potential(moment, number),
-            );
+            let (u, potential) =
+                (real_waves.real(level.modes(number), |_| 1.0), self.flux_potential(level, number));
             energy -= weight / 2.0 * mean * mean * grid.axes[0].length();
             for (axis, momentum) in momenta.iter_mut().enumerate() {
                 *momentum -=
                     weight * overlap(&u, &self.slope(axis, &potential).map(|flux| flux.re + mean));
             }
         }
-        [vec![energy], momenta].concat()
+        let momenta = Quantity::MOMENTA.into_iter().zip(momenta);
+        momenta.fold([(Quantity::Energy, energy)].into(), |all: Quantities, (momentum, value)| {
+            all.with(momentum, value)
+        })
     }
 }
