@@ -17,6 +17,11 @@ const WITHOUT_CIRCLES: &[&str] = &[
     "src/qed2",
     "src/qed2/multigrid",
     "src/storage",
+    "src/waves",
+    "src/waves/coupled",
+    "src/waves/dirac",
+    "src/waves/input",
+    "src/waves/nls",
 ];
 
 fn root() -> &'static Path {

@@ -60,13 +60,13 @@ pub(super) struct Clock {
     pub checkpoint_every: u64,
     /// Zero saves only the last fields.
     save_every: u64,
-    /// In order, and not beyond the end.
+    /// The listed times in their order, up to the end.
     listed: Vec<Listed>,
     /// The times at which a coefficient is not smooth, in order.
     breaks: Vec<f64>,
     /// Whether a step is taken in pieces at a break, which only a one-step scheme can do.
     cuts_at_breaks: bool,
-    /// About the listed times that lie beyond the end.
+    /// The warnings about listed times that lie beyond the end.
     pub unreached: Vec<Warning>,
 }
 

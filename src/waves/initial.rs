@@ -35,7 +35,7 @@ pub(crate) enum Origin {
 pub(crate) struct Initial {
     /// The entries of `[fields]`.
     pub stored: Vec<(String, Stored)>,
-    /// Of each, whether the equation uses it.
+    /// For each of them, whether the equation uses it.
     pub in_equation: Vec<bool>,
     pub origins: Vec<(Unknown, Origin)>,
 }

@@ -186,7 +186,7 @@ fn too_fast(key: &str, formula: Formula, scan: &Scan, step: f64) -> Warning {
 }
 
 impl Variation {
-    /// Of some formulas, each with its key, in a run of so many steps.
+    /// The variation of some formulas, each with its key, in a run of so many steps.
     pub fn of(coefficients: &[(&'static str, Formula)], step: f64, steps: u64) -> Self {
         let (mut found, scanned) =
             (Self::default(), (steps + 4).clamp(SCANNED_STEPS[0], SCANNED_STEPS[1]));

@@ -39,7 +39,7 @@ impl Layer {
         (self.is_on == [false; 3]).then(|| unused("layer.axes", cause))
     }
 
-    /// Of a layer that damps: the power of the depth.
+    /// The power of the depth, in a layer that damps.
     fn power(&self) -> i32 {
         let (Profile::Power(n) | Profile::Pole { power: n, .. }) = self.profile;
         n

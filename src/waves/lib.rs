@@ -1,6 +1,6 @@
 //! Real-time quantum waves on spectral grids. A model gives its fields and its step ([`model`]);
 //! input, formulas, checkpoints, observables, snapshots and pictures are the same for all.
-//! Only [`input`] reads keys; the other modules take plain parameters.
+//! Only `input` reads keys; the other modules take plain parameters.
 
 pub mod bench;
 mod clock;
@@ -31,5 +31,5 @@ mod trial;
 mod vortices;
 mod watch;
 
-pub use input::{model_names, read_evolve, read_ground_state, read_quantum_dot};
+pub use input::{read_evolve, read_ground_state, read_quantum_dot};
 pub use model::Steps;

@@ -3,7 +3,7 @@
 use halocline_formula::Formula;
 use nalgebra::DMatrix;
 
-/// Of the quadrature of a formula that is no polynomial.
+/// The nodes of the quadrature of a formula that is no polynomial.
 const MOST_NODES: usize = 16;
 
 /// Gauss-Legendre nodes and weights on `[0, 1]`, by the method of Golub and Welsch.

@@ -27,7 +27,7 @@ pub(crate) enum Quantity {
 }
 
 impl Quantity {
-    /// By axis.
+    /// The momentum along each axis.
     pub const MOMENTA: [Self; 3] = [Self::MomentumX, Self::MomentumY, Self::MomentumZ];
 
     /// Its name in the history, in formulas and in messages.

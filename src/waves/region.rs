@@ -78,7 +78,7 @@ impl Region {
             .join(" ")
     }
 
-    /// For a job that holds so many complex arrays at most.
+    /// The memory and the shares of a job that holds so many complex arrays at most.
     pub fn outline(&self, ranks: usize, arrays: f64) -> Result<Outline> {
         let (lengths, grids) = (self.lengths(), self.process_grids(ranks)?);
         let share = |grid: [usize; 3]| std::array::from_fn(|k| lengths[k].div_ceil(grid[k]));

@@ -97,7 +97,13 @@ impl Wave {
         [step * drift.re, time * time * rise.re]
     }
 
-    pub(super) fn factors(&self, rule: WaveRule, step: f64, square: f64, is_first: bool) -> Factors {
+    pub(super) fn factors(
+        &self,
+        rule: WaveRule,
+        step: f64,
+        square: f64,
+        is_first: bool,
+    ) -> Factors {
         let (stiffness, time) = (self.stiffness(square), step / self.epsilon);
         let [keep, pull] = match rule {
             WaveRule::PhaseSpace { .. } => self.exact(step, stiffness, is_first),

@@ -10,7 +10,7 @@ use halocline_sampling::sampler::Range;
 use halocline_spectral::Axis;
 
 pub(crate) struct Zakharov {
-    /// Of `E`.
+    /// The number of components of `E`.
     pub components: usize,
     /// The `a`.
     pub transverse: f64,

@@ -27,9 +27,9 @@ pub(super) struct Hamiltonian {
     pub grid: Arc<Grid>,
     pub components: usize,
     pub free: FreePart,
-    /// By axis.
+    /// The spectral derivative along each axis.
     pub differentiators: Vec<Differentiator>,
-    /// On the grid and on its copies, with their offsets.
+    /// The local part on the grid and on its copies, with their offsets.
     locals: Vec<([f64; 3], LocalPart)>,
     is_linear: bool,
 }

@@ -17,7 +17,7 @@ use halocline_spectral::{Array, Axis, Differences, Grid, Modes};
 use std::borrow::Cow;
 use std::sync::Arc;
 
-/// Of the relative residual; the mass is conserved to about this in each step.
+/// The relative residual that ends a solve. The mass is conserved to about this in each step.
 const TOLERANCE: f64 = 1e-15;
 const ITERATIONS_IN_A_ROUND: usize = 8;
 const MOST_ROUNDS: usize = 500;

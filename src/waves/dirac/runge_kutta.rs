@@ -25,7 +25,7 @@ const RULE: [(f64, f64); 4] =
 pub(super) struct RungeKutta {
     hamiltonian: Hamiltonian,
     step: f64,
-    /// By axis: the factor of a stretch, and `cσ`.
+    /// On the nodes of each axis with such a layer: the factor of a stretch, and the rate `cσ`.
     stretches: [Option<Vec<C64>>; 3],
     rates: [Option<Vec<C64>>; 3],
 }

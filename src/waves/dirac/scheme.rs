@@ -12,7 +12,7 @@ pub(crate) enum Scheme {
     Split(Splitting),
     RungeKutta,
     Levels(Rule, Derivative),
-    /// Of this order.
+    /// The split characteristics of this order.
     Characteristics(i32),
     Staggered(Links),
     KetBra,

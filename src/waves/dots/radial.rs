@@ -15,7 +15,7 @@ pub(crate) enum Method {
     CentralDifference,
 }
 
-/// On the mesh `r = j / intervals`.
+/// A dot or a ring on the mesh `r = j / intervals`.
 pub(crate) struct Dot {
     pub method: Method,
     pub intervals: usize,

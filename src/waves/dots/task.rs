@@ -8,7 +8,7 @@ use halocline_run::{Columns, Job, Journal, Outline, Plan, Record, Step, Task};
 use serde_json::{Value, json};
 use std::sync::Arc;
 
-/// Of a recorded state, and the states that are recorded for each field.
+/// The points of a recorded state, and the states that are recorded for each field.
 const SAMPLES: usize = 200;
 const MOST_STATES: usize = 100;
 /// The mesh is too coarse where a state turns by this angle in an interval. The relative error of its
@@ -120,7 +120,7 @@ impl Spectra {
         ))
     }
 
-    /// With the state, normalised over the plane, and its current `2η f g` around the centre in units of `v`.
+    /// The record of a level, perhaps with its state, normalised over the plane, and its current `2η f g` around the centre in units of `v`.
     fn describe(&self, channel: Channel, energy: f64, with_state: bool) -> Value {
         let mut level = json!({ "valley": channel.valley as i32, "m": channel.m as i32, "energy": energy * self.energy_unit });
         let state =

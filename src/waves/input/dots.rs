@@ -13,7 +13,7 @@ use halocline_spectral::{Axis, Basis};
 const CHARGE: f64 = 1.602_176_634e-19 / 1.054_571_817e-34 * 1e-18;
 const MOST_INTERVALS: usize = 1_000_000;
 const MOST_VALUES: usize = 100_000;
-/// Of the energies, in `ħv/R`.
+/// The widest range of energies, in `ħv/R`.
 const WIDEST_RANGE: f64 = 25_000.0;
 const HIGHEST_MOMENTUM: f64 = 1000.0;
 

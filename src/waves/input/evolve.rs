@@ -30,11 +30,6 @@ const MODELS: [(&str, Reader); 6] = [
     ("dirac", read_dirac),
 ];
 
-/// The values that `model.name` can have.
-pub fn model_names() -> impl Iterator<Item = &'static str> {
-    MODELS.into_iter().map(|(name, _)| name)
-}
-
 pub fn read_evolve(root: &Section) -> Result<Box<dyn Task>> {
     let scope = Scope::read(root)?;
     let constants = |text: &str| scope.constant(text);

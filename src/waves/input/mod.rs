@@ -15,5 +15,5 @@ mod output;
 mod region;
 
 pub use dots::read_quantum_dot;
-pub use evolve::{model_names, read_evolve};
+pub use evolve::read_evolve;
 pub use ground_state::read_ground_state;

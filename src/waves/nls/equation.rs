@@ -32,9 +32,9 @@ pub(crate) struct Equation {
     pub varying_rotation: Option<Formula>,
     pub charges: Option<Charges>,
     pub layer: Option<Layer>,
-    /// On a radius without its angle.
+    /// The winding number of a field on a radius without its angle.
     pub winding: f64,
-    /// On a radius.
+    /// The values of the field at the outer end of a radius.
     pub rim: Formula,
 }
 

@@ -30,9 +30,9 @@ pub(super) struct SplitStep {
     step: f64,
     local: Sampler,
     flows: Flows,
-    /// Those of [`Splitting::within_step`], where that is another scheme.
+    /// The flows of [`Splitting::within_step`], where that is another scheme.
     flows_within_step: OnceCell<Flows>,
-    /// Along `x` and `y`, in a rotating frame.
+    /// The wavenumbers along `x` and `y`, in a rotating frame.
     wavenumbers: Vec<Vec<f64>>,
 }
 

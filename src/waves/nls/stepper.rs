@@ -57,7 +57,7 @@ pub(super) struct NlsStepper {
     step: f64,
     /// The potential of the kicks, and their period.
     kicks: Option<(Sampler, f64)>,
-    /// Those of the search for the ground state, until they are reviewed.
+    /// The warnings of the search for the ground state, until they are reviewed.
     ground_warnings: Warnings,
     ground: Option<FirstGroundState>,
 }

@@ -43,7 +43,7 @@ pub(super) struct Vocabulary {
     scope: Scope,
     axes: Vec<Axis>,
     fields: Vec<String>,
-    /// Of the model's own fields.
+    /// For each of the model's own fields, whether it is real.
     is_real: Vec<bool>,
     /// The model's values that the present text may use.
     columns: Vec<Quantity>,
@@ -110,7 +110,7 @@ impl Vocabulary {
         self.scope.clone().parse(text, self).map(|formula| self.expanded(&formula))
     }
 
-    /// With the formulas that its derivatives stand for.
+    /// A formula with its derivatives replaced by the formulas that they stand for.
     fn expanded(&self, formula: &Formula) -> Formula {
         formula.substituted(|input| match self.symbol(input) {
             Some(Symbol::Slope { formula, .. }) => Some(formula.clone()),

@@ -136,7 +136,7 @@ impl Moment<'_> {
         }
     }
 
-    /// With the time and all inputs that do not vary put in.
+    /// A formula with the time and all inputs that do not vary put in.
     fn fixed(&self, formula: &Formula) -> Formula {
         formula.substituted(|input| {
             (!self.observer.vocabulary.varies(input)).then(|| Formula::constant(self.input(input)))
@@ -227,7 +227,7 @@ impl Moment<'_> {
         formula.inputs().any(|input| self.complex_maxima.borrow().contains(&input))
     }
 
-    /// Of a formula that does not vary in space.
+    /// The value of a formula that does not vary in space.
     pub fn number(&self, formula: &Formula) -> C64 {
         self.fixed(formula).value().unwrap_or(f64::NAN.into())
     }

@@ -46,7 +46,7 @@ pub(crate) struct Output {
     pub stored: Vec<(String, Stored)>,
     /// The [`Recorder`] takes it over.
     pub vocabulary: Option<Vocabulary>,
-    /// Those of the history, after the number of the step.
+    /// The columns of the history, after the number of the step.
     pub columns: Vec<Column>,
     pub derived: Vec<(String, Formula)>,
     pub drawn: Vec<(String, Formula)>,

@@ -29,7 +29,7 @@ impl Motion {
         }
     }
 
-    /// Of a free wave, given `k²`.
+    /// The frequency of a free wave, given `k²`.
     pub fn frequency(self, square: f64) -> f64 {
         match self {
             Self::Schrodinger { dispersion, .. } => dispersion * square,
@@ -91,7 +91,7 @@ pub(crate) struct Behaviour {
 }
 
 impl Behaviour {
-    /// Of a free field with a spectral scheme, which conserves its mass.
+    /// The behaviour of a free field with a spectral scheme, which conserves its mass.
     pub fn new(motion: Motion) -> Self {
         Self {
             motion,

@@ -22,7 +22,7 @@ const WIDEST: f64 = 64.0;
 pub(super) struct WaveAway {
     field: usize,
     is_away: [bool; 3],
-    /// Of its square.
+    /// The highest peak that its square has had.
     highest_peak: f64,
 }
 

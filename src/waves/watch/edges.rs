@@ -63,7 +63,7 @@ impl Extent {
         })
     }
 
-    /// Of a field that is a density itself.
+    /// The extent of a field that is a density itself, and so has been squared once too often.
     pub fn root(self) -> Self {
         Self { peak: self.peak.sqrt(), ends: self.ends.map(|ends| ends.map(f64::sqrt)) }
     }

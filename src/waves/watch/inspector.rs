@@ -69,7 +69,7 @@ impl Inspector {
         }
     }
 
-    /// Of the complex field, or of the diagonal of a density matrix.
+    /// The extent of the complex field, or of the diagonal of a density matrix.
     pub(super) fn extent(&self, fields: Fields) -> Extent {
         if self.components().next().is_some() {
             return Extent::of(self.components().map(fields));
@@ -127,9 +127,9 @@ impl Inspector {
 /// What a scheme can resolve.
 #[derive(Clone, Copy)]
 pub(super) struct Limits {
-    /// Of [`Spectrum::tails`].
+    /// The largest of the [`Spectrum::tails`].
     pub tail: f64,
-    /// Of the angle by which a typical wave of the field turns from one node to the next.
+    /// The largest angle by which a typical wave of the field turns from one node to the next.
     pub turn: f64,
 }
 

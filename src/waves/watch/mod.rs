@@ -96,7 +96,7 @@ pub(super) struct Watch {
     behaviour: Behaviour,
     step: f64,
     order: i32,
-    /// By axis.
+    /// What the ends of each axis mean to the problem.
     ends: Vec<Ends>,
     memory: Memory,
 }

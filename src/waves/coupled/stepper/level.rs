@@ -23,6 +23,7 @@ impl TimeLevel<'_> {
         &self.coupled.real_waves
     }
 
+    /// An array that the complex field has remembered of the start.
     pub fn memory(&self, number: usize) -> &Array {
         &self.state[self.coupled.level() + number]
     }

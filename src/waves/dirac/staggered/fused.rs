@@ -68,7 +68,7 @@ impl Staggered {
         }
     }
 
-    /// With the passes of the upper and of the lower half.
+    /// Takes one step, given the passes of the upper and of the lower half.
     pub(super) fn whole_step(&self, state: &mut [Array], passes: [Pass; 2]) {
         let (grid, team, half) = (&*self.grid, &self.grid.machine.team, state.len() / 2);
         let ([_, y, z], width) = (&grid.local, grid.axes[0].len());

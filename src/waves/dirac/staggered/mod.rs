@@ -46,6 +46,13 @@ pub(super) enum Half {
     Lower,
 }
 
+/// The state of the formal scheme is in another gauge than the spinor that the user sees.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Gauge {
+    OfState,
+    OfSpinor,
+}
+
 /// An update of one half.
 #[derive(Clone, Copy)]
 struct Pass {
@@ -149,10 +156,10 @@ impl Staggered {
         image
     }
 
-    /// Multiplies a sheet of the formal scheme by its gauge factor, or with `undo` by the inverse.
-    fn change_gauge(&self, (site, sheet): (&Site, &mut Array), time: f64, undo: bool) {
+    /// Takes a sheet of the formal scheme from the other gauge to this one.
+    fn change_gauge(&self, site: &Site, sheet: &mut Array, time: f64, to: Gauge) {
         let Some(gauge) = &self.gauge else { return };
-        let factor = if undo { gauge.call("conj") } else { gauge.clone() };
+        let factor = if to == Gauge::OfState { gauge.call("conj") } else { gauge.clone() };
         let factor = Coefficient::new(
             &self.grid,
             &at_half_cells(&factor, &self.axes, site.parity.map(|p| p as isize)),
@@ -171,7 +178,7 @@ impl Staggered {
                 offset,
                 member,
             )?;
-            self.change_gauge((site, &mut values), 0.0, true);
+            self.change_gauge(site, &mut values, 0.0, Gauge::OfState);
             values.update(|row, line| self.clear_walls(site, row, line));
             Ok(values)
         };

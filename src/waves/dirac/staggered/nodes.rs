@@ -1,7 +1,7 @@
 //! The components of a staggered spinor on the nodes of the grid, for observables and snapshots.
 
 use super::walls::cells_near;
-use super::{Half, Staggered};
+use super::{Gauge, Half, Staggered};
 use halocline_linalg::C64;
 use halocline_spectral::Array;
 use std::borrow::Cow;
@@ -19,7 +19,7 @@ impl Staggered {
             self.sites_of(half)
                 .iter()
                 .zip(own.to_mut())
-                .for_each(|sheet| self.change_gauge(sheet, time, false));
+                .for_each(|(site, sheet)| self.change_gauge(site, sheet, time, Gauge::OfSpinor));
         }
         let (halo, axes) = (self.halo(&own, 1 + usize::from(self.has_walls())), &self.grid.axes);
         Array::from_rows(&self.grid, |row, out: &mut [C64]| {

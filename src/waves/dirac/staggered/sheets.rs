@@ -10,21 +10,29 @@ pub struct Sheet {
     pub parity: [usize; 3],
 }
 
+/// An axis along which the equation couples the sheets.
+#[derive(Clone, Copy)]
+pub struct Coupling {
+    pub axis: usize,
+    /// Whether the grid spans it, so that the coupling is a derivative. If not, a vector potential acts
+    /// as a wavenumber.
+    pub is_spanned: bool,
+}
+
 pub struct Sheets {
     /// Those of the upper components are the first half.
     pub list: Vec<Sheet>,
     components: usize,
-    /// The axes that couple the sheets, and whether they do so by a derivative. Along one that the
-    /// grid does not span, a vector potential acts as a wavenumber.
-    pub couplings: Vec<(usize, bool)>,
+    pub couplings: Vec<Coupling>,
 }
 
 impl Sheets {
     /// All that the equation reaches from the nodes.
     pub fn new(equation: &Equation, axes: &[Axis]) -> Self {
         let coupling = |k: usize| {
-            Some((k, spanned(axes).any(|(axis, _)| axis == k)))
-                .filter(|&(_, is_spanned)| is_spanned || !is_zero(&equation.potentials.vector[k]))
+            let is_spanned = spanned(axes).any(|(axis, _)| axis == k);
+            (is_spanned || !is_zero(&equation.potentials.vector[k]))
+                .then_some(Coupling { axis: k, is_spanned })
         };
         let mut sheets = Self {
             list: Vec::new(),
@@ -52,7 +60,7 @@ impl Sheets {
         sheets
     }
 
-    pub fn neighbour(&self, mut sheet: Sheet, (axis, is_spanned): (usize, bool)) -> Sheet {
+    pub fn neighbour(&self, mut sheet: Sheet, Coupling { axis, is_spanned }: Coupling) -> Sheet {
         sheet.parity[axis] ^= usize::from(is_spanned);
         Sheet { component: alpha(self.components, axis, sheet.component).0, ..sheet }
     }

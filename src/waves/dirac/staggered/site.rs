@@ -2,7 +2,7 @@
 
 use super::Half;
 use super::diagonal::Diagonal;
-use super::sheets::{Sheet, Sheets};
+use super::sheets::{Coupling, Sheet, Sheets};
 use crate::dirac::equation::{Equation, alpha, is_zero};
 use halocline_formula::Formula;
 use halocline_linalg::C64;
@@ -33,13 +33,13 @@ pub enum Links {
 pub(super) struct Term {
     /// The axis of a derivative.
     pub along: Option<usize>,
-    /// In cells, of the neighbours ahead and behind.
+    /// The distances in cells to the neighbours ahead and behind.
     pub offsets: [[isize; 3]; 2],
     /// The sheet that it reads, by its number within the other half.
     pub partner: usize,
-    /// For a step of unit length.
+    /// The factor of the difference, `-cα/h`, for a step of unit length.
     pub factor: C64,
-    /// Of the neighbours ahead and behind.
+    /// The phases of the links to the neighbours ahead and behind; `None` without a vector potential.
     pub links: Option<[Coefficient; 2]>,
 }
 
@@ -48,7 +48,7 @@ pub(super) struct Site {
     pub parity: [usize; 3],
     pub diagonal: Diagonal,
     pub terms: Vec<Term>,
-    /// For a whole step: the rest of the diagonal, and the phases before and after it.
+    /// With Schwinger's links: the diagonal without the real `V`, and the phases that carry `V` before and after it.
     pub timelike: Option<[Coefficient; 3]>,
 }
 
@@ -119,7 +119,8 @@ impl Site {
             |formula: &Formula| near(formula, 0, 0),
             |formula: Formula| Coefficient::new(grid, &formula),
         );
-        let term = |&(axis, is_spanned): &(usize, bool)| {
+        let term = |&coupling: &Coupling| {
+            let Coupling { axis, is_spanned } = coupling;
             let (mut vector, h) = (
                 equation.potentials.vector[axis].clone(),
                 if is_spanned { axes[axis].spacing() } else { 1.0 },
@@ -149,7 +150,7 @@ impl Site {
             let partner = sheets
                 .list
                 .iter()
-                .position(|&other| other == sheets.neighbour(sheet, (axis, is_spanned)))
+                .position(|&other| other == sheets.neighbour(sheet, coupling))
                 .unwrap_or_default();
             Term {
                 along: is_spanned.then_some(axis),

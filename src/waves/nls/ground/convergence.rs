@@ -53,7 +53,7 @@ impl Minimiser {
         let is_exact = terms.residual.norm <= 1e-3 * terms.residual.rounding;
         let has_converged = self.has_converged(progress, tolerance, smooth) || is_exact;
         if !has_converged {
-            self.descend((&mut state.phi, terms), (&mut state.carried, &mut progress.conjugacy));
+            self.descend(&mut state.phi, terms, &mut state.carried, &mut progress.conjugacy);
         }
         Ok(has_converged)
     }

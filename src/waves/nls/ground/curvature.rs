@@ -11,7 +11,7 @@ use halocline_spectral::{Array, Basis, Line};
 const NUDGE: f64 = 1e-5;
 /// A curvature or its error below this part of the energy scale counts as zero.
 const FLAT: f64 = 1e-6;
-/// Of the search for the lowest curvature.
+/// The most iterations of the search for the lowest curvature.
 pub(super) const MOST_PROBES: u64 = 400;
 
 /// What the search for the lowest curvature of the energy has found so far.
@@ -100,8 +100,10 @@ impl Minimiser {
     /// empty at first, and then has what [`Self::conjugate`] keeps, the eigenvector and its image.
     pub(super) fn probe(
         &self,
-        (phi, terms): (&Array, &Terms),
-        (carried, conjugacy): (&mut Vec<Array>, &mut Conjugacy),
+        phi: &Array,
+        terms: &Terms,
+        carried: &mut Vec<Array>,
+        conjugacy: &mut Conjugacy,
         is_last: bool,
     ) -> Curvature {
         let (mass, residual) = (self.settings.mass, terms.residual);
@@ -122,7 +124,7 @@ impl Minimiser {
         } else if is_last || !error.is_finite() || error <= blur.max(1e-3 * curvature) {
             return Curvature::NotNegative;
         }
-        let along = self.conjugate(&mode, (gradient, preconditioned), (carried, conjugacy)).unit;
+        let along = self.conjugate(&mode, gradient, preconditioned, carried, conjugacy).unit;
         let along_image = self.hessian(phi, terms, &along);
         let [coupling, own] = [&image, &along_image].map(|image| along.dot(image).re / mass);
         let (sine, cosine) = ((-2.0 * coupling).atan2(own - curvature) / 2.0).sin_cos();

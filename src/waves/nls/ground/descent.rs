@@ -23,7 +23,7 @@ pub(super) struct Conjugacy {
 
 /// A direction on the sphere.
 pub(super) struct Direction {
-    /// With the mass of the field.
+    /// The direction, scaled to the mass of the field.
     pub unit: Array,
     /// Before it was given that mass, in units of the field's norm.
     length: f64,
@@ -35,8 +35,10 @@ impl Minimiser {
     pub(super) fn conjugate(
         &self,
         point: &Array,
-        (gradient, mut preconditioned): (Array, Array),
-        (carried, conjugacy): (&mut Vec<Array>, &mut Conjugacy),
+        gradient: Array,
+        mut preconditioned: Array,
+        carried: &mut Vec<Array>,
+        conjugacy: &mut Conjugacy,
     ) -> Direction {
         let mass = self.settings.mass;
         let (square, mut direction) = (preconditioned.dot(&gradient).re, point.zero_like());
@@ -66,9 +68,8 @@ impl Minimiser {
         let slope = |angle: f64| {
             let (sine, cosine) = angle.sin_cos();
             let moved = mixed([cosine, sine], [phi, p]);
-            let gradient = self
-                .gradient(&moved, (&mixed([cosine, sine], [k_phi, k_p]), &self.local(&moved)))
-                .1;
+            let gradient =
+                self.gradient(&moved, &mixed([cosine, sine], [k_phi, k_p]), &self.local(&moved)).1;
             cosine * p.dot(&gradient).re - sine * phi.dot(&gradient).re
         };
         let (mut below, mut above) = ((0.0, first_slope), None);
@@ -98,14 +99,16 @@ impl Minimiser {
     /// One iteration, from the terms of the field.
     pub(super) fn descend(
         &self,
-        (phi, terms): (&mut Array, Terms),
-        (carried, conjugacy): (&mut Vec<Array>, &mut Conjugacy),
+        phi: &mut Array,
+        terms: Terms,
+        carried: &mut Vec<Array>,
+        conjugacy: &mut Conjugacy,
     ) {
         let preconditioned = self.preconditioned(&terms.gradient, phi, &terms);
         let Terms { kinetic, local, gradient, .. } = terms;
         drop(local);
         let Direction { unit, length } =
-            self.conjugate(phi, (gradient, preconditioned), (carried, conjugacy));
+            self.conjugate(phi, gradient, preconditioned, carried, conjugacy);
         let guess = if conjugacy.step > 0.0 { conjugacy.step * length } else { 0.1 * FARTHEST };
         let angle = self.line_search(
             [phi, &unit],

@@ -114,7 +114,7 @@ impl Minimiser {
     }
 
     /// The chemical potential (9.4), and `Hφ - μφ`, given `Kφ` and `W`.
-    fn gradient(&self, phi: &Array, (kinetic, local): (&Array, &Array)) -> (f64, Array) {
+    fn gradient(&self, phi: &Array, kinetic: &Array, local: &Array) -> (f64, Array) {
         let mut image = weighted(phi, local, |w| w);
         image.add(1.0, kinetic);
         let mu = phi.dot(&image).re / phi.norm2();
@@ -130,7 +130,7 @@ impl Minimiser {
     fn terms(&self, phi: &Array) -> Terms {
         let (grid, mass) = (&*self.hamiltonian.grid, self.settings.mass);
         let (kinetic, local) = (self.hamiltonian.kinetic(true, phi), self.local(phi));
-        let (chemical_potential, mut gradient) = self.gradient(phi, (&kinetic, &local));
+        let (chemical_potential, mut gradient) = self.gradient(phi, &kinetic, &local);
         self.keep_odd(&mut gradient);
         let mean_kinetic = phi.dot(&kinetic).re / mass;
         let mean_local = chemical_potential - mean_kinetic;
@@ -162,7 +162,7 @@ impl Minimiser {
 
     fn quantities(&self, phi: &Array) -> Quantities {
         let (mu, gradient) =
-            self.gradient(phi, (&self.hamiltonian.kinetic(true, phi), &self.local(phi)));
+            self.gradient(phi, &self.hamiltonian.kinetic(true, phi), &self.local(phi));
         [
             (Quantity::Energy, self.energy(phi)),
             (Quantity::ChemicalPotential, mu),

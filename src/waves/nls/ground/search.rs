@@ -24,7 +24,7 @@ const OBSTACLE_EVERY: u64 = 100;
 const ASYMMETRY: [f64; 2] = [0.2, 1e-6];
 
 impl Minimiser {
-    /// From a field, or from a bump in the middle if that is zero.
+    /// Starts a search from a field, or from a bump in the middle if that is zero.
     pub(super) fn start(&self, given: Array) -> Result<State> {
         let (start, mut phi) = match given.norm2() {
             0.0 => (Start::Broad, self.broad_bump()),
@@ -137,7 +137,7 @@ impl Minimiser {
     fn probe_curvature(&self, state: &mut State) -> Result<()> {
         let (terms, State { phi, carried, progress, .. }) = (self.terms(&state.phi), &mut *state);
         let is_last = progress.iterations >= MOST_PROBES;
-        let lower = match self.probe((phi, &terms), (carried, &mut progress.conjugacy), is_last) {
+        let lower = match self.probe(phi, &terms, carried, &mut progress.conjugacy, is_last) {
             Curvature::Undecided => return Ok(()),
             Curvature::NotNegative => None,
             Curvature::Negative(direction) => self.below_saddle(phi, &direction),

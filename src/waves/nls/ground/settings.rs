@@ -21,9 +21,9 @@ pub(crate) enum Method {
 #[derive(Clone, Debug)]
 pub(crate) struct Relaxation {
     pub method: Method,
-    /// Of a flow.
+    /// The step of a flow in imaginary time; conjugate gradients have none.
     pub step: f64,
-    /// Of the residual, relative to the energy scale of the state.
+    /// The residual that ends the search, relative to the energy scale of the state.
     pub tolerance: f64,
     pub max_iterations: u64,
     pub mass: f64,

@@ -29,7 +29,7 @@ pub(super) struct Halving {
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Progress {
     pub stage: SearchStage,
-    /// In this stage, and in all stages that converge, which `max_iterations` limits.
+    /// The iterations in this stage, and in all stages that converge, which `max_iterations` limits.
     pub iterations: u64,
     pub converging: u64,
     pub residual: Residual,
