@@ -2,7 +2,7 @@
 
 use super::absorber::LayerKind;
 use super::characteristics::Characteristics;
-use super::equation::is_zero;
+use super::equation::{Equation, is_zero};
 use super::guard::Guarded;
 use super::hamiltonian::{Derivative, Hamiltonian};
 use super::ket_bra::KetBra;
@@ -99,10 +99,17 @@ impl Model for Dirac {
     }
 
     /// The step of a stencil is tied to its grid, whose checks cover a linear equation without a drive.
+    /// That holds for a drive by staggered links too: it only speeds the waves up, and then the error of
+    /// the step offsets part of the larger one of the grid, so a shorter step would be no cure.
     fn trial_step(&self) -> Option<TrialStep> {
         let is_plain = self.equation.is_linear() && !self.equation.is_driven();
+        let Equation { potentials, rest, .. } = &self.equation;
+        let drives_diagonal = potentials.scalar.uses(TIME) || rest.uses(TIME);
         match self.scheme {
             scheme if scheme.is_stencil() && is_plain => None,
+            // It turns a varying vector potential into a scalar one.
+            Scheme::Staggered(Links::Formal) => Some(TrialStep::Halved),
+            Scheme::Staggered(_) | Scheme::KetBra if !drives_diagonal => None,
             Scheme::Characteristics(_) => Some(TrialStep::Doubled),
             Scheme::Levels(..) if self.is_multistep() => Some(TrialStep::Restarted),
             _ => Some(TrialStep::Halved),
