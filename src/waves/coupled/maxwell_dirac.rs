@@ -31,9 +31,9 @@ const WAVES: [&str; 4] = ["V", "A1", "A2", "A3"];
 #[derive(Clone)]
 pub(crate) struct MaxwellDirac {
     pub system: CoupledSystem,
-    epsilon: f64,
-    delta: f64,
-    external: Potentials,
+    pub epsilon: f64,
+    pub delta: f64,
+    pub external: Potentials,
 }
 
 struct SpinorStep {
@@ -45,14 +45,8 @@ struct SpinorStep {
 }
 
 impl MaxwellDirac {
-    /// `wave_axes` are the grid's, in the bases that `V` and `A` have.
-    pub fn new(
-        epsilon: f64,
-        delta: f64,
-        external: Potentials,
-        scheme: WaveScheme,
-        wave_axes: &[Axis],
-    ) -> Self {
+    /// The spinor and its four waves. `wave_axes` are the grid's, in the bases that `V` and `A` have.
+    pub fn system(epsilon: f64, scheme: WaveScheme, wave_axes: &[Axis]) -> CoupledSystem {
         let wave = |(name, coupling): (&str, f64)| Wave {
             name: name.to_owned(),
             epsilon,
@@ -62,8 +56,7 @@ impl MaxwellDirac {
             coupling,
         };
         let waves = WAVES.into_iter().zip([1.0, -1.0, -1.0, -1.0]).map(wave).collect();
-        let system = CoupledSystem::new(spinor::unknowns(4).collect(), waves, scheme, wave_axes);
-        Self { system, epsilon, delta, external }
+        CoupledSystem::new(spinor::unknowns(4).collect(), waves, scheme, wave_axes)
     }
 
     /// The terms of a [`LocalPart`], from a function of each external potential and the input of its wave.

@@ -166,8 +166,8 @@ pub(super) fn read_maxwell_dirac(input: &ModelInput) -> Result<Box<dyn Model>> {
             time.error("start", "it is for the systems with a scalar wave; take \"balanced\"")
         );
     }
+    let system = MaxwellDirac::system(epsilon, scheme, &wave_axes);
+    check_step(input, &system)?;
     let external = Potentials::read(model, scope, 4)?;
-    let maxwell_dirac = MaxwellDirac::new(epsilon, delta, external, scheme, &wave_axes);
-    check_step(input, &maxwell_dirac.system)?;
-    Ok(Box::new(maxwell_dirac))
+    Ok(Box::new(MaxwellDirac { system, epsilon, delta, external }))
 }
