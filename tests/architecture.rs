@@ -128,7 +128,6 @@ fn every_crate_is_in_the_layer_table_and_uses_only_rows_above_it() {
 }
 
 #[test]
-#[ignore = "qcd, waves and sampling still read input beside their algorithms"]
 fn only_readers_of_input_see_a_section() {
     let may_read = |path: &Path| {
         ["src/run", "src/cli", "src/api.rs"].iter().any(|place| path.starts_with(place))

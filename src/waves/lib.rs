@@ -1,4 +1,4 @@
-//! Real-time quantum waves on spectral grids. A model gives its fields and its step ([`model`]);
+//! Real-time quantum waves on spectral grids. A model gives its fields and its step (`model`);
 //! input, formulas, checkpoints, observables, snapshots and pictures are the same for all.
 //! Only `input` reads keys; the other modules take plain parameters.
 

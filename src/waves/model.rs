@@ -58,7 +58,7 @@ pub(super) enum TrialStep {
     Doubled,
 }
 
-/// Some equal steps that a [`Stepper`] is to take.
+/// Some equal steps that the stepper of a model is to take.
 #[derive(Clone, Copy, Debug)]
 pub struct Steps {
     /// The time at which the first of them starts.
