@@ -13,6 +13,7 @@ pub(super) const EXAMPLES: &[(&str, &str)] = examples![
     "hmc",
     "hmc-clover-open",
     "hmc-sf",
+    "hmc-smd",
     "hmc-pure-gauge",
     "hmc-2+1",
     "hmc-schwarz",

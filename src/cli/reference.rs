@@ -20,8 +20,9 @@ const METHOD_PAGES: [&str; 2] =
     [include_str!("../../docs/solvers.md"), include_str!("../../docs/waves.md")];
 
 /// Tables that no shipped input has, with an input that can take each.
-const MORE: [(&str, &str); 8] = [
+const MORE: [(&str, &str); 9] = [
     ("hmc", "measure={wilson_loops={},flow={end=1},correlators={},overlap={}}"),
+    ("hmc", "measure={spectral_range={}}"),
     ("hmc", "hmc.replay={threshold=1}"),
     ("hmc", "lattice.process_grid={}"),
     ("nls-3d", "grid.process_grid={}"),

@@ -1,11 +1,12 @@
 //! Fields for the unit tests, and the reference data computed by openQCD.
 
-use super::dirac::{CloverKind, Quark, gaussian_spinor};
+use super::dirac::{CloverKind, EvenOddForm, Quark, gaussian_spinor};
+use super::fermion::Fermion;
 use super::formats;
 use super::gauge::{AlgebraField, Boundary, End, GaugeField};
 use halocline_kernels::Level;
 use halocline_lattice::{Field, Lattice, Point, Random, Sites};
-use halocline_linalg::{C64, Vector};
+use halocline_linalg::{C64, Operator, Vector};
 use halocline_parallel::{Comm, widest_level};
 use serde_json::Value;
 use std::path::PathBuf;
@@ -161,4 +162,17 @@ pub(super) fn dense(
         }
     }
     matrix
+}
+
+/// `ln |det|`.
+pub(super) fn log_determinant(matrix: nalgebra::DMatrix<C64>) -> f64 {
+    matrix.lu().u().diagonal().iter().map(|z| z.norm().ln()).sum()
+}
+
+/// The eigenvalues of `D̂†D̂`, by dense linear algebra.
+pub(super) fn even_odd_spectrum(u: &GaugeField, quark: &Quark) -> Vec<f64> {
+    let action = Fermion::new(u, quark).unwrap().action;
+    let matrix =
+        dense(&action.zeros(Sites::Even), |x| action.even_odd(EvenOddForm::PLAIN).applied(x));
+    matrix.singular_values().iter().map(|value| value * value).collect()
 }

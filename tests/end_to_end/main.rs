@@ -17,6 +17,7 @@ mod measurements;
 mod nls;
 mod overlap;
 mod preconditioned;
+mod production;
 mod qed2;
 mod replicas;
 mod sites;

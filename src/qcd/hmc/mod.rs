@@ -15,6 +15,8 @@ mod terms;
 mod tests;
 mod trajectory;
 mod tuning;
+#[cfg(test)]
+mod weight_tests;
 
 pub use algorithm::{Hmc, Replay};
 pub use integrator::{Integrator, Level, Scheme};

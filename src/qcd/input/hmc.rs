@@ -4,6 +4,7 @@ use super::chain::{self, Common, MOST_STEPS};
 use super::lattice::{BlockRule, read_block, require_even};
 use super::solver::TOLERANCES;
 use super::{quark, term_solvers, terms};
+use crate::chain::Chain;
 use crate::gauge::LinkUpdate;
 use crate::hmc::{
     Chessboard, Hmc, Integrator, Level, Replay, Scheme, Smd, Solvers, TermKind, TermParameters,
@@ -182,6 +183,29 @@ fn read_replay(hmc: &Section) -> Result<Replay> {
 }
 
 pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
+    read(root).map(|(chain, algorithm)| chain.driven_by(algorithm))
+}
+
+/// The terms of an input that has these quarks.
+#[cfg(test)]
+pub fn terms_of(quarks: &str) -> Vec<TermParameters> {
+    let text = format!(
+        "lattice.size = {{ t = 4, x = 4, y = 4, z = 4 }}
+        gauge.beta = 6
+        solver = {{ tolerance = 1e-13, force_tolerance = 1e-13 }}
+        hmc.trajectories = 1
+        {quarks}"
+    );
+    let input = halocline_run::input::Input::parse(
+        halocline_parallel::Comm::ALONE,
+        "job.toml".as_ref(),
+        text,
+        &[],
+    );
+    read(&input.unwrap().root()).unwrap().1.terms.split_off(1)
+}
+
+fn read(root: &Section) -> Result<(Chain, Hmc)> {
     root.allow(&[&chain::KEYS[..], &["hmc"]].concat())?;
     let (mut common, hmc) = (chain::read(root, true)?, root.table("hmc", &KEYS)?);
     let boundary = common.chain.setup.boundary;
@@ -226,7 +250,7 @@ pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
         .has("target_acceptance")
         .then(|| hmc.number("target_acceptance", None, Bound::Within(0.1, 0.999)))
         .transpose()?;
-    Ok(common.chain.driven_by(Hmc {
+    let algorithm = Hmc {
         trajectories: hmc.count("trajectories", None, 1..=MOST_STEPS)? as u64,
         length: hmc.number(
             "length",
@@ -249,5 +273,6 @@ pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
         integrator,
         terms,
         rejections: 0.into(),
-    }))
+    };
+    Ok((common.chain, algorithm))
 }

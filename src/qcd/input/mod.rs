@@ -18,4 +18,6 @@ mod terms;
 pub use ensemble::read_task as read_measure;
 pub use heat_bath::read_task as read_heat_bath;
 pub use hmc::read_task as read_hmc;
+#[cfg(test)]
+pub use hmc::terms_of;
 pub use solve::{read_problem, read_task as read_solve};

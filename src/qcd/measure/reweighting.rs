@@ -214,3 +214,89 @@ impl Reweighting {
         Ok((ReweightingFactor::of(steps, is_regulator), resolvent.iterations))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::dirac::Quark;
+    use crate::measure::SpectralRange;
+    use crate::testing::{even_odd_spectrum, hadron_cases, rough_field};
+    use crate::weight::RationalFunction;
+    use halocline_linalg::Goal;
+
+    const GOAL: Goal = Goal { tolerance: 1e-11, max_iterations: 5000 };
+
+    /// The estimate lies within three errors of `expected`, and can tell that from zero.
+    fn assert_factor(
+        u: &GaugeField,
+        quark: Quark,
+        weight: SimulatedWeight,
+        steps: &[f64],
+        expected: f64,
+    ) {
+        let named = NamedQuark { name: "q".to_owned(), quark, weight: Some(weight) };
+        let solver = Solver::new(Method::Auto(None), GOAL);
+        let reweighting = Reweighting {
+            quarks: Vec::new(),
+            sources: 60,
+            steps: steps.into(),
+            rational_sources: 200,
+            solver,
+        };
+        let (factor, _) =
+            reweighting.measure(u, &named, Random::new(1, 1), &Stop::new(None)).unwrap();
+        let (found, error) = (factor.log_factor, factor.error.unwrap());
+        println!("{weight:?}: {found} ± {error:.1e}, and {expected} by dense linear algebra");
+        assert!((found - expected).abs() < 3.0 * error && error < 0.1 * expected.abs());
+    }
+
+    #[test]
+    fn the_factors_are_the_dense_determinants() {
+        let (u, quark) = (rough_field([2; 4], None), Quark { csw: 1.3, ..Quark::wilson(0.14) });
+        let spectrum = even_odd_spectrum(&u, &quark);
+        let log_det =
+            |function: &dyn Fn(f64) -> f64| spectrum.iter().map(|&x| function(x).ln()).sum();
+        let regulated = |kind| SimulatedWeight::Regulated(Regulator { mu: 0.8, kind });
+        assert_factor(
+            &u,
+            quark,
+            regulated(RegulatorKind::First),
+            &[0.5, 1.0],
+            log_det(&|x| x / (x + 0.64)),
+        );
+        let second = log_det(&|x| x * (x + 1.28) / (x + 0.64).powi(2));
+        assert_factor(&u, quark, regulated(RegulatorKind::Second), &[0.6, 0.8, 1.0], second);
+        // The second range misses a part of the spectrum, so that the series needs many terms.
+        for (degree, spectrum) in [(2, [0.05, 7.0]), (2, [0.1, 4.0])] {
+            let function = RationalFunction { degree, spectrum };
+            let rational = function.zolotarev();
+            let expected = log_det(&|x| rational.scale * x.sqrt() * rational.at(x));
+            assert_factor(&u, quark, SimulatedWeight::Rational(function), &[], expected);
+        }
+    }
+
+    #[test]
+    #[ignore = "needs HALOCLINE_REFERENCE"]
+    fn the_factors_and_the_spectral_range_are_those_of_the_reference() {
+        for (u, case) in hadron_cases("reweighting") {
+            let number = |pointer: &str| case.pointer(pointer).unwrap().as_f64().unwrap();
+            let quark =
+                Quark { csw: number("/quark/csw"), ..Quark::wilson(number("/quark/kappa")) };
+            for (kind, digit) in [(RegulatorKind::First, 1), (RegulatorKind::Second, 2)] {
+                let weight = SimulatedWeight::Regulated(Regulator { mu: number("/mu"), kind });
+                assert_factor(
+                    &u,
+                    quark,
+                    weight,
+                    &[0.7, 1.0],
+                    number(&format!("/results/log_factor_kind_{digit}")),
+                );
+            }
+            let range =
+                SpectralRange { quarks: Vec::new(), goal: Goal { tolerance: 1e-7, ..GOAL } };
+            let (found, _) = range.measure(&u, &quark, Random::new(1, 1)).unwrap();
+            assert!((found.lowest / number("/results/singular_values/0") - 1.0).abs() < 1e-7);
+            assert!((found.highest / number("/results/singular_values/1") - 1.0).abs() < 1e-7);
+        }
+    }
+}

@@ -4,12 +4,12 @@
 use super::preconditioners::{Preconditioners, ReusedSubspace};
 use super::{Method, Norm, Solver, uniform};
 use crate::dirac::{EvenOddForm, Quark};
-use crate::fermion::Fermion;
+use crate::fermion::{Fermion, FermionAction};
 use crate::gauge::GaugeField;
 use halocline_diagnostics::{Error, Result};
 use halocline_lattice::{Field, Sites};
 use halocline_linalg::{
-    Goal, Operator, Report, Vector, bicgstab, cg, multi_shift_cg, refine, refine_all,
+    Goal, Mixed, Operator, Report, Vector, bicgstab, cg, multi_shift_cg, refine, refine_all,
 };
 use std::rc::Rc;
 
@@ -25,6 +25,21 @@ pub struct Inverter {
     pub last_method: Option<Method>,
     /// BiCGStab has failed on this operator, so the automatic choice no longer tries it.
     needs_cg: bool,
+}
+
+/// Solves `A†A x = b` by CG in mixed precision. That breaks down on an operator with a singular value below
+/// the rounding errors of `f32`, and the solve then starts again in `f64` alone.
+fn cg_in_any_precision(
+    action: &dyn FermionAction,
+    form: EvenOddForm,
+    goal: Goal,
+    x: &mut Field<f64>,
+    b: &Field<f64>,
+) -> Result<Report> {
+    cg(&action.mixed_even_odd(form), goal, x, b).or_else(|_| {
+        *x = x.zero_like();
+        cg(&Mixed { exact: action.even_odd(form), rough: action.even_odd(form) }, goal, x, b)
+    })
 }
 
 impl Inverter {
@@ -111,13 +126,13 @@ impl Inverter {
                 self.last_method = Some(Method::Cg);
                 refine(("cg", goal), &action.even_odd(form), x, b, |step| {
                     let (adjoint, mut y, mut change) =
-                        (action.mixed_even_odd(form.adjoint()), b.zero_like(), b.zero_like());
+                        (form.adjoint(), b.zero_like(), b.zero_like());
                     let goal = Goal {
                         tolerance: (0.9 * step.goal.tolerance).max(CG_REDUCTION),
                         ..step.goal
                     };
-                    let report = cg(&adjoint, goal, &mut y, step.residual)?;
-                    adjoint.exact.apply(&mut change, &y);
+                    let report = cg_in_any_precision(action, adjoint, goal, &mut y, step.residual)?;
+                    action.even_odd(adjoint).apply(&mut change, &y);
                     step.solution.add(1.0, &change);
                     Ok(report.trace)
                 })
@@ -139,7 +154,7 @@ impl Inverter {
             let first = self.normal(&uniform::first_attempt(solver), mu, x, b)?;
             return self.improve_normal(solver, mu, x, b, first);
         } else if solver.method == Method::Cg {
-            return cg(&self.fermion.action.mixed_even_odd(form), solver.goal, x, b);
+            return cg_in_any_precision(&*self.fermion.action, form, solver.goal, x, b);
         }
         let mut half_way = b.zero_like();
         if x.norm2() != 0.0 {

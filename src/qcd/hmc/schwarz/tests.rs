@@ -6,15 +6,10 @@ use crate::hmc::integrator::{Integrator, Level, Scheme};
 use crate::hmc::term::Term;
 use crate::hmc::tests::{SOLVERS, TIGHT, force_error_on};
 use crate::hmc::trajectory::Trajectory;
-use crate::testing::{dense, quarks, rough_field};
+use crate::testing::{dense, log_determinant, quarks, rough_field};
 use halocline_lattice::{Point, Random, Sites};
-use halocline_linalg::{C64, Operator, Vector};
+use halocline_linalg::{Operator, Vector};
 use halocline_run::Stop;
-use nalgebra::DMatrix;
-
-fn log_determinant(matrix: DMatrix<C64>) -> f64 {
-    matrix.lu().u().diagonal().iter().map(|z| z.norm().ln()).sum()
-}
 
 #[test]
 fn the_determinant_factorises() {
