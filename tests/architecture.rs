@@ -12,6 +12,7 @@ const WITHOUT_CIRCLES: &[&str] = &[
     "src/cli",
     "src/diagnostics",
     "src/formula",
+    "src/import",
     "src/lattice",
     "src/qcd/formats",
     "src/qed2",

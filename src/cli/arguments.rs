@@ -2,6 +2,7 @@
 
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser};
 use clap::{Args, Parser, Subcommand};
+use halocline_import::Program;
 use halocline_lattice::{AXES, LARGEST_EXTENT, Point};
 use halocline_parallel::Team;
 use halocline_qcd::bench::BENCHMARKS;
@@ -34,6 +35,8 @@ pub(super) enum Command {
     },
     /// List the shipped inputs, or print one
     Example { name: Option<String> },
+    /// Print the input that does what an input of openQCD does
+    Import(Import),
     /// Show the format, size, plaquette, link trace and checksum of a gauge file
     Inspect {
         #[command(flatten)]
@@ -99,6 +102,25 @@ pub(super) struct Run {
     /// Exit with 1 if the run has a warning, from this job or an earlier one
     #[arg(long)]
     pub strict: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Import {
+    /// An input of qcd1, qcd2, ym1, ms1, ms2 or ms3
+    #[arg(value_name = "FILE")]
+    pub path: PathBuf,
+    /// The lattice size, which openQCD is compiled with
+    #[arg(long, value_name = "t=8,x=4,y=4,z=4", value_parser = parse_size)]
+    pub size: Point,
+    /// The configuration that the chain goes on from: its path, or its name as for openQCD's -c
+    #[arg(long, value_name = "PATH")]
+    pub start: Option<PathBuf>,
+    /// Where the configurations are [default: the input's cnfg_dir or block_dir]
+    #[arg(long, value_name = "FOLDER")]
+    pub fields: Option<PathBuf>,
+    /// The program that the input is for [default: told from its sections]
+    #[arg(long, value_name = "NAME", value_parser = parse_program)]
+    pub program: Option<Program>,
 }
 
 #[derive(Args)]
@@ -281,6 +303,12 @@ fn parse_format(text: &str) -> Result<Format, String> {
             Format::WRITABLE.map(Format::name).join(", ")
         )
     })
+}
+
+fn parse_program(text: &str) -> Result<Program, String> {
+    let program =
+        Program::ALL.into_iter().find(|program| program.name().eq_ignore_ascii_case(text));
+    program.ok_or_else(|| format!("give one of {}", Program::ALL.map(Program::name).join(", ")))
 }
 
 fn parse_angles(text: &str) -> Result<[f64; 2], String> {

@@ -6,6 +6,7 @@ mod bench;
 mod doctor;
 mod examples;
 mod files;
+mod import;
 mod jobs;
 #[cfg(test)]
 mod reference;
@@ -87,6 +88,7 @@ fn dispatch(comm: Comm, command: Command, stop: Stop) -> Result<Status> {
         Command::Run(run) => return tasks::run(comm, &run, &stop.within_slurm(comm)),
         Command::Check { input, ranks } => tasks::check(comm, &input, ranks.unwrap_or(comm.size())),
         Command::Example { name } => examples::show(comm, name.as_deref()),
+        Command::Import(arguments) => import::run(comm, &arguments),
         Command::Inspect { file, json } => files::inspect(comm, &file, json),
         Command::Convert(convert) => files::convert(comm, &convert),
         Command::Analyze { run, json } => analysis::analyze(comm, &run, json),

@@ -30,5 +30,15 @@ pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     let purpose = measure::purpose(&table);
     let solver = solver::read(root, &[], &mut setup, purpose, &quarks)?;
     let measurements = measure::read(&table, &setup.boundary, &quarks, solver)?;
-    Ok(Box::new(Ensemble { setup, files, keeps_patterns, options, part, measurements, seed }))
+    let has_patterns = !patterns.is_empty();
+    Ok(Box::new(Ensemble {
+        setup,
+        files,
+        keeps_patterns,
+        has_patterns,
+        options,
+        part,
+        measurements,
+        seed,
+    }))
 }

@@ -11,7 +11,7 @@ use halocline_run::input::{Bound, Section};
 pub(super) fn read_gauge_table<'a>(root: &Section<'a>, origin: &[&str]) -> Result<Section<'a>> {
     root.table(
         "gauge",
-        &[&["beta", "action", "cg", "cg_prime", "field", "ignore_header"], origin].concat(),
+        &[&["beta", "action", "c0", "cg", "cg_prime", "field", "ignore_header"], origin].concat(),
     )
 }
 
@@ -33,7 +33,12 @@ pub(super) fn read_action(gauge: &Section, boundary: &Boundary) -> Result<GaugeA
     let beta = gauge.number("beta", None, Bound::Within(0.0, 1e4))?;
     let actions =
         [("wilson", 1.0), ("luscher-weisz", 5.0 / 3.0), ("iwasaki", 3.648), ("dbw2", 12.2704)];
-    let c0 = gauge.choice("action", Some("wilson"), &actions)?;
+    let c0 = if gauge.has("c0") {
+        gauge.forbid("action", "gauge.c0 gives the action too; keep one of the two")?;
+        gauge.number("c0", None, Bound::Within(1e-9, 100.0))?
+    } else {
+        gauge.choice("action", Some("wilson"), &actions)?
+    };
     let cg = gauge.number("cg", Some(1.0), Bound::Positive)?;
     let cg_prime = gauge.number("cg_prime", Some(cg), Bound::Positive)?;
     match boundary.ends {

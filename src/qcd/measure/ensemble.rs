@@ -18,11 +18,15 @@ use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+const NO_FILES: &str = "gauge.files: the list is empty; a run needs the paths of the fields in it";
+
 pub(crate) struct Ensemble {
     pub setup: LatticeSetup,
     pub files: Vec<PathBuf>,
     /// Whether `gauge.files` has all the patterns that the job before had.
     pub keeps_patterns: bool,
+    /// Whether it has any. An input without can be checked before its files are there.
+    pub has_patterns: bool,
     pub options: ReadOptions,
     pub part: Part,
     pub measurements: Measurements,
@@ -43,7 +47,14 @@ impl Task for Ensemble {
         })
     }
 
+    fn risks(&self) -> Vec<Warning> {
+        (!self.has_patterns).then(|| Warning::new("no-files", NO_FILES)).into_iter().collect()
+    }
+
     fn job(self: Box<Self>, machine: &Arc<Machine>) -> Result<Box<dyn Job>> {
+        if !self.has_patterns {
+            return Err(Error::Input(NO_FILES.to_owned()));
+        }
         let u = GaugeField::blank(&self.setup.lattice(machine)?, self.setup.boundary);
         Ok(Box::new(EnsembleJob {
             ensemble: *self,

@@ -59,7 +59,7 @@ pub fn expand(
         }
         files.extend(found);
     }
-    if patterns.is_empty() { Err("the list is empty".to_owned()) } else { Ok(files) }
+    Ok(files)
 }
 
 /// Where the runs of digits in a base name stand, apart from those of an extension such as `.h5`.
@@ -103,7 +103,8 @@ pub fn ensemble_of(input: &Value) -> Option<String> {
         let number = |value: &Value| value.as_float().or(value.as_integer().map(|n| n as f64));
         let entry = |&key: &&str| {
             let value = table?.get(key)?;
-            let neutral = if key.starts_with("cg") || key.starts_with("cf") { 1.0 } else { 0.0 };
+            let is_coefficient = ["c0", "cg", "cf"].iter().any(|start| key.starts_with(start));
+            let neutral = if is_coefficient { 1.0 } else { 0.0 };
             let is_default = match value {
                 Value::String(name) => {
                     ["periodic", "wilson", "traditional", "all"].contains(&name.as_str())
@@ -117,7 +118,7 @@ pub fn ensemble_of(input: &Value) -> Option<String> {
         keys.iter().filter_map(entry).collect::<Vec<_>>()
     };
     input.get("task").and_then(Value::as_str).filter(|task| ["hmc", "heat-bath"].contains(task))?;
-    let gauge = describe(input.get("gauge"), &["beta", "action", "cg", "cg_prime"]);
+    let gauge = describe(input.get("gauge"), &["beta", "action", "c0", "cg", "cg_prime"]);
     let lattice = describe(input.get("lattice"), &["boundary", "phi", "phi_prime"]);
     let sea = |quark: &Value| {
         let flavours = quark.get("flavours").and_then(Value::as_integer).unwrap_or(2);

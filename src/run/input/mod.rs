@@ -9,7 +9,7 @@ mod text;
 
 pub use resume::{Change, differences};
 pub use section::{Bound, Section};
-pub use text::decode;
+pub use text::{LARGEST_INPUT, decode};
 
 use halocline_diagnostics::{Error, Result};
 use halocline_parallel::Comm;

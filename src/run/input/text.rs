@@ -5,7 +5,8 @@ use halocline_diagnostics::{Error, Result};
 use std::io::Read;
 use std::path::Path;
 
-const LARGEST_INPUT: u64 = 1 << 20;
+/// In bytes.
+pub const LARGEST_INPUT: u64 = 1 << 20;
 
 pub(super) fn read(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
