@@ -361,3 +361,17 @@ fn the_quick_shipped_evolutions_draw_no_warning() {
     // What the layer leaves of the field is rough, and too little to matter.
     Verdict::of(&Sandbox::example("dirac-layer"), "time.end=40").is_silent();
 }
+
+#[test]
+fn the_slow_drift_on_the_staggered_lattice_is_told() {
+    let sandbox = Sandbox::new(PACKET);
+    let ring = "model={name='dirac',mass=0.5} grid.x={from=-6,to=6,points=24} grid.physical_ends=['x'] \
+                initial={psi1='exp(-x^2/3+i*x/2)'} time={end=60,step=0.25,output_every=60} observe.seen=integral(cos(pi*x/6)*rho)";
+    let exact = sandbox.results(ring)["seen"].as_f64().unwrap();
+    let staggered = format!("{ring} time.scheme=staggered");
+    assert!((sandbox.results(&staggered)["seen"].as_f64().unwrap() - exact).abs() > 0.03);
+    assert_near(&cured(&sandbox, &staggered, &["coarse-grid"])["seen"], exact, 0.01);
+    Verdict::of(&sandbox, &format!("{staggered} time.end=3")).is_silent();
+    Verdict::of(&sandbox, &format!("{ring} time.scheme=ket-bra"))
+        .warns(&["coarse-grid"], &["drifted"]);
+}

@@ -254,7 +254,8 @@ fn invariants() -> Table {
         &[gauged(1e-4) / gauged(0.0) - 1.0],
         &[Known("1e-12", &[AtMost])],
     );
-    let small = "grid={x={from=-2,to=2,points=4},y={from=-2,to=2,points=4}}; time={end=150,step=0.5,scheme='ket-bra'}";
+    let small = "grid={x={from=-2,to=2,points=4},y={from=-2,to=2,points=4}}; time={end=150,step=0.5,scheme='ket-bra'}; \
+                 initial.psi1=exp(-((x+2*side)^2+y^2)/2+i*side*x)/sqrt(pi)";
     let found = run(
         "dirac-density-matrix",
         &format!("{small}; model.potential={}; model.mass={}", NOISE[0], NOISE[1]),
