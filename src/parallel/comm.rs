@@ -127,6 +127,11 @@ impl Comm {
         values[0]
     }
 
+    /// Gives all ranks the words that any of them has filled in. The others must have left zeros there.
+    pub fn merge_words(self, words: &mut [u64]) {
+        self.reduce(words, SystemOperation::bitwise_or());
+    }
+
     /// Adds up equally long lists of sums, one from each thread of each rank, in one message.
     pub fn totals(self, parts: Vec<Vec<ExactSum>>) -> Vec<f64> {
         let merged = |mut total: Vec<ExactSum>, part: Vec<ExactSum>| {

@@ -1,16 +1,16 @@
 //! Looking at gauge files and converting them, without an input. Links are taken as they are
-//! stored. All functions are collective.
+//! stored. Functions that take a machine are collective.
 
 use super::formats::{self, Checksum, Header};
 use super::gauge::{End, GaugeField, link_trace, plain_plaquette};
 use super::setup::LatticeSetup;
 use halocline_diagnostics::{Error, Result, Warning};
 use halocline_lattice::{Point, process_grids};
-use halocline_parallel::Machine;
+use halocline_parallel::{Comm, Machine};
 use std::path::Path;
 use std::sync::Arc;
 
-pub use super::formats::{Format, ReadOptions};
+pub use super::formats::{FIRST_BLOCK, Format, ReadOptions};
 
 const BYTES_PER_SITE: f64 = 1100.0;
 
@@ -47,6 +47,11 @@ fn with_field<R>(
         return comm.agree(comm.is_root().then(|| on(&Machine::serial(machine.level))).transpose());
     }
     on(machine).map(Some)
+}
+
+/// The size of the field in a file, as this rank alone sees it.
+pub fn size_of(path: &Path) -> Result<Point> {
+    Header::read(Comm::ALONE, path, ReadOptions::default()).map(|header| header.size)
 }
 
 /// Rank 0 always gets an inspection.

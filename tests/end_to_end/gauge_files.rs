@@ -233,3 +233,76 @@ fn intact_files_are_read_or_named_for_what_they_are() {
     );
     is_it(sandbox.results("")["configurations"][0].clone());
 }
+
+/// Cuts an openQCD file of this size into blocks, and gives the bytes of each.
+fn blocks_of(file: &[u8], size: [usize; 4], block: [usize; 4]) -> Vec<Vec<u8>> {
+    let points = |[t, x, y, z]: [usize; 4]| {
+        (0..t * x * y * z).map(move |n| [n / (x * y * z), n / (y * z) % x, n / z % y, n % z])
+    };
+    let one = |position: [usize; 4]| {
+        let origin = [0, 1, 2, 3].map(|axis| position[axis] * block[axis]);
+        let words = [size, block, origin].concat().into_iter();
+        let mut bytes: Vec<u8> = words.flat_map(|n| (n as i32).to_le_bytes()).collect();
+        bytes.extend(&file[16..24]);
+        for site in points(block).filter(|site| site.iter().sum::<usize>() % 2 == 1) {
+            let number = (0..4).fold(0, |n, axis| n * size[axis] + origin[axis] + site[axis]);
+            bytes.extend(&file[24 + 1152 * (number / 2)..][..1152]);
+        }
+        bytes
+    };
+    points([0, 1, 2, 3].map(|axis| size[axis] / block[axis])).map(one).collect()
+}
+
+#[test]
+fn a_field_in_openqcds_blocks_is_read_from_its_first() {
+    let sandbox = with_field("size = { t = 12, x = 4, y = 4, z = 8 }");
+    sandbox.alone("convert field whole --to openqcd").exits(0);
+    let blocks = blocks_of(&sandbox.bytes("whole"), [12, 4, 4, 8], [6, 4, 2, 4]);
+    for (top, per_node, ranks) in [("a", 4, 3), ("b", 1, 1), ("c", 8, 4), ("flat", 0, 2)] {
+        let name = |k: usize| match per_node {
+            0 => format!("{top}/runn5_b{k}"),
+            _ => format!("{top}/{}/{}/runn5_b{k}", k / per_node, k % per_node),
+        };
+        for (k, bytes) in blocks.iter().enumerate() {
+            std::fs::create_dir_all(sandbox.path(name(k)).parent().unwrap()).unwrap();
+            sandbox.write(&name(k), bytes);
+        }
+        sandbox.on(ranks, &format!("convert {} {top}.h5 --to hdf5", name(0))).exits(0);
+        assert!(sandbox.bytes(&format!("{top}.h5")) == sandbox.bytes("field"), "{top}");
+    }
+    sandbox.alone("inspect a/0/1/runn5_b1").fails(2, &["one block", "_b0"]);
+    let refused = |words: &[&str]| sandbox.on(2, "inspect a/0/0/runn5_b0").fails(2, words);
+    sandbox.write("a/1/2/runn5_b6", &blocks[6][..5000]);
+    refused(&["block 6 of its 8", "a/1/2/runn5_b6", "has 5000"]);
+    sandbox.write("a/1/2/runn5_b6", &blocks[7]);
+    refused(&["a/1/2/runn5_b6", "not the block at"]);
+    std::fs::remove_file(sandbox.path("a/0/3/runn5_b3")).unwrap();
+    refused(&["a/0/3/runn5_b3", "No such file"]);
+}
+
+#[test]
+fn a_smaller_field_is_repeated_alike_on_any_ranks() {
+    let sandbox = with_field("size = { t = 4, x = 4, y = 4, z = 4 }");
+    let small = sandbox.column("job.run", "plaquette")[4];
+    sandbox.write(
+        "large.toml",
+        "task = 'hmc'\nlattice.size = { t = 12, x = 4, y = 8, z = 4 }\nsave.format = 'nersc'
+        gauge = { beta = 6, start = { file = 'field', repeat = true } }
+        hmc = { trajectories = 1, length = 1e-9, steps = 1 }",
+    );
+    // Three ranks cannot share the small lattice, and four can.
+    for ranks in [1, 3, 4] {
+        sandbox.on(ranks, &format!("run large.toml --output on{ranks}")).exits(0);
+        sandbox.assert_same("on1", &format!("on{ranks}"));
+    }
+    assert!((sandbox.column("on1", "plaquette")[0] - small).abs() < 1e-9);
+    let cases: [(&str, &[&str]); 4] = [
+        ("gauge.start.repeat=false", &["its size is", "gauge.start.repeat = true"]),
+        ("lattice.size.y=6", &["field", "multiple"]),
+        ("lattice.boundary=open", &["only in space"]),
+        ("lattice={}", &["lattice.size", "missing"]),
+    ];
+    for (setting, words) in cases {
+        sandbox.alone(&format!("check large.toml --set {setting}")).fails(2, words);
+    }
+}

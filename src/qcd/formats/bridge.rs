@@ -5,8 +5,9 @@
 
 use super::checksum::Checksum;
 use super::encoding::Encoding;
-use super::header::{Format, Header, Parsed, Source};
+use super::header::{Format, Header};
 use super::links::LINK_AXES;
+use super::source::{Parsed, Source};
 use crate::gauge::GaugeField;
 use halocline_diagnostics::{Error, Result};
 use halocline_kernels::components::MATRIX;

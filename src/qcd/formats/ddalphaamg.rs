@@ -3,8 +3,9 @@
 //! the header tells them from openQCD's.
 
 use super::checksum::Checksum;
-use super::header::{Format, Header, Parsed, Source};
+use super::header::{Format, Header};
 use super::links::{self, flipped};
+use super::source::{Parsed, Source};
 use crate::gauge::{GaugeField, Su3};
 use halocline_diagnostics::Result;
 use std::ops::Range;

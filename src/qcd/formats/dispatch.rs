@@ -1,7 +1,9 @@
 //! The choice among the formats. That of a file is told from its content, never from its name.
 
+use super::blocks::BlockHeader;
 use super::checksum::Checksum;
-use super::header::{Format, Header, ReadOptions, Source};
+use super::header::{Format, Header, ReadOptions};
+use super::source::Source;
 use super::{bridge, ddalphaamg, hdf5, lime, links, milc, nersc, openqcd};
 use crate::gauge::GaugeField;
 use halocline_diagnostics::{Error, Result};
@@ -51,9 +53,12 @@ impl Header {
             start if nersc::recognises(start) => nersc::header(&source),
             start if milc::recognises(start) => milc::header(&source),
             start if bridge::recognises(start) => bridge::header(&source),
-            start if openqcd::recognises(start) => openqcd::header(&source).and_then(|header| {
-                Ok(ddalphaamg::reinterpret(&source, &header)?.unwrap_or(header))
-            }),
+            start if openqcd::recognises(start) => match BlockHeader::parse(start) {
+                Some(first) => openqcd::header_of_blocks(path, first),
+                None => openqcd::header(&source).and_then(|header| {
+                    Ok(ddalphaamg::reinterpret(&source, &header)?.unwrap_or(header))
+                }),
+            },
             _ => Err(
                 "this is no gauge field in a known format (ILDG, SciDAC, NERSC, MILC, openQCD, \
                       DDalphaAMG, Bridge++ text or Halocline's HDF5), or its header is damaged"

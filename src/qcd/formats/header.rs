@@ -1,12 +1,11 @@
 //! What a file says about itself. A header is accepted only if the file is long enough for what it claims.
 
+use super::blocks::Blocks;
 use super::checksum::Algorithm;
 use super::encoding::Encoding;
+use super::source::Parsed;
 use halocline_lattice::{LARGEST_EXTENT, Point, describe};
 use serde::{Deserialize, Serialize};
-use std::fs::File;
-use std::os::unix::fs::FileExt;
-use std::path::Path;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Format {
@@ -76,41 +75,8 @@ pub struct Header {
     pub(super) checksum: Option<(Algorithm, u64)>,
     pub(super) plaquette: Option<Claim>,
     pub(super) link_trace: Option<Claim>,
-}
-
-/// The outcome of parsing; an error is its cause, without the file's name.
-pub(super) type Parsed<T> = std::result::Result<T, String>;
-
-/// A file that is being identified.
-pub(super) struct Source {
-    file: File,
-    pub length: u64,
-    /// The size that the user gave, for files that do not record theirs.
-    given: Option<Point>,
-}
-
-impl Source {
-    pub fn open(path: &Path, given: Option<Point>) -> Parsed<Self> {
-        // Looked at before it is opened, since opening a pipe can wait for ever.
-        let metadata = std::fs::metadata(path).map_err(|error| error.to_string())?;
-        if !metadata.is_file() {
-            return Err("this is not a regular file".to_owned());
-        }
-        let file = File::open(path).map_err(|error| error.to_string())?;
-        Ok(Self { file, length: metadata.len(), given })
-    }
-
-    /// Up to `count` bytes from `offset` on.
-    pub fn bytes(&self, offset: u64, count: usize) -> Parsed<Vec<u8>> {
-        let mut bytes = vec![0; self.length.saturating_sub(offset).min(count as u64) as usize];
-        self.file.read_exact_at(&mut bytes, offset).map_err(|error| error.to_string())?;
-        Ok(bytes)
-    }
-
-    pub fn given_size(&self) -> Parsed<Point> {
-        let advice = "the file does not record its lattice size; give it with --size, or as lattice.size in an input";
-        self.given.ok_or_else(|| advice.to_owned())
-    }
+    /// The files of a field that has one for each block.
+    pub(super) blocks: Option<Blocks>,
 }
 
 /// Extents in the order t, x, y, z, if they can be those of a lattice.
@@ -135,6 +101,7 @@ impl Header {
             checksum: None,
             plaquette: None,
             link_trace: None,
+            blocks: None,
         }
     }
 

@@ -5,8 +5,9 @@
 
 use super::checksum::Algorithm;
 use super::encoding::Encoding;
-use super::header::{Format, Header, Parsed, Source, plausible_size};
+use super::header::{Format, Header, plausible_size};
 use super::links;
+use super::source::{Parsed, Source};
 use super::xml::Elements;
 use crate::gauge::GaugeField;
 use halocline_diagnostics::Result;

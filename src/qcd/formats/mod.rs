@@ -4,6 +4,7 @@
 //! the header, and `dispatch` chooses among them. `links` moves the array, and `verify` decides whether
 //! a field is fit for use.
 
+mod blocks;
 mod bridge;
 mod checksum;
 mod ddalphaamg;
@@ -17,11 +18,13 @@ mod milc;
 mod nersc;
 mod openqcd;
 mod sites;
+mod source;
 #[cfg(test)]
 mod tests;
 mod verify;
 mod xml;
 
+pub use blocks::FIRST_BLOCK;
 pub use checksum::Checksum;
 pub use dispatch::{load, write};
 pub use hdf5::{links_array, restore};

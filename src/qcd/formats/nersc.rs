@@ -3,8 +3,9 @@
 
 use super::checksum::Algorithm;
 use super::encoding::Encoding;
-use super::header::{Claim, Format, Header, Parsed, Source, plausible_size};
+use super::header::{Claim, Format, Header, plausible_size};
 use super::links;
+use super::source::{Parsed, Source};
 use crate::gauge::{GaugeField, link_trace, plain_plaquette};
 use halocline_diagnostics::Result;
 use std::collections::HashMap;

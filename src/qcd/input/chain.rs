@@ -30,7 +30,7 @@ pub fn read(root: &Section, dynamics: bool) -> Result<Common> {
     let seed = root.seed()?;
     let gauge = read_gauge_table(root, &["start"])?;
     let start = read_start(&gauge)?;
-    let mut setup = lattice::read(root, start.file())?;
+    let mut setup = lattice::read(root, start.file_with_size())?;
     let action = read_action(&gauge, &setup.boundary)?;
     let quarks = quark::read_all(root, &setup.boundary)?;
     let purpose = if dynamics && !quarks.is_empty() {

@@ -55,8 +55,14 @@ pub(super) fn read_action(gauge: &Section, boundary: &Boundary) -> Result<GaugeA
 
 pub fn read_start(gauge: &Section) -> Result<Start> {
     if gauge.raw("start").is_some_and(toml::Value::is_table) {
-        let path = gauge.table("start", &["file"])?.path("file")?;
-        return Ok(Start::File(path, read_file_options(gauge)?));
+        let start = gauge.table("start", &["file", "repeat"])?;
+        let (path, options) = (start.path("file")?, read_file_options(gauge)?);
+        let repeats = start.has("repeat") && start.flag("repeat", false)?;
+        return Ok(if repeats {
+            Start::Repeated(path, options)
+        } else {
+            Start::File(path, options)
+        });
     }
     let hot = gauge.choice("start", Some("cold"), &[("cold", false), ("hot", true)]);
     hot.map(|hot| if hot { Start::Hot } else { Start::Cold })

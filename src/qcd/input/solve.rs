@@ -62,7 +62,7 @@ fn read_quark(root: &Section, setup: &LatticeSetup) -> Result<(String, Quark, Di
 pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
     root.allow(&["task", "seed", "lattice", "gauge", "quark", "solver", "solve"])?;
     let (seed, start) = (root.seed()?, read_start(&read_gauge_table(root, &["start"])?)?);
-    let mut setup = lattice::read(root, start.file())?;
+    let mut setup = lattice::read(root, start.file_with_size())?;
     let (name, quark, fermion) = read_quark(root, &setup)?;
     let purpose = if fermion == (Discretisation::Wilson { r: 1.0 }) {
         Purpose::Study
@@ -104,7 +104,7 @@ pub fn read_task(root: &Section) -> Result<Box<dyn Task>> {
 pub fn read_problem(root: &Section) -> Result<Problem> {
     root.allow(&["seed", "lattice", "gauge", "quark", "solver"])?;
     let (seed, start) = (root.seed()?, read_start(&read_gauge_table(root, &["start"])?)?);
-    let mut setup = lattice::read(root, start.file())?;
+    let mut setup = lattice::read(root, start.file_with_size())?;
     let quarks = quark::read_all(root, &setup.boundary)?;
     let [NamedQuark { quark, .. }] = quarks[..] else {
         return Err(root.error("quark", "give exactly one table such as [quark.light]"));

@@ -2,6 +2,7 @@
 //! All of this runs on one rank.
 
 use super::record::{Maker, Origin};
+use crate::formats::FIRST_BLOCK;
 use halocline_diagnostics::{Error, Result};
 use halocline_run::stored_input;
 use halocline_storage::fingerprint;
@@ -62,12 +63,14 @@ pub fn expand(
     Ok(files)
 }
 
-/// Where the runs of digits in a base name stand, apart from those of an extension such as `.h5`.
+/// Where the runs of digits in a base name stand, apart from those of an extension such as `.h5`
+/// and of the mark of openQCD's first block.
 fn digit_runs(name: &str) -> Vec<std::ops::Range<usize>> {
     let is_extension =
         |rest: &str| rest.len() <= 5 && rest.starts_with(|c: char| c.is_ascii_alphabetic());
     let stem =
         name.rsplit_once('.').filter(|parts| is_extension(parts.1)).map_or(name, |parts| parts.0);
+    let stem = stem.strip_suffix(FIRST_BLOCK).unwrap_or(stem);
     let (mut runs, mut start) = (Vec::new(), 0);
     for run in stem.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {
         runs.extend(
@@ -189,6 +192,7 @@ mod tests {
         let cases = [
             (vec!["00000010.h5", "00000020.h5"], "#.h5", 10),
             (vec!["H102r001n25", "H102r002n25"], "H102r001n#", 25),
+            (vec!["H102r001n25_b0"], "H102r001n#_b0", 25),
             (vec!["ckpoint_lat.1200"], "ckpoint_lat.#", 1200),
             (vec!["conf_120_b5.6.lime", "conf_140_b5.6.lime"], "conf_#_b5.6.lime", 120),
         ];
