@@ -78,6 +78,26 @@ pub fn plaquette_sums(u: &GaugeField) -> [f64; 2] {
     [bulk + ends, bulk + 0.5 * ends]
 }
 
+/// The sum of `2 Re tr(1 - U(p))` on each stored time slice, which has its spatial plaquettes, or half of
+/// them on a boundary, and half of the time-like ones on either side. Collective.
+pub fn plaquette_action_slices(u: &GaugeField) -> Vec<f64> {
+    let (boundary, slices) = (&u.boundary, u.boundary.size[0]);
+    let [electric, magnetic] = [true, false].map(|time_like| {
+        let planes = planes().filter(|&(mu, _)| (mu == 0) == time_like);
+        let traces =
+            u.trace(planes.map(|(mu, nu)| Path::new(&Cell::new(u, mu, nu).round())).collect());
+        traces.sum_sites(slices, |sums, slot, trace| {
+            sums[u.layout().site_at(slot)[0]].add(9.0 - trace[0])
+        })
+    });
+    boundary.by_time(|t| {
+        let after = if boundary.spans(t, 1) { electric[t] } else { 0.0 };
+        let before =
+            if t > 0 || boundary.is_periodic() { electric[(t + slices - 1) % slices] } else { 0.0 };
+        magnetic[t] * if boundary.end_at(t).is_some() { 1.0 } else { 2.0 } + after + before
+    })
+}
+
 /// The average plaquette, which is 1 for unit links. Collective.
 pub fn plaquette(u: &GaugeField) -> f64 {
     plaquette_sums(u)[1] / (18 * u.boundary.extent() * u.boundary.slice_volume()) as f64

@@ -11,7 +11,9 @@ mod smearing;
 mod stout;
 mod su3;
 
-pub use action::{GaugeAction, link_trace, plain_plaquette, plaquette, plaquette_sums};
+pub use action::{
+    GaugeAction, link_trace, plain_plaquette, plaquette, plaquette_action_slices, plaquette_sums,
+};
 pub use algebra::AlgebraField;
 pub use boundary::{Boundary, End};
 pub use field::{GaugeField, LinkUpdate};

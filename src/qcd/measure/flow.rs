@@ -2,7 +2,9 @@
 //! action density and the topological charge from the clover field strength.
 
 use super::record::FlowPoint;
-use crate::gauge::{AlgebraField, GaugeField, Su3, WILSON_FLOW, flow_speeds, leaves};
+use crate::gauge::{
+    AlgebraField, GaugeField, Su3, WILSON_FLOW, flow_speeds, leaves, plaquette_action_slices,
+};
 use halocline_diagnostics::Result;
 use halocline_kernels::PLANES;
 use halocline_linalg::C64;
@@ -54,13 +56,16 @@ fn observe(u: &GaugeField, t: f64) -> FlowPoint {
     let (boundary, [action, q_slices]) = (&u.boundary, clover_sums(u));
     let interior = (0..boundary.size[0]).filter(|&t| boundary.is_interior(t)).count();
     let density = |sum: f64, slices: usize| t * t * sum / (slices * boundary.slice_volume()) as f64;
+    let by_site =
+        |sums: Vec<f64>| sums.iter().map(|sum| sum / boundary.slice_volume() as f64).collect();
     FlowPoint {
         t,
         t2e: density(action.iter().sum(), interior),
         q: q_slices.iter().sum(),
         t2e_plaquette: density(WILSON_FLOW.value(u), boundary.extent()),
-        e_slices: action.iter().map(|sum| sum / boundary.slice_volume() as f64).collect(),
+        e_slices: by_site(action),
         q_slices,
+        e_plaquette_slices: by_site(plaquette_action_slices(u)),
     }
 }
 

@@ -20,7 +20,9 @@ pub(crate) use flow::Flow;
 pub(crate) use listing::{MOST_FILES, expand};
 pub use listing::{ensemble_of, split_number};
 pub(crate) use loops::WilsonLoops;
-pub use record::{Channels, FlowPoint, Measurement, SingularValues, UNRESOLVED_SLICES, spans};
+pub use record::{
+    Channels, FlowPoint, Maker, Measurement, SingularValues, UNRESOLVED_SLICES, spans,
+};
 pub(crate) use reweighting::Reweighting;
 pub(crate) use spectral_range::SpectralRange;
 pub(crate) use worklist::Part;

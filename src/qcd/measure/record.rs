@@ -56,6 +56,8 @@ pub struct FlowPoint {
     pub e_slices: Vec<f64>,
     /// The charge on each time slice.
     pub q_slices: Vec<f64>,
+    /// `E` from the plaquette action, averaged over each time slice.
+    pub e_plaquette_slices: Vec<f64>,
 }
 
 /// The meson correlators of one quark, each a list over the absolute time.
