@@ -1,23 +1,16 @@
 //! Sorts the rows of one or more run directories into Markov chains. A directory is a replica, a piece
 //! of another's chain, or a copy; one that measured an ensemble may hold several replicas.
 
-use super::RunData;
 use super::input::TaskKind;
-use super::replicas::{Replica, Row, Sample};
+use super::replicas::{Field, Replica, Row, Sample};
+use super::{RunData, files};
 use halocline_diagnostics::{Error, Result, Warning, Warnings};
-use halocline_qcd::measure::{
-    DUPLICATES, Measurement, is_distinctive, mixture_warning, repeats, split_number,
-};
-use indexmap::IndexMap;
+use halocline_qcd::measure::{DUPLICATES, is_distinctive, split_number};
 use std::collections::{HashMap, HashSet};
 
 /// Refuses runs that do not measure the same things on the same ensemble.
 fn check_alike(runs: &[RunData]) -> Result<()> {
-    let ensemble = |run: &RunData| {
-        let makers = run.records.iter().filter_map(|record| record.origin.made_by.as_ref());
-        run.input.ensemble().or(makers.map(|maker| maker.ensemble.clone()).next())
-    };
-    let known: Vec<_> = runs.iter().map(|run| (run, ensemble(run))).collect();
+    let known: Vec<_> = runs.iter().map(|run| (run, run.ensemble())).collect();
     for (k, (run, own)) in known.iter().enumerate() {
         for (earlier, other) in &known[..k] {
             let cause = match (run.input.conflict_with(&earlier.input), own, other) {
@@ -124,10 +117,9 @@ fn simulated<'a>(
         let (replica, steps) =
             (&mut replicas[place.replica], rows.iter().map(|row| row.step).collect::<HashSet<_>>());
         let records = run.records.iter().filter(|record| steps.contains(&record.row));
-        replica.samples.extend(records.map(|record| Sample {
+        replica.fields.extend(records.map(|record| Field {
             step: place.offset + record.row,
-            run,
-            record,
+            samples: vec![Sample { run, record }],
         }));
         replica
             .rows
@@ -136,89 +128,18 @@ fn simulated<'a>(
     replicas
 }
 
-/// The replica and the number of each measurement of an ensemble. Where only base names were stored, a
-/// replica begins wherever their numbers start again. Files that form no series stand in their order.
-fn positions(run: &RunData) -> Vec<(String, u64)> {
-    let (mut count, mut last) = (0, None::<(String, u64)>);
-    let position = |record: &Measurement| {
-        let origin = &record.origin;
-        if let Some(replica) = &origin.replica {
-            return (replica.clone(), origin.number.unwrap_or(record.row));
-        }
-        let own = origin
-            .file
-            .as_ref()
-            .and_then(|file| split_number(file, 0))
-            .unwrap_or((String::new(), record.row));
-        count += usize::from(last.as_ref().is_none_or(|last| last.0 != own.0 || last.1 >= own.1));
-        (format!("{}, replica {count}", run.name), last.insert(own).1)
-    };
-    let found: Vec<(String, u64)> = run.records.iter().map(position).collect();
-    match 2 * found.iter().map(|position| &position.0).collect::<HashSet<_>>().len()
-        > found.len().max(2)
-    {
-        true => run.records.iter().map(|record| (run.name.clone(), record.row)).collect(),
-        false => found,
-    }
-}
-
-/// The chains whose files some runs have measured.
-fn measured<'a>(runs: &[&'a RunData], warnings: &Warnings) -> Vec<Replica<'a>> {
-    let mut replicas: IndexMap<String, Replica> = IndexMap::new();
-    let all: Vec<_> = runs
-        .iter()
-        .flat_map(|&run| run.records.iter().zip(positions(run)).map(move |pair| (run, pair)))
-        .collect();
-    let records: Vec<&Measurement> = all.iter().map(|(_, (record, _))| *record).collect();
-    let repeated: HashSet<usize> = repeats(&records).into_iter().map(|[_, later]| later).collect();
-    warnings.extend(mixture_warning(&records));
-    if !repeated.is_empty() {
-        warnings.raise(Warning::new(DUPLICATES, format_args!(
-            "{} measurements repeat the field of another, and each field is counted once; take the copies out of \
-             gauge.files, and give each replica its own seed", repeated.len()
-        )));
-    }
-    for (_, (run, (record, (name, step)))) in
-        all.into_iter().enumerate().filter(|(k, _)| !repeated.contains(k))
-    {
-        let replica = replicas.entry(name.clone()).or_insert(Replica {
-            name,
-            is_of_files: true,
-            ..Replica::default()
-        });
-        replica.samples.push(Sample { step, run, record });
-        let steps = run.steps().1;
-        let line = steps.partition_point(|&row| row < record.row as f64);
-        // Parts of an ensemble can have rows of one number, and the plaquette tells them apart.
-        let lines = (line..steps.len()).take_while(|&line| steps[line] == record.row as f64);
-        let mut rows = lines.map(|line| Row { step, run, line });
-        replica.rows.extend(
-            rows.clone()
-                .find(|row| row.value("plaquette") == record.plaquette)
-                .or_else(|| rows.next()),
-        );
-    }
-    for replica in replicas.values_mut() {
-        replica.rows.sort_by_key(|row| row.step);
-        replica.samples.sort_by_key(|sample| sample.step);
-    }
-    replicas.into_values().collect()
-}
-
 pub(super) fn replicas<'a>(runs: &'a [RunData], warnings: &Warnings) -> Result<Vec<Replica<'a>>> {
     check_alike(runs)?;
     let is_of_files =
         |run: &&RunData| run.input.task == TaskKind::Measure && !run.records.is_empty();
     let (of_files, chains): (Vec<_>, Vec<_>) = runs.iter().partition(is_of_files);
-    if let (Some(files), Some(chain)) =
-        (of_files.first(), chains.iter().find(|run| run.input.task != TaskKind::Measure))
-    {
-        return Err(Error::Input(format!(
-            "{} measured files and {} is a chain, so they may hold the same fields; analyse them apart",
-            files.name, chain.name
-        )));
-    }
     let mut replicas = simulated(&chains, runs, warnings);
-    replicas.extend(measured(&of_files, warnings));
+    let makers: Vec<&RunData> =
+        chains.into_iter().filter(|run| run.input.task != TaskKind::Measure).collect();
+    if makers.is_empty() {
+        replicas.extend(files::measured(&of_files, warnings));
+    } else {
+        of_files.iter().try_for_each(|run| files::attach(run, &makers, &mut replicas))?;
+    }
     Ok(replicas)
 }

@@ -114,6 +114,12 @@ impl RunData {
         Ok(run)
     }
 
+    /// The description of the ensemble that the run makes, or whose files it measures, if that is known.
+    pub(super) fn ensemble(&self) -> Option<String> {
+        let maker = || self.records.iter().find_map(|record| record.origin.made_by.as_ref());
+        self.input.ensemble().or_else(|| Some(maker()?.ensemble.clone()))
+    }
+
     /// The name of the first column, and the steps in it.
     pub fn steps(&self) -> (&str, &[f64]) {
         self.history.columns.first().map_or(("step", &[]), |(name, steps)| (name, steps))

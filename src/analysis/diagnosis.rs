@@ -25,7 +25,7 @@ impl Motion {
     pub fn of(replica: &Replica) -> Self {
         let (accepted, plaquettes) = (replica.column("accepted").1, replica.column("plaquette").1);
         // Beside other measurements, a round plaquette says nothing of the field.
-        let is_telling = |value: f64| is_distinctive(value) || replica.samples.is_empty();
+        let is_telling = |value: f64| is_distinctive(value) || replica.fields.is_empty();
         let moved: Vec<bool> = match accepted.is_empty() {
             true => plaquettes
                 .windows(2)

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use toml::Value;
 
 /// The keys that say what is measured, which must agree wherever two inputs both have them.
-const DEFINITIONS: [&str; 14] = [
+const DEFINITIONS: [&str; 15] = [
     "lattice.size",
     "lattice.boundary",
     "lattice.phi",
@@ -15,6 +15,7 @@ const DEFINITIONS: [&str; 14] = [
     "lattice.spacing",
     "gauge.beta",
     "gauge.action",
+    "gauge.c0",
     "fermion",
     "measure.flow",
     "measure.wilson_loops",
@@ -23,8 +24,9 @@ const DEFINITIONS: [&str; 14] = [
     "measure.overlap.eigenvalues",
     "quark",
 ];
-/// The keys of a quark that say only how it is simulated.
-const ALGORITHMIC: [&str; 4] = ["splitting", "spectrum", "rational_error", "rational_force_error"];
+/// The keys of a quark that say only how it is simulated. With a `degree`, the `spectrum` says more.
+const ALGORITHMIC: [&str; 5] =
+    ["splitting", "factors", "spectrum", "rational_error", "rational_force_error"];
 
 /// The kinds of task that are analysed in different ways.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -121,6 +123,7 @@ impl RunInput {
         let forces_per_step = match string("hmc.integrator") {
             Some("leapfrog") => Some(1.0),
             Some("omelyan2") => Some(2.0),
+            Some("force-gradient") => Some(3.0),
             Some("omelyan4") => Some(5.0),
             _ => None,
         };
@@ -164,13 +167,38 @@ impl RunInput {
         ensemble_of(&self.document)
     }
 
+    /// The `[quark.NAME]` tables.
+    pub fn quarks(&self) -> Option<&toml::Table> {
+        self.document.get("quark")?.as_table()
+    }
+
+    /// The sites of the lattice.
+    pub fn sites(&self) -> Option<f64> {
+        let extents = self.document.get("lattice")?.get("size")?.as_table()?.values();
+        extents.map(|extent| Some(extent.as_integer()? as f64)).product()
+    }
+
+    /// The step of the Wilson flow.
+    pub fn flow_step(&self) -> Option<f64> {
+        self.document.get("measure")?.get("flow")?.get("step")?.as_float()
+    }
+
+    fn has_degree(&self, quark: &str) -> bool {
+        self.quarks().and_then(|quarks| quarks.get(quark)?.get("degree")).is_some()
+    }
+
     /// The first key by which this run measures something else than an earlier one.
     pub fn conflict_with(&self, earlier: &Self) -> Option<Change> {
+        let is_algorithmic = |key: &str| match key.split('.').collect::<Vec<_>>()[..] {
+            ["quark", quark, "spectrum"] => !(self.has_degree(quark) && earlier.has_degree(quark)),
+            ["quark", _, key, ..] => ALGORITHMIC.contains(&key),
+            _ => false,
+        };
         differences(&earlier.document, &self.document).into_iter().find(|change| {
             change.old.is_some()
                 && change.new.is_some()
                 && DEFINITIONS.iter().any(|key| change.is_within(key))
-                && !ALGORITHMIC.iter().any(|key| change.key.ends_with(key))
+                && !is_algorithmic(&change.key)
         })
     }
 }

@@ -4,9 +4,11 @@
 use super::autocorrelation::{Series, mean};
 use super::estimate::Estimate;
 use super::sampling::Sampling;
+use super::weights::Weights;
+use std::ops::Range;
 use std::rc::Rc;
 
-/// The averages of some rows: of all, and without each row or bin in turn.
+/// The weighted averages of some rows: of all, and without each row or bin in turn.
 pub(super) struct Jackknife {
     pub whole: Vec<f64>,
     samples: Vec<Vec<f64>>,
@@ -16,22 +18,31 @@ pub(super) struct Jackknife {
 impl Jackknife {
     /// There is at least one row, and all are equally long. Bins lie within a replica, have `bin` rows
     /// or one more to use all rows, and count as independent.
-    pub fn average(rows: &[Vec<f64>], sampling: Sampling, bin: Option<usize>) -> Self {
-        let mut parts: Vec<&[Vec<f64>]> = Vec::new();
-        for own in sampling.split(rows).filter(|own| !own.is_empty()) {
-            let (count, bins) = (own.len(), (own.len() / bin.unwrap_or(1)).max(1));
-            parts.extend((0..bins).map(|k| &own[k * count / bins..(k + 1) * count / bins]));
+    pub fn average(
+        rows: &[Vec<f64>],
+        weights: &Weights,
+        sampling: Sampling,
+        bin: Option<usize>,
+    ) -> Self {
+        let (mut parts, mut start, weights) = (Vec::<Range<usize>>::new(), 0, weights.values());
+        for count in sampling.split(rows).map(<[_]>::len).filter(|&count| count > 0) {
+            let bins = (count / bin.unwrap_or(1)).max(1);
+            parts.extend(
+                (0..bins).map(|k| start + k * count / bins..start + (k + 1) * count / bins),
+            );
+            start += count;
         }
-        let sum = |part: &[Vec<f64>]| -> Vec<f64> {
-            (0..rows[0].len()).map(|k| part.iter().map(|row| row[k]).sum()).collect()
+        let sum = |part: &Range<usize>| -> Vec<f64> {
+            let column = |k: usize| part.clone().map(|row| weights[row] * rows[row][k]).sum();
+            (0..rows[0].len()).map(column).collect()
         };
-        let total = sum(rows);
-        let without = |part: &&[Vec<f64>]| {
-            let left = (rows.len() - part.len()) as f64;
+        let (total, total_weight) = (sum(&(0..rows.len())), weights.iter().sum::<f64>());
+        let without = |part: &Range<usize>| {
+            let left = total_weight - weights[part.clone()].iter().sum::<f64>();
             total.iter().zip(sum(part)).map(|(total, own)| (total - own) / left).collect()
         };
         let samples: Vec<Vec<f64>> = parts.iter().map(without).collect();
-        let whole = total.iter().map(|total| total / rows.len() as f64).collect();
+        let whole = total.iter().map(|total| total / total_weight).collect();
         let is_stuck = sampling.is_stuck;
         let mut sampling =
             if bin.is_some() { Sampling::independent(samples.len()) } else { sampling };
@@ -108,7 +119,8 @@ mod tests {
         let rows: Vec<Vec<f64>> =
             autoregressive(0.6, 100_002, 1).into_iter().map(|x| vec![3.0 + x]).collect();
         for bin in [None, Some(100)] {
-            let means = Jackknife::average(&rows, Sampling::even(rows.len()), bin);
+            let weights = Weights::from_logs(&vec![0.0; rows.len()]);
+            let means = Jackknife::average(&rows, &weights, Sampling::even(rows.len()), bin);
             let (square, expected) =
                 (means.map(|mean| mean[0] * mean[0]).estimate(), 6.0 * (4.0 / 1e5_f64).sqrt());
             assert!(

@@ -6,6 +6,8 @@ mod data;
 mod diagnosis;
 mod dots;
 mod estimate;
+mod export;
+mod files;
 mod flow;
 mod histogram;
 mod html;
@@ -21,14 +23,19 @@ mod qed2;
 mod replicas;
 mod report;
 mod results;
+mod reweighting;
 mod sampling;
 pub mod scaling;
+mod sea;
+mod spectra;
 #[cfg(test)]
 mod tests;
 mod text;
 mod timeline;
 mod waves;
+mod weights;
 
 pub use data::{RunData, read_progress};
+pub use export::{ExportOptions, export};
 pub use report::page;
 pub use results::{Analysis, Options};

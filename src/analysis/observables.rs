@@ -4,7 +4,7 @@
 use super::RunData;
 use super::autocorrelation::Series;
 use super::flow::t2e_on;
-use super::replicas::{Kept, Replica, Sample};
+use super::replicas::{Field, Kept, Replica};
 use halocline_qcd::measure::Measurement;
 use indexmap::IndexSet;
 
@@ -58,6 +58,8 @@ pub(super) struct Observed {
     pub histories: Vec<History>,
     /// Its mean after the cuts; `None` if it has no values there, or if they overflow.
     pub series: Option<Series>,
+    /// Its mean in the simulated weight, if `series` is reweighted.
+    pub unweighted: Option<Series>,
     pub overflows: bool,
 }
 
@@ -89,10 +91,40 @@ impl<'a> Observable<'a> {
                 let (steps, values) = replica.column("delta_h");
                 (steps, values.into_iter().map(|delta_h| (-delta_h).exp()).collect())
             }
-            Self::Measured { scalar, slices, .. } => {
-                let value = |sample: &Sample| Some((sample.step, scalar(sample.record, slices)?));
-                replica.samples.iter().filter_map(value).unzip()
+            Self::Measured { .. } => {
+                let value = |field: &Field| Some((field.step, self.on(replica, field)?));
+                replica.fields.iter().filter_map(value).unzip()
             }
+        }
+    }
+
+    /// Whether it is a function of the gauge field. All else belongs to the algorithm, and is not reweighted.
+    fn is_of_field(self) -> bool {
+        matches!(self, Self::Column("plaquette") | Self::Measured { .. })
+    }
+
+    /// Its value on a measured field.
+    fn on(self, replica: &Replica, field: &Field) -> Option<f64> {
+        match self {
+            Self::Column("plaquette") => field
+                .find(|sample| sample.record.plaquette)
+                .or_else(|| replica.value_at(field.step, "plaquette")),
+            Self::Measured { scalar, slices, .. } => {
+                field.find(|sample| scalar(sample.record, slices))
+            }
+            Self::Column(_) | Self::ExpMinusDeltaH => None,
+        }
+    }
+
+    fn is_reweighted(self, kept: &Kept) -> bool {
+        kept.is_reweighted() && self.is_of_field()
+    }
+
+    /// Its mean, which is reweighted where that applies.
+    pub fn mean(self, kept: &Kept) -> Option<Series> {
+        match self.is_reweighted(kept) {
+            true => kept.weighted_series(|replica, field| self.on(replica, field)),
+            false => kept.series(|replica| self.values(replica)),
         }
     }
 
@@ -104,7 +136,10 @@ impl<'a> Observable<'a> {
         };
         let histories: Vec<History> = whole.iter().zip(&kept.replicas).map(history).collect();
         let overflows = histories.iter().flat_map(History::kept).any(|value| value.abs() > LARGEST);
-        let series = if overflows { None } else { kept.series(|replica| self.values(replica)) };
-        Observed { name: self.name().to_owned(), histories, series, overflows }
+        let series = if overflows { None } else { self.mean(kept) };
+        let unweighted = (self.is_reweighted(kept) && !overflows)
+            .then(|| kept.series(|replica| self.values(replica)))
+            .flatten();
+        Observed { name: self.name().to_owned(), histories, series, unweighted, overflows }
     }
 }

@@ -3,7 +3,7 @@
 
 use super::estimate::Estimate;
 use super::histogram::Histogram;
-use super::replicas::{Kept, Sample};
+use super::replicas::{Kept, Sample, Weighted};
 use super::timeline::Timeline;
 use halocline_diagnostics::{Warning, Warnings};
 use halocline_qcd::measure::{UNRESOLVED_SLICES, spans};
@@ -59,10 +59,13 @@ pub(super) fn eigenvalues(kept: &Kept<'_>) -> Vec<Eigenvalues> {
             )
         };
         let means = kept.average(sizes)?.estimates();
-        let rows: Vec<Vec<f64>> =
-            kept.iter().filter_map(sizes).filter(|row| row.len() == means.len()).collect();
-        let histogram =
-            |k: usize| Histogram::new(&rows.iter().map(|row| row[k]).collect::<Vec<_>>());
+        let Weighted { values: rows, weights, .. } = kept.lists(sizes)?;
+        let histogram = |k: usize| {
+            Histogram::weighted(
+                &rows.iter().map(|row| row[k]).collect::<Vec<_>>(),
+                weights.values(),
+            )
+        };
         Some(Eigenvalues {
             sector,
             configurations: rows.len(),
@@ -125,7 +128,7 @@ pub(super) fn correlators(kept: &Kept<'_>, warnings: &Warnings) -> Vec<Correlato
                 mass,
                 channel,
                 sector,
-                configurations: kept.iter().filter_map(folded).count(),
+                configurations: kept.weighted(|_, field| field.find(folded)).values.len(),
                 values,
             });
         }

@@ -6,6 +6,7 @@ use super::html::{document, line, plots, row, section};
 use super::input::TaskKind;
 use super::observables::History;
 use super::plot::{COLOURS, Layer, Plot};
+use super::results::leading;
 use super::{Analysis, RunData, qed2, waves};
 use html_escape::encode_text;
 
@@ -73,9 +74,13 @@ fn history_plot(name: &str, unit: &str, histories: &[History]) -> Plot {
     }
 }
 
+/// What the steps of a run's replicas count.
+fn unit(data: &RunData) -> &str {
+    if data.input.task == TaskKind::Measure { "number of the file" } else { data.steps().0 }
+}
+
 fn histories(data: &RunData, analysis: &Analysis) -> Vec<Plot> {
-    let unit =
-        if data.input.task == TaskKind::Measure { "number of the file" } else { data.steps().0 };
+    let unit = unit(data);
     let hidden = [
         "accepted",
         "replayed",
@@ -98,6 +103,27 @@ fn histories(data: &RunData, analysis: &Analysis) -> Vec<Plot> {
         plot.with(term, history_line(first, 0))
     }));
     plots.push(forces_by_distance(analysis));
+    plots
+}
+
+/// The normalised reweighting factors, and the ends of the spectra.
+fn weights(data: &RunData, analysis: &Analysis) -> Vec<Plot> {
+    let plot = |name: String, histories: &[History]| history_plot(&name, unit(data), histories);
+    let mut plots = Vec::new();
+    if let Some(all) = &analysis.reweighting {
+        plots.extend(
+            all.factors
+                .iter()
+                .map(|(quark, own)| plot(format!("W/⟨W⟩ of {quark}"), &own.histories)),
+        );
+        plots.extend(
+            (all.factors.len() > 1).then(|| plot("W/⟨W⟩ of all quarks".to_owned(), &all.histories)),
+        );
+    }
+    for (quark, range) in &analysis.spectral_range {
+        let ends = ["lowest", "highest"].iter().zip(&range.histories);
+        plots.extend(ends.map(|(end, own)| plot(format!("{end} singular value of {quark}"), own)));
+    }
     plots
 }
 
@@ -278,10 +304,10 @@ fn costs(data: &RunData) -> Vec<Plot> {
     wanted.map(|(name, values)| Plot::new(name, unit).with("", line(steps, values))).collect()
 }
 
-/// The time, the costs and the input are those of the first run.
+/// The time, the costs and the input are those of the first chain, or else of the first run.
 pub fn page(runs: &[RunData], analysis: &Analysis) -> String {
     let (data, title) =
-        (&runs[0], runs.iter().map(|run| run.name.as_str()).collect::<Vec<_>>().join(", "));
+        (leading(runs), runs.iter().map(|run| run.name.as_str()).collect::<Vec<_>>().join(", "));
     let name = encode_text(&title);
     let errors = runs.iter().filter_map(|run| run.summary["error"].as_str());
     let alarms = errors.chain(analysis.warnings.iter().map(|warning| warning.message.as_str()));
@@ -299,14 +325,21 @@ pub fn page(runs: &[RunData], analysis: &Analysis) -> String {
     let input = Some(&data.input.text)
         .filter(|text| !text.is_empty())
         .map(|text| format!("<pre>{}</pre>", encode_text(text)));
+    let note = analysis.reweighting_note().map(|note| {
+        format!(
+            "<p>Averages are {}. Histories show the values as they were measured.</p>",
+            encode_text(&note)
+        )
+    });
     let body = [
-        format!("<h1>{name}</h1>{states}{alarms}"),
+        format!("<h1>{name}</h1>{states}{}{alarms}", note.unwrap_or_default()),
         match convergence(data) {
             Some(plot) => plots("Convergence", [plot]) + &section("Results", &solve_results(data)),
             None if data.input.task == TaskKind::Qed2 => qed2::sections(data),
             None if waves::is_wave_run(data) => waves::sections(data),
             None => plots("Histories", histories(data, analysis)),
         },
+        plots("Reweighting factors and spectra", weights(data, analysis)),
         plots("Masses and scale", physics(analysis)),
         plots("Overlap correlators", overlap_correlators(analysis)),
         plots("Distributions", distributions(analysis)),

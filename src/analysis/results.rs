@@ -9,7 +9,9 @@ use super::input::{TaskKind, TimeBoundary};
 use super::masses::{Mass, masses};
 use super::observables::{History, Observable, Observed};
 use super::overlap::{self, Correlator, Eigenvalues};
-use super::replicas::{Kept, Replica, Row};
+use super::replicas::{Kept, Replica, Row, factor_names};
+use super::reweighting::{self, Reweighting};
+use super::spectra::{SpectralRange, spectral_ranges};
 use super::waves::{self, Course};
 use super::{RunData, chains};
 use halocline_diagnostics::{Error, Result, Warning, Warnings};
@@ -34,6 +36,8 @@ pub struct Options {
     pub fit: Option<[usize; 2]>,
     /// The time slices at each boundary that are left out of `t²E`.
     pub margin: Option<usize>,
+    /// Whether the averages are to be those of the simulated weight, although there are factors.
+    pub no_reweighting: bool,
 }
 
 #[derive(Debug, Serialize)]
@@ -63,6 +67,12 @@ pub struct Analysis {
     /// Columns of the history, with `τ_int` in steps, and scalars of the measurements, with `τ_int`
     /// in measurements.
     pub observables: IndexMap<String, Series>,
+    /// `None` unless the averages over fields are reweighted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reweighting: Option<Reweighting>,
+    /// By quark.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub spectral_range: IndexMap<String, SpectralRange>,
     /// By term of the action.
     pub solver_iterations: IndexMap<String, Iterations>,
     /// The ν of Lüscher (2005), equation (4.10).
@@ -84,9 +94,14 @@ pub struct Analysis {
     pub(super) histories: IndexMap<String, Vec<History>>,
 }
 
-fn cuts(replicas: &[Replica], given: &[u64]) -> Result<Vec<u64>> {
+/// The cut of each replica: that which the user has `given`, or else its `default`.
+pub(super) fn cuts(
+    replicas: &[Replica],
+    given: &[u64],
+    default: fn(&Replica) -> u64,
+) -> Result<Vec<u64>> {
     match given {
-        [] => Ok(replicas.iter().map(diagnosis::automatic_cut).collect()),
+        [] => Ok(replicas.iter().map(default).collect()),
         [cut] => Ok(vec![*cut; replicas.len()]),
         _ if given.len() == replicas.len() => Ok(given.to_vec()),
         _ => {
@@ -97,6 +112,11 @@ fn cuts(replicas: &[Replica], given: &[u64]) -> Result<Vec<u64>> {
             )))
         }
     }
+}
+
+/// The run that stands for all: the first that made fields, or else the first.
+pub(super) fn leading(runs: &[RunData]) -> &RunData {
+    runs.iter().find(|run| run.input.task != TaskKind::Measure).unwrap_or(&runs[0])
 }
 
 impl Analysis {
@@ -136,7 +156,7 @@ impl Analysis {
         warnings: &Warnings,
     ) -> Result<()> {
         let whole = chains::replicas(runs, warnings)?;
-        let cuts = cuts(&whole, &options.cuts)?;
+        let cuts = cuts(&whole, &options.cuts, diagnosis::automatic_cut)?;
         let replicas: Vec<Replica> =
             whole.iter().zip(&cuts).map(|(replica, &cut)| replica.after(cut)).collect();
         self.cut = cuts.iter().copied().max().unwrap_or(0);
@@ -158,8 +178,13 @@ impl Analysis {
                 .zip(&replicas)
                 .filter_map(|(motion, replica)| motion.warning(&replica.name)),
         );
-        let kept =
-            Kept { replicas, bin: options.bin, is_stuck: motions.iter().any(Motion::is_stuck) };
+        let factors = if options.no_reweighting { Vec::new() } else { factor_names(&replicas) };
+        let is_stuck = motions.iter().any(Motion::is_stuck);
+        let kept = Kept { replicas, bin: options.bin, is_stuck, factors };
+        self.reweighting = Reweighting::new(&kept);
+        warnings.extend(reweighting::check(runs, &kept, options.no_reweighting));
+        warnings.extend(self.reweighting.as_ref().and_then(Reweighting::dominance));
+        self.spectral_range = spectral_ranges(runs, &kept, warnings);
         let slices = central_slices(&kept, options.margin)?;
         let observe = |observable: Observable| observable.along(&whole, &kept);
         for observed in team.map_uneven(Observable::all(runs, slices), observe) {
@@ -170,9 +195,10 @@ impl Analysis {
                 replicas: vec![replica.clone()],
                 bin: None,
                 is_stuck: motions.get(k).is_some_and(Motion::is_stuck),
+                factors: kept.factors.clone(),
             };
             let plaquette =
-                own.series(|replica| replica.column("plaquette")).map(|series| series.estimate());
+                Observable::Column("plaquette").mean(&own).map(|series| series.estimate());
             ReplicaSummary {
                 name: replica.name.clone(),
                 cut,
@@ -183,14 +209,17 @@ impl Analysis {
         self.replicas = kept.replicas.iter().zip(&cuts).enumerate().map(summary).collect();
         if is_chain {
             self.diagnose(&kept, warnings);
-            self.cost = self.cost_figure(&runs[0]);
+            self.cost = self.cost_figure(leading(runs));
             self.count_iterations(runs, &kept);
         }
         self.derive(&kept, slices, options, team, warnings)
     }
 
     fn record(&mut self, observed: Observed, warnings: &Warnings) {
-        let Observed { name, histories, series, overflows } = observed;
+        let Observed { name, histories, series, unweighted, overflows } = observed;
+        if let Some((reweighting, series)) = self.reweighting.as_mut().zip(unweighted) {
+            reweighting.unweighted.insert(name.clone(), series);
+        }
         if overflows {
             warnings.raise(Warning::new(
                 "overflow",
@@ -244,6 +273,12 @@ impl Analysis {
             if let Some(what) = stays.or(biased) {
                 warnings.raise(diagnosis::frozen_charge(name, what));
                 for name in [name.to_owned(), format!("{name}_squared")] {
+                    if let Some(reweighting) = &mut self.reweighting {
+                        reweighting
+                            .unweighted
+                            .entry(name.clone())
+                            .and_modify(|own| own.error = f64::NAN);
+                    }
                     self.observables.entry(name).and_modify(|series| series.error = f64::NAN);
                 }
             }
@@ -259,6 +294,11 @@ impl Analysis {
         }
     }
 
+    /// The mean of an observable in the simulated weight, if it is reweighted.
+    pub(super) fn unweighted(&self, name: &str) -> Option<&Series> {
+        self.reweighting.as_ref()?.unweighted.get(name)
+    }
+
     /// Each mass, with its quark and its name.
     pub(super) fn each_mass(&self) -> impl Iterator<Item = (&str, &str, &Mass)> {
         self.masses.iter().flat_map(|(quark, masses)| {
@@ -271,8 +311,10 @@ impl Analysis {
         let level = data.input.outermost_level?;
         let tuned = data.history.column("steps").last().copied().filter(|steps| !steps.is_nan());
         let (steps, per_step) = (tuned.or(level.steps)?, level.forces_per_step);
-        let (factor, plaquette) =
-            (1e-3 * (2.0 * per_step * steps + 3.0), self.observables.get("plaquette")?);
+        let (factor, plaquette) = (
+            1e-3 * (2.0 * per_step * steps + 3.0),
+            self.unweighted("plaquette").or(self.observables.get("plaquette"))?,
+        );
         plaquette.error.is_finite().then_some(Estimate {
             value: factor * plaquette.tau_int,
             error: factor * plaquette.tau_int_error,

@@ -19,7 +19,7 @@ pub(super) struct Sampling {
     pub pairs: Vec<f64>,
     /// By lag, the part of the values that have a partner there. It is 1 without gaps.
     pub weights: Vec<f64>,
-    /// Whether the chain moves too little for its scatter to mean anything.
+    /// Whether the scatter means nothing, since the chain hardly moves or a few values have all the weight.
     pub is_stuck: bool,
 }
 

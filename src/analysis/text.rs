@@ -64,12 +64,10 @@ impl Analysis {
         {
             let tau = Estimate { value: series.tau_int, error: series.tau_int_error };
             let tau = if series.error.is_nan() { String::new() } else { tau.to_string() };
-            rows.push([
-                name,
-                series.estimate().to_string(),
-                tau,
-                format!("{} values", series.samples),
-            ]);
+            let unweighted =
+                self.unweighted(&name).map(|own| format!(", reweighted from {}", own.estimate()));
+            let origin = format!("{} values{}", series.samples, unweighted.unwrap_or_default());
+            rows.push([name, series.estimate().to_string(), tau, origin]);
         }
         let mut derived = |name: String, value: Estimate, origin: String| {
             rows.push([name, value.to_string(), String::new(), origin])
@@ -124,7 +122,57 @@ impl Analysis {
                 derived(format!("overlap eigenvalue {k}"), mean, origin.clone());
             }
         }
+        rows.extend(self.weight_rows());
         rows
+    }
+
+    /// The reweighting factors and the spectral ranges.
+    fn weight_rows(&self) -> Vec<[String; 4]> {
+        let mut rows = Vec::new();
+        let mut add = |name, value, origin| rows.push([name, value, String::new(), origin]);
+        if let Some(all) = &self.reweighting {
+            for (quark, factor) in &all.factors {
+                let kind = if factor.is_regulator { "regulator" } else { "rational function" };
+                let noise = factor.noise.map(|noise| format!(", noise of the sources {noise:.1e}"));
+                add(
+                    format!("spread of W/<W> of {quark}"),
+                    format!("{:.1e}", factor.spread),
+                    format!(
+                        "{kind}: mean ln W = {:.4}{}",
+                        factor.mean_log_factor,
+                        noise.unwrap_or_default()
+                    ),
+                );
+            }
+            add(
+                "effective configurations".to_owned(),
+                format!("{:.1}", all.effective_configurations),
+                format!(
+                    "{} fields; the heaviest has {:.2} % of the weight",
+                    all.configurations,
+                    100.0 * all.largest_share
+                ),
+            );
+        }
+        for (quark, range) in &self.spectral_range {
+            add(
+                format!("singular values of {quark}"),
+                format!("{:.3e} to {:.3}", range.lowest, range.highest),
+                format!("{} fields; suggested: {}", range.configurations, range.suggestion()),
+            );
+        }
+        rows
+    }
+
+    /// Says what is reweighted, if anything is.
+    pub(super) fn reweighting_note(&self) -> Option<String> {
+        let quarks: Vec<&str> =
+            self.reweighting.as_ref()?.factors.keys().map(String::as_str).collect();
+        Some(format!(
+            "reweighted with the factors of {}: the plaquette and all that is measured on fields, but not the \
+             figures of the algorithm",
+            quarks.join(", ")
+        ))
     }
 }
 
@@ -137,6 +185,7 @@ impl fmt::Display for Analysis {
             let bins =
                 self.bin.filter(|&bin| bin > 1).map(|bin| format!("; jackknife bins of {bin}"));
             writeln!(out, "thermalisation cut: {cuts}{}", bins.unwrap_or_default())?;
+            self.reweighting_note().map_or(Ok(()), |note| writeln!(out, "{note}"))?;
         }
         let rows: Vec<[String; 4]> =
             [self.headings().map(String::from)].into_iter().chain(self.rows()).collect();

@@ -1,10 +1,15 @@
-//! `analyze` and `report`. Both work on the threads of rank 0.
+//! `analyze`, `report` and `export`. All work on rank 0.
 
-use super::arguments::Analysed;
-use halocline_analysis::{Analysis, Options, RunData, page};
-use halocline_diagnostics::Result;
+use super::arguments::{Analysed, Export};
+use halocline_analysis::{Analysis, ExportOptions, Options, RunData, page};
+use halocline_diagnostics::{Result, Warnings};
 use halocline_parallel::{Comm, Machine};
 use halocline_storage::replace;
+use std::path::PathBuf;
+
+fn read_runs(directories: &[PathBuf]) -> Result<Vec<RunData>> {
+    directories.iter().map(|path| RunData::read(path)).collect()
+}
 
 fn with_analysis(
     comm: Comm,
@@ -13,10 +18,14 @@ fn with_analysis(
 ) -> Result<()> {
     let machine = Machine::new(comm, None)?;
     comm.on_root(|| {
-        let runs =
-            run.directories.iter().map(|path| RunData::read(path)).collect::<Result<Vec<_>>>()?;
-        let options =
-            Options { cuts: run.cut.clone(), bin: run.bin, fit: run.fit, margin: run.margin };
+        let runs = read_runs(&run.directories)?;
+        let options = Options {
+            cuts: run.cut.clone(),
+            bin: run.bin,
+            fit: run.fit,
+            margin: run.margin,
+            no_reweighting: run.no_reweighting,
+        };
         let analysis = Analysis::new(&runs, &options, &machine.team)?;
         work(&runs, &analysis)?;
         analysis.warnings.iter().for_each(|warning| comm.warn(warning));
@@ -40,4 +49,16 @@ pub(super) fn report(comm: Comm, run: &Analysed) -> Result<()> {
     with_analysis(comm, run, |runs, analysis| replace(&path, &page(runs, analysis)))?;
     comm.say(format_args!("wrote {}", path.display()));
     Ok(())
+}
+
+pub(super) fn export(comm: Comm, arguments: &Export) -> Result<()> {
+    let Export { directories, output, name, cut, .. } = arguments;
+    let options = ExportOptions { folder: output, name: name.as_deref(), cuts: cut };
+    comm.on_root(|| {
+        let warnings = Warnings::default();
+        let lines = halocline_analysis::export(&read_runs(directories)?, &options, &warnings)?;
+        lines.iter().for_each(|line| comm.say(line));
+        warnings.take().iter().for_each(|warning| comm.warn(warning));
+        Ok(())
+    })
 }

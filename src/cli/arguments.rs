@@ -37,6 +37,8 @@ pub(super) enum Command {
     Example { name: Option<String> },
     /// Print the input that does what an input of openQCD does
     Import(Import),
+    /// Write the flow and the reweighting factors as openQCD does, for pyerrors
+    Export(Export),
     /// Show the format, size, plaquette, link trace and checksum of a gauge file
     Inspect {
         #[command(flatten)]
@@ -195,6 +197,29 @@ pub(super) struct Analysed {
     /// The distances from the source over which masses are fitted [default: the plateau]
     #[arg(long, value_name = "FIRST:LAST", value_parser = parse_range)]
     pub fit: Option<[usize; 2]>,
+    /// Average in the simulated weight, without the reweighting factors that were measured
+    #[arg(long)]
+    pub no_reweighting: bool,
+}
+
+#[derive(Args)]
+pub(super) struct Export {
+    /// A run directory; several are replicas, pieces of one chain, or measurements on its fields
+    #[arg(value_name = "DIR", required = true)]
+    pub directories: Vec<PathBuf>,
+    /// The code whose files are written
+    #[arg(long, value_name = "CODE", ignore_case = true, value_parser = ["openqcd"])]
+    pub to: String,
+    /// Where the files go
+    #[arg(long, value_name = "FOLDER")]
+    pub output: PathBuf,
+    /// The name of the ensemble in those of the files [default: that of its fields or its directory]
+    #[arg(long, value_parser = parse_name)]
+    pub name: Option<String>,
+    /// Leave out the steps up to this one, or so many files of an ensemble: one number for all
+    /// replicas, or one for each [default: the input's thermalisation]
+    #[arg(long, value_name = "STEP", value_delimiter = ',')]
+    pub cut: Vec<u64>,
 }
 
 #[derive(Args)]
@@ -303,6 +328,13 @@ fn parse_format(text: &str) -> Result<Format, String> {
             Format::WRITABLE.map(Format::name).join(", ")
         )
     })
+}
+
+fn parse_name(text: &str) -> Result<String, String> {
+    match !text.is_empty() && !text.contains(['/', '.']) {
+        true => Ok(text.to_owned()),
+        false => Err("give a name without `/` or `.`, such as H102r001".to_owned()),
+    }
 }
 
 fn parse_program(text: &str) -> Result<Program, String> {

@@ -93,6 +93,7 @@ fn dispatch(comm: Comm, command: Command, stop: Stop) -> Result<Status> {
         Command::Convert(convert) => files::convert(comm, &convert),
         Command::Analyze { run, json } => analysis::analyze(comm, &run, json),
         Command::Report(run) => analysis::report(comm, &run),
+        Command::Export(arguments) => analysis::export(comm, &arguments),
         Command::Status { directory, json } => status::show(comm, &directory, json),
         Command::Doctor(arguments) => doctor::run(comm, &arguments, &stop),
         Command::Jobs { folder } => jobs::write(comm, &folder),

@@ -3,11 +3,13 @@
 use crate::actions::{Actions, Factor};
 use crate::document::Document;
 use crate::levels::{Level, Levels};
+use crate::options::Options;
+use crate::program::Program;
 use crate::solvers::{self, Method};
 use crate::source::{STEPS, Source};
 use crate::theory::{self, Boundary, Operators};
 use crate::weight::{self, Term};
-use crate::{Options, Program, fields, flow};
+use crate::{fields, flow};
 use halocline_diagnostics::Result;
 use halocline_lattice::Point;
 use std::ops::RangeInclusive;
@@ -146,7 +148,10 @@ pub fn translate(
     }
     let named = terms.iter().map(|term| (term.name.as_str(), term.action.label));
     levels.write_inner(&named.chain([("gauge", gauge)]).collect::<Vec<_>>(), out);
-    solvers::write_for_terms(&terms, out);
+    solvers::write_for_terms(
+        terms.iter().map(|term| (term.name.as_str(), term.action.solvers)).collect(),
+        out,
+    );
     schedule.write_output(source, out)?;
     let needs_reweighting = |term: &Term| match term.action.factor {
         Factor::Twisted { .. } => term.name.ends_with(":regulator"),

@@ -1,10 +1,11 @@
 //! The inputs of ms1, ms2 and ms3, which become `task = "measure"`.
 
 use crate::document::{Document, Inline, rounded};
+use crate::fields;
+use crate::options::Options;
 use crate::solvers::{self, Method, Solver};
 use crate::source::{InputSection, LABELS, Source};
 use crate::theory::{self, Boundary, Operators, Rational};
-use crate::{Options, fields};
 use halocline_diagnostics::Result;
 use halocline_lattice::Point;
 

@@ -1,10 +1,12 @@
 //! Where openQCD keeps its configurations. Paths are written in full, since nobody knows where the new
 //! input will be saved. One that is relative in openQCD's input is taken from that file's folder.
 
-use crate::Options;
 use crate::document::{Column, Document, Inline};
+use crate::options::Options;
 use crate::source::{STEPS, Source};
 use halocline_diagnostics::{Error, Result};
+use halocline_lattice::describe;
+use halocline_qcd::files::{FIRST_BLOCK, size_of};
 use std::path::{Path, PathBuf};
 
 const MOST_CONFIGURATIONS: usize = 5000;
@@ -34,7 +36,11 @@ impl Store {
 
     /// The file of a configuration. That of the first block stands for all blocks.
     fn file(&self, name: impl std::fmt::Display) -> PathBuf {
-        self.folder.join(if self.has_blocks { format!("0/0/{name}_b0") } else { name.to_string() })
+        self.folder.join(if self.has_blocks {
+            format!("0/0/{name}{FIRST_BLOCK}")
+        } else {
+            name.to_string()
+        })
     }
 }
 
@@ -59,7 +65,17 @@ pub fn write_start(source: &Source, options: Options, out: &mut Document) -> Res
         false => options.fields.map_or(given.to_owned(), |folder| folder.join(given)),
     };
     let full = in_full(&path)?;
-    out.key("start", Inline(&[("file", &full.as_str())]));
+    // openQCD repeats a smaller field without being asked to.
+    match size_of(&path) {
+        Ok(size) if size != options.size => {
+            out.key("start", Inline(&[("file", &full.as_str()), ("repeat", &true)]));
+            out.note(format_args!(
+                "The field has the size {}, and is repeated periodically.",
+                describe(size)
+            ));
+        }
+        _ => out.key("start", Inline(&[("file", &full.as_str())])),
+    }
     if !path.is_file() {
         out.warn(format_args!(
             "There is no file {full}. Give --start its path, or its folder with --fields."

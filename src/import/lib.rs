@@ -9,6 +9,7 @@ mod ensemble;
 mod fields;
 mod flow;
 mod levels;
+mod options;
 mod program;
 mod solvers;
 mod source;
@@ -16,25 +17,13 @@ mod theory;
 mod weight;
 
 pub use document::{Imported, Remark};
+pub use options::Options;
 pub use program::Program;
 
 use document::Document;
 use halocline_diagnostics::{Error, Result};
-use halocline_lattice::Point;
 use source::Source;
 use std::path::Path;
-
-/// What openQCD takes from its build and its command line.
-#[derive(Clone, Copy)]
-pub struct Options<'a> {
-    pub size: Point,
-    /// `None` tells the program from the content.
-    pub program: Option<Program>,
-    /// The configuration that a chain goes on from: a path, or a name as for openQCD's `-c`.
-    pub start: Option<&'a Path>,
-    /// Where the configurations are, in place of the folder that the input names.
-    pub fields: Option<&'a Path>,
-}
 
 /// Reads the file and translates it. This is not collective.
 pub fn import(path: &Path, options: Options) -> Result<Imported> {

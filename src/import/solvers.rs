@@ -2,7 +2,6 @@
 
 use crate::document::{Document, Extents};
 use crate::source::{Line, Source};
-use crate::weight::Term;
 use halocline_diagnostics::Result;
 use halocline_lattice::{LARGEST_EXTENT, Point, describe, tiles};
 
@@ -136,12 +135,12 @@ impl TermSolvers {
     }
 }
 
-/// Writes a table `[[hmc.solver]]` for each set of terms that solve alike.
-pub fn write_for_terms(terms: &[Term], out: &mut Document) {
-    let mut left: Vec<&Term> = terms.iter().collect();
-    while let Some(solvers) = left.first().map(|term| term.action.solvers) {
-        let alike = left.extract_if(.., |term| term.action.solvers == solvers);
-        let names: Vec<&str> = alike.map(|term| term.name.as_str()).collect();
+/// Writes a table `[[hmc.solver]]` for each set of terms that solve alike, given the name and the
+/// solvers of each term.
+pub fn write_for_terms(mut terms: Vec<(&str, TermSolvers)>, out: &mut Document) {
+    while let Some(&(_, solvers)) = terms.first() {
+        let alike = terms.extract_if(.., |(_, own)| *own == solvers);
+        let names: Vec<&str> = alike.map(|(name, _)| name).collect();
         out.table("[hmc.solver]");
         out.key("terms", &names[..]);
         solvers.write(out);

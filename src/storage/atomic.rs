@@ -29,7 +29,7 @@ pub fn write_aside(comm: Comm, path: &Path, write: impl FnOnce(&Path) -> Result<
 }
 
 /// Writes a small file from this rank alone.
-pub fn replace(path: &Path, content: &str) -> Result<()> {
+pub fn replace(path: &Path, content: impl AsRef<[u8]>) -> Result<()> {
     write_aside(Comm::ALONE, path, |aside| {
         fs::write(aside, content).map_err(|e| Error::writing(path, e))
     })

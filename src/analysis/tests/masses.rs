@@ -1,8 +1,8 @@
 //! The whole analysis on synthetic ensembles whose masses are known.
 
-use super::autocorrelation::tests::autoregressive;
-use super::input::RunInput;
-use super::{Analysis, Options, RunData};
+use crate::autocorrelation::tests::autoregressive;
+use crate::input::RunInput;
+use crate::{Analysis, Options, RunData};
 use halocline_lattice::Random;
 use halocline_qcd::measure::{Channels, Measurement};
 use halocline_storage::Table;

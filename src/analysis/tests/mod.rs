@@ -1,0 +1,4 @@
+//! The whole analysis on synthetic ensembles.
+
+mod masses;
+mod reweighting;
