@@ -16,6 +16,7 @@ pub(super) const EXAMPLES: &[(&str, &str)] = examples![
     "hmc-smd",
     "hmc-pure-gauge",
     "hmc-2+1",
+    "hmc-cls",
     "hmc-schwarz",
     "hmc-schwarz-large",
     "heat-bath",

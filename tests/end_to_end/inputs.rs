@@ -127,6 +127,10 @@ fn every_shipped_input_is_built_in_and_runs() {
             "hmc-2+1.toml" => {
                 "--set lattice.size={t=8,x=4,y=4,z=4} --set solver.block={t=4,x=4,y=4,z=4} --set gauge.start=hot"
             }
+            "hmc-cls.toml" => {
+                "--set lattice.size={t=4,x=4,y=4,z=4} --set measure.every=1 \
+                 --set measure.flow.end=0.1 --set measure.reweighting.sources=2 --set solver.method=cg"
+            }
             _ => "",
         };
         sandbox.alone(&format!("run {name} {shorter} {smaller}")).exits(0);
