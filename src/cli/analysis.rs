@@ -46,7 +46,7 @@ pub(super) fn analyze(comm: Comm, run: &Analysed, json: bool) -> Result<()> {
 
 pub(super) fn report(comm: Comm, run: &Analysed) -> Result<()> {
     let path = run.directories[0].join("report.html");
-    with_analysis(comm, run, |runs, analysis| replace(&path, &page(runs, analysis)))?;
+    with_analysis(comm, run, |runs, analysis| replace(&path, page(runs, analysis)))?;
     comm.say(format_args!("wrote {}", path.display()));
     Ok(())
 }

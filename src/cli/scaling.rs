@@ -151,7 +151,7 @@ impl Scaling {
         (record["fft_size"], record["study"]) =
             (serde_json::json!(fft_size[1..]), self.flags().join(" ").into());
         comm.on_root(|| {
-            replace(&record_path(&self.directory, comm.size()), &format!("{record:#}\n"))
+            replace(&record_path(&self.directory, comm.size()), format!("{record:#}\n"))
         })
     }
 
@@ -246,8 +246,8 @@ pub(super) fn run(comm: Comm, scaling: &Scaling) -> Result<()> {
             bandwidth: scaling.bandwidth,
             ranks_per_node: scaling.ranks_per_node,
         };
-        replace(&page, &study.page(network))?;
-        replace(&page.with_extension("csv"), &study.csv(network))?;
+        replace(&page, study.page(network))?;
+        replace(&page.with_extension("csv"), study.csv(network))?;
         if !scaling.measure {
             comm.say(format_args!("{study}wrote {} and scaling.csv", page.display()));
         }

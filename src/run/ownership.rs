@@ -111,7 +111,7 @@ impl Ownership {
             unit: unit.to_owned(),
             steps,
         };
-        replace(&self.directory.join(SIGNATURE), &format!("{:#}\n", serde_json::json!(signature)))?;
+        replace(&self.directory.join(SIGNATURE), format!("{:#}\n", serde_json::json!(signature)))?;
         self.signature = Some(signature);
         Ok(())
     }

@@ -260,6 +260,6 @@ impl Run<'_> {
         if let Err(error) = outcome {
             summary["error"] = error.to_string().into();
         }
-        replace(&self.directory.path.join(SUMMARY), &format!("{summary:#}\n"))
+        replace(&self.directory.path.join(SUMMARY), format!("{summary:#}\n"))
     }
 }

@@ -317,7 +317,7 @@ impl Snapshots {
             _ => {
                 let entries: String =
                     files(folder).range(..=step).filter_map(|file| entry(file.1)).collect();
-                replace(&index, &format!("{INDEX_START}{entries}{INDEX_END}"))
+                replace(&index, format!("{INDEX_START}{entries}{INDEX_END}"))
             }
         })
     }

@@ -123,7 +123,8 @@ fn the_other_programs_are_told_by_their_sections() {
 #[test]
 fn another_theory_or_a_mistake_is_refused_at_its_line() {
     let sandbox = Sandbox::new("");
-    let cases: [(&[(&str, &str)], &[&str]); 10] = [
+    type Replacements<'a> = &'a [(&'a str, &'a str)];
+    let cases: [(Replacements, &[&str]); 10] = [
         (&[("beta 4.2", "beta 4,2")], &["run.in:19", "beta", "not a number"]),
         (&[("beta 4.2", "beta nan")], &["run.in:19", "beta"]),
         (&[("csw 1.2", "")], &["run.in:18", "`csw` is missing"]),
