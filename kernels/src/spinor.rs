@@ -4,7 +4,6 @@
 use crate::complex::Complex;
 use crate::simd::Vector;
 use crate::su3::Colour;
-use bytemuck::Zeroable;
 
 pub(crate) type Spinor<V> = [Colour<V>; 4];
 /// A spinor by chirality.
@@ -21,17 +20,50 @@ fn row(axis: usize, plus: bool, spin: usize) -> (usize, usize) {
     (partner, turns + if plus { 2 } else { 0 })
 }
 
-/// `P ψ` for `1 + γ` if `plus`, else for `1 - γ`.
+/// One spin of `P ψ`, for `1 + γ` if `plus`, else for `1 - γ`.
+#[inline(always)]
+pub(crate) fn project_spin<V: Vector>(
+    axis: usize,
+    plus: bool,
+    spin: usize,
+    psi: &Spinor<V>,
+) -> Colour<V> {
+    let (partner, turns) = row(axis, plus, spin);
+    let (own, other) = (&psi[spin], &psi[partner]);
+    [
+        own[0].plus_turned(turns, other[0]),
+        own[1].plus_turned(turns, other[1]),
+        own[2].plus_turned(turns, other[2]),
+    ]
+}
+
+/// `P ψ`.
 #[inline(always)]
 pub(crate) fn project<V: Vector>(axis: usize, plus: bool, psi: &Spinor<V>) -> HalfSpinor<V> {
-    let mut half = HalfSpinor::<V>::zeroed();
-    for spin in 0..2 {
-        let (partner, turns) = row(axis, plus, spin);
-        for c in 0..3 {
-            half[spin][c] = psi[spin][c].plus_turned(turns, psi[partner][c]);
-        }
+    [project_spin(axis, plus, 0, psi), project_spin(axis, plus, 1, psi)]
+}
+
+/// `sum += P† half`, for a half spinor that has only this spin.
+#[inline(always)]
+pub(crate) fn add_lifted_spin<V: Vector>(
+    sum: &mut Spinor<V>,
+    axis: usize,
+    plus: bool,
+    spin: usize,
+    colours: &Colour<V>,
+) {
+    let (partner, turns) = row(axis, plus, spin);
+    for (c, &z) in colours.iter().enumerate() {
+        sum[spin][c] = sum[spin][c] + z;
+        sum[partner][c] = sum[partner][c].plus_turned(8 - turns, z);
     }
-    half
+}
+
+/// Gives the two spins that [`add_lifted_spin`] changes the value -0, which the compiler knows to add for free.
+#[inline(always)]
+pub(crate) fn empty_spins<V: Vector>(sum: &mut Spinor<V>, axis: usize, spin: usize) {
+    let empty = [Complex::of([-0.0; 2]); 3];
+    (sum[spin], sum[ROWS[axis][spin].0]) = (empty, empty);
 }
 
 /// `sum += P† half`.
@@ -42,13 +74,8 @@ pub(crate) fn add_lifted<V: Vector>(
     plus: bool,
     half: &HalfSpinor<V>,
 ) {
-    for spin in 0..2 {
-        let (partner, turns) = row(axis, plus, spin);
-        for c in 0..3 {
-            sum[spin][c] = sum[spin][c] + half[spin][c];
-            sum[partner][c] = sum[partner][c].plus_turned(8 - turns, half[spin][c]);
-        }
-    }
+    add_lifted_spin(sum, axis, plus, 0, &half[0]);
+    add_lifted_spin(sum, axis, plus, 1, &half[1]);
 }
 
 #[inline(always)]

@@ -81,15 +81,20 @@ pub(crate) fn times_adjoint<V: Vector>(a: &Matrix<V>, b: &Matrix<V>) -> Matrix<V
 /// The third row of the SU(3) matrix with these first two: `(a × b)*`.
 #[inline(always)]
 pub(crate) fn third_row<V: Vector>(a: &Colour<V>, b: &Colour<V>) -> Colour<V> {
-    let mut c = *a;
-    for (k, (i, j)) in [(1, 2), (2, 0), (0, 1)].into_iter().enumerate() {
-        let (p, q, r, s) = (a[i], b[j], a[j], b[i]);
-        c[k] = Complex::new(
-            (p.re * q.re).minus(p.im, q.im).minus(r.re, s.re).plus(r.im, s.im),
-            (r.re * s.im).plus(r.im, s.re).minus(p.re, q.im).minus(p.im, q.re),
-        );
-    }
-    c
+    [
+        minor([a[1], b[2], a[2], b[1]]),
+        minor([a[2], b[0], a[0], b[2]]),
+        minor([a[0], b[1], a[1], b[0]]),
+    ]
+}
+
+/// `(p q - r s)*`.
+#[inline(always)]
+fn minor<V: Vector>([p, q, r, s]: [Complex<V>; 4]) -> Complex<V> {
+    Complex::new(
+        (p.re * q.re).minus(p.im, q.im).minus(r.re, s.re).plus(r.im, s.im),
+        (r.re * s.im).plus(r.im, s.re).minus(p.re, q.im).minus(p.im, q.re),
+    )
 }
 
 #[inline(always)]

@@ -162,6 +162,9 @@ pub(crate) trait Vector:
 {
     type Scalar: Real;
     const LANES: usize = size_of::<Self>() / size_of::<Self::Scalar>();
+    /// Whether there are 16 registers rather than 32. Kernels then work on smaller pieces at a time, with
+    /// the same arithmetic.
+    const HAS_FEW_REGISTERS: bool = cfg!(target_arch = "x86_64") && size_of::<Self>() < 64;
 
     fn splat(x: Self::Scalar) -> Self;
     fn sqrt(self) -> Self;
@@ -225,6 +228,22 @@ pub(crate) fn shuffle_site<V: Vector, S: Pod>(site: &mut S, shuffle: &Shuffle) {
 #[inline(always)]
 pub(crate) fn settle<S>(value: &mut S) {
     std::hint::black_box(value);
+}
+
+/// The same reference. Where `V` has few registers, the compiler has to finish all earlier stores and read
+/// through it anew. Left alone, it keeps what it has read for a later use, and then spills that.
+#[inline(always)]
+pub(crate) fn reread<V: Vector, S>(value: &S) -> &S {
+    #[cfg(target_arch = "x86_64")]
+    if V::HAS_FEW_REGISTERS {
+        let mut address: *const S = value;
+        // SAFETY: there is no instruction, so the address is still that of `value`.
+        return unsafe {
+            std::arch::asm!("/* {} */", inout(reg) address, options(nostack, preserves_flags));
+            &*address
+        };
+    }
+    value
 }
 
 /// Whether this is an AMD CPU, which only choices of speed may depend on.
