@@ -134,21 +134,22 @@ impl Comm {
 
     /// Adds up equally long lists of sums, one from each thread of each rank, in one message.
     pub fn totals(self, parts: Vec<Vec<ExactSum>>) -> Vec<f64> {
+        self.totals_of::<f64>(parts)
+    }
+
+    /// The same where all terms have been numbers of the type `T`.
+    pub fn totals_of<T>(self, parts: Vec<Vec<ExactSum>>) -> Vec<f64> {
         let merged = |mut total: Vec<ExactSum>, part: Vec<ExactSum>| {
             total.iter_mut().zip(&part).for_each(|(total, part)| total.merge(part));
             total
         };
-        let mut sums = parts.into_iter().reduce(merged).unwrap_or_default();
-        if self.size > 1 {
-            let mut words: Vec<i64> = Vec::new();
-            sums.iter_mut().for_each(|sum| words.extend_from_slice(sum.words()));
-            self.reduce(&mut words, SystemOperation::sum());
-            let length = words.len() / sums.len().max(1);
-            for (sum, total) in sums.iter_mut().zip(words.chunks(length.max(1))) {
-                sum.words().copy_from_slice(total);
-            }
+        let sums = parts.into_iter().reduce(merged).unwrap_or_default();
+        if self.size == 1 {
+            return sums.iter().map(ExactSum::value).collect();
         }
-        sums.iter().map(ExactSum::value).collect()
+        let mut words: Vec<i64> = sums.into_iter().flat_map(ExactSum::words::<T>).collect();
+        self.reduce(&mut words, SystemOperation::sum());
+        ExactSum::from_words::<T>(&words).map(|sum| sum.value()).collect()
     }
 
     /// The total of all parts of all ranks.
@@ -227,20 +228,37 @@ impl Comm {
 
     /// Starts all messages, does `meanwhile`, and waits for them. Those between two ranks pair
     /// up in their order.
-    pub fn exchange<R>(self, messages: Vec<Message>, meanwhile: impl FnOnce() -> R) -> R {
-        let Some(world) = self.world() else {
+    pub fn exchange<'a, R>(self, messages: Vec<Message<'a>>, meanwhile: impl FnOnce() -> R) -> R {
+        if self.size == 1 {
             messages.into_iter().for_each(|m| m.incoming.copy_from_slice(m.outgoing));
+            return meanwhile();
+        }
+        let halves = |m: Message<'a>| ((m.to, m.outgoing), (m.from, m.incoming));
+        let (sends, receives) = messages.into_iter().map(halves).unzip();
+        self.send_and_receive(sends, receives, meanwhile)
+    }
+
+    /// The same for messages to some other ranks, and room for those from some.
+    pub fn send_and_receive<R>(
+        self,
+        sends: Vec<(usize, &[u8])>,
+        receives: Vec<(usize, &mut [u8])>,
+        meanwhile: impl FnOnce() -> R,
+    ) -> R {
+        tally(|cost| cost.exchanges += 1.0);
+        let Some(world) = self.world().filter(|_| sends.len() + receives.len() > 0) else {
             return meanwhile();
         };
         let (started, bytes) =
-            (Instant::now(), messages.iter().map(|message| message.outgoing.len()).sum::<usize>());
+            (Instant::now(), sends.iter().map(|send| send.1.len()).sum::<usize>());
         mpi::request::scope(|scope| {
-            let mut requests = Vec::with_capacity(2 * messages.len());
-            for message in messages {
-                let from = world.process_at_rank(message.from as i32);
-                requests.push(from.immediate_receive_into(scope, message.incoming));
-                let to = world.process_at_rank(message.to as i32);
-                requests.push(to.immediate_send(scope, message.outgoing));
+            let mut requests = Vec::with_capacity(sends.len() + receives.len());
+            for (from, room) in receives {
+                requests
+                    .push(world.process_at_rank(from as i32).immediate_receive_into(scope, room));
+            }
+            for (to, message) in sends {
+                requests.push(world.process_at_rank(to as i32).immediate_send(scope, message));
             }
             let was_exchanging = IS_EXCHANGING.replace(true);
             let (posting, result, waiting) = (started.elapsed(), meanwhile(), Instant::now());
@@ -249,7 +267,6 @@ impl Comm {
             tally(|cost| {
                 cost.halo_seconds += (posting + waiting.elapsed()).as_secs_f64();
                 cost.halo_bytes += bytes as f64;
-                cost.exchanges += 1.0;
             });
             result
         })

@@ -5,6 +5,8 @@
 
 mod array;
 pub mod bench;
+#[allow(unsafe_code)]
+mod board;
 mod comm;
 #[allow(unsafe_code)]
 mod file;
@@ -16,8 +18,11 @@ mod pool;
 mod session;
 mod team;
 mod timing;
+#[allow(unsafe_code)]
+mod window;
 
 pub use array::{Encode, Share, Stored, write_arrays};
+pub use board::Route;
 pub use comm::{Comm, Message, keep_messages_moving};
 pub use file::{SharedFile, suits_mpi_io};
 pub use mailbox::{Leg, Parcel};

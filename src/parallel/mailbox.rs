@@ -1,41 +1,25 @@
 //! Parcels that go to other ranks, are changed there, and come back. A rank on the same node works on
 //! its parcel where it lies, in memory that the node's ranks share, which saves two copies.
 
+use super::window::Window;
 use super::{Comm, Message};
-use mpi::ffi;
-use mpi::raw::AsRaw;
-use mpi::traits::{Communicator, CommunicatorCollectives};
 use std::cell::RefCell;
-use std::collections::HashMap;
-use std::mem::MaybeUninit;
 use std::sync::atomic::{Ordering, fence};
 
 /// Of each rank. Parcels that do not fit are sent.
 const BYTES: usize = 2 << 20;
-const ALIGNMENT: usize = 64;
 /// In place of the position of a parcel that is sent.
 const SENT: usize = usize::MAX;
-
-/// The memory that the ranks of a node share.
-#[derive(Default)]
-struct Mailboxes {
-    window: Option<ffi::MPI_Win>,
-    /// Of the mailbox of each rank of this node.
-    addresses: HashMap<usize, usize>,
-}
 
 thread_local! {
     /// On the thread that calls MPI, once they have been asked for. A round trip borrows them
     /// throughout, so a second one within it, which would write over its parcels, cannot begin.
-    static MAILBOXES: RefCell<Option<Mailboxes>> = const { RefCell::new(None) };
+    static MAILBOXES: RefCell<Option<Window>> = const { RefCell::new(None) };
 }
 
 /// Frees the mailboxes, as must be done before MPI ends. Collective.
 pub(super) fn close() {
-    if let Some(mut window) = MAILBOXES.take().and_then(|mailboxes| mailboxes.window) {
-        // SAFETY: the window is open, and no round trip is under way, since that would hold the borrow.
-        unsafe { ffi::MPI_Win_free(&mut window) };
-    }
+    MAILBOXES.take().into_iter().for_each(Window::close);
 }
 
 /// The bytes for a rank, and those from it.
@@ -56,46 +40,6 @@ pub enum Leg {
     Unpack,
 }
 
-fn allocate(comm: Comm) -> Mailboxes {
-    let Some(node) = comm.world().map(|world| world.split_shared(0)) else {
-        return Mailboxes::default();
-    };
-    let mut ranks = vec![0u64; node.size() as usize];
-    node.all_gather_into(&(comm.rank() as u64), &mut ranks[..]);
-    // MPI aborts where it finds no room, as in a container with a small /dev/shm.
-    let has_room = fs4::available_space("/dev/shm")
-        .is_ok_and(|bytes| bytes > (8 * BYTES * ranks.len()) as u64);
-    if comm.max(f64::from(!has_room)) > 0.0 || ranks.len() == 1 {
-        return Mailboxes::default();
-    }
-    let (mut window, mut start) = (MaybeUninit::uninit(), std::ptr::null_mut::<u8>());
-    // SAFETY: MPI is running, the pointers outlive the calls, and a failure aborts the job.
-    unsafe {
-        ffi::MPI_Win_allocate_shared(
-            (BYTES + ALIGNMENT) as _,
-            1,
-            ffi::RSMPI_INFO_NULL,
-            node.as_raw(),
-            (&raw mut start).cast(),
-            window.as_mut_ptr(),
-        );
-        let address = |(position, rank): (i32, u64)| {
-            ffi::MPI_Win_shared_query(
-                window.assume_init(),
-                position,
-                &mut 0,
-                &mut 0,
-                (&raw mut start).cast(),
-            );
-            (rank as usize, start.expose_provenance().next_multiple_of(ALIGNMENT))
-        };
-        Mailboxes {
-            addresses: (0..).zip(ranks).map(address).collect(),
-            window: Some(window.assume_init()),
-        }
-    }
-}
-
 /// # Safety
 ///
 /// No other reference to these bytes may be in use, on any rank, while the result is.
@@ -114,7 +58,7 @@ impl Comm {
     /// Makes [`Self::round_trip`] faster within a node. Collective.
     pub fn open_mailboxes(self) {
         if self.size() > 1 && MAILBOXES.with_borrow(Option::is_none) {
-            MAILBOXES.set(Some(allocate(self)));
+            MAILBOXES.set(Some(Window::open(self, BYTES)));
         }
     }
 
@@ -156,12 +100,12 @@ impl Comm {
 
     fn round_trip_through(
         self,
-        mailboxes: Option<&Mailboxes>,
+        mailboxes: Option<&Window>,
         parcels: &[Parcel],
         mut spare: &mut [u8],
         mut visit: impl FnMut(Leg, Vec<&mut [u8]>),
     ) {
-        let mailbox = |rank: usize| mailboxes?.addresses.get(&rank).copied();
+        let mailbox = |rank: usize| mailboxes?.address(rank);
         let (own, mut end) = (mailbox(self.rank()).unwrap_or_default(), 0);
         let place = |parcel: &Parcel| match mailbox(parcel.peer).is_some()
             && end + parcel.outgoing <= BYTES

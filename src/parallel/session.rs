@@ -154,6 +154,7 @@ impl Drop for Session {
             // A host program has ended MPI first, and nothing can be freed any more.
             true => std::mem::forget(WORLD.take()),
             false => {
+                super::board::close();
                 super::mailbox::close();
                 WORLD.take();
             }

@@ -50,6 +50,22 @@ fn so_are_all_boundaries_and_clover_forms_on_any_process_grid() {
     }
 }
 
+/// With one process grid whose faces fill whole vectors, and one whose faces do not.
+#[test]
+fn so_are_halos_that_go_through_messages_as_between_nodes() {
+    let sandbox = Sandbox::new(SMALL_HMC);
+    let run = "run job.toml --set hmc.trajectories=1 --set quark.light.csw=1 --set solver.method=multigrid \
+               --set solver.block={t=2,x=2,y=2,z=4} --set solver.modes=8";
+    sandbox.alone(&format!("{run} --output one")).exits(0);
+    for (ranks, grid) in [(3, "{t=3}"), (4, "{x=2,z=2}")] {
+        let arguments = format!("{run} --output r{ranks} --set lattice.process_grid={grid}");
+        Sandbox::spawn(sandbox.command(ranks, &arguments).env("HALOCLINE_SHARED_MEMORY", "0"))
+            .finish()
+            .exits(0);
+        sandbox.assert_same("one", &format!("r{ranks}"));
+    }
+}
+
 /// The even-odd operator takes its sites in another order where a rank has many.
 #[test]
 fn so_is_a_large_lattice() {
