@@ -93,6 +93,62 @@ pub(crate) fn dot<V: Vector>(components: usize, a: &[V::Scalar], b: &[V::Scalar]
 }
 
 #[inline(always)]
+pub(crate) fn real_dots<V: Vector>(pairs: &[[&[V::Scalar]; 2]]) -> Vec<ExactSum> {
+    let mut work = Vec::with_capacity(pairs.len());
+    for [a, b] in pairs {
+        work.push((
+            cast_slice::<_, [[V; 4]; 6]>(a),
+            cast_slice::<_, [[V; 4]; 6]>(b),
+            Collector::new(),
+        ));
+    }
+    for site in 0..work.first().map_or(0, |pair| pair.0.len()) {
+        for (a, b, sum) in &mut work {
+            let mut parts = [V::zero(); 4];
+            for (a, b) in a[site].iter().zip(&b[site]) {
+                for k in 0..4 {
+                    parts[k] = parts[k].plus(a[k], b[k]);
+                }
+            }
+            sum.push((parts[0] + parts[1]) + (parts[2] + parts[3]));
+        }
+    }
+    let mut sums = Vec::with_capacity(pairs.len());
+    for (_, _, sum) in work {
+        sums.push(sum.finish());
+    }
+    sums
+}
+
+/// All assignments are made on half a site before the next, so each field passes through the caches once.
+#[inline(always)]
+pub(crate) fn assign_in_turn<V: Vector>(
+    assignments: &[(usize, &[(f64, usize)])],
+    changed: &mut [&mut [V::Scalar]],
+    read: &[&[V::Scalar]],
+) {
+    let mut changed: Vec<&mut [[V; 12]]> =
+        changed.iter_mut().map(|field| cast_slice_mut(field)).collect();
+    let read: Vec<&[[V; 12]]> = read.iter().map(|field| cast_slice(field)).collect();
+    for piece in 0..changed[0].len() {
+        for &(target, terms) in assignments {
+            let mut sums = [V::zero(); 12];
+            for &(x, number) in terms {
+                let field = match number.checked_sub(changed.len()) {
+                    Some(number) => read[number],
+                    None => &*changed[number],
+                };
+                let x = V::of(x);
+                for (sum, &value) in sums.iter_mut().zip(&field[piece]) {
+                    *sum = sum.plus(x, value);
+                }
+            }
+            changed[target][piece] = sums;
+        }
+    }
+}
+
+#[inline(always)]
 pub(crate) fn scale_sites<V: Vector>(weights: &[V::Scalar], out: &mut [V::Scalar]) {
     let (weights, out): (&[V], &mut [V]) = (cast_slice(weights), cast_slice_mut(out));
     let components = out.len() / weights.len();

@@ -2,10 +2,10 @@
 
 use crate::clover::block::{Blocks, apply_packed};
 use crate::complex::Complex;
-use crate::simd::Vector;
+use crate::simd::{Vector, reread};
 use crate::spinor::{Chiral, Spinor};
 use crate::stencil::{Stencil, View};
-use bytemuck::{cast_mut, cast_ref, cast_slice_mut};
+use bytemuck::{Zeroable, cast_mut, cast_ref, cast_slice_mut};
 
 /// The part `A`, with its `A'`.
 #[derive(Clone, Copy)]
@@ -45,7 +45,7 @@ impl<T: bytemuck::Pod> Diagonal<'_, T> {
 /// `out += i γ₅ x psi`, with the opposite sign for the adjoint.
 #[inline(always)]
 fn add_twist<V: Vector>(out: &mut Chiral<V>, x: V, adjoint: bool, psi: &Chiral<V>) {
-    let x = if adjoint { -x } else { x };
+    let (x, psi) = (if adjoint { -x } else { x }, reread::<V, _>(psi));
     for k in 0..6 {
         let (upper, lower) = (psi[0][k], psi[1][k]);
         out[0][k] = Complex::new(out[0][k].re.minus(x, upper.im), out[0][k].im.plus(x, upper.re));
@@ -54,11 +54,12 @@ fn add_twist<V: Vector>(out: &mut Chiral<V>, x: V, adjoint: bool, psi: &Chiral<V
 }
 
 #[inline(always)]
-fn apply_blocks<V: Vector>(blocks: &Blocks<V>, psi: &Chiral<V>) -> Chiral<V> {
-    [apply_packed(&blocks[0], &psi[0]), apply_packed(&blocks[1], &psi[1])]
+fn apply_blocks<V: Vector>(blocks: &Blocks<V>, psi: &Chiral<V>, out: &mut Chiral<V>) {
+    apply_packed(&blocks[0], &psi[0], &mut out[0]);
+    apply_packed(&blocks[1], &psi[1], &mut out[1]);
 }
 
-/// The operator, or its adjoint, on the spinor of one vector site.
+/// Writes the operator, or its adjoint, on the spinor of one vector site.
 #[inline(always)]
 pub(crate) fn at_site<V: Vector>(
     diagonal: &Diagonal<V::Scalar>,
@@ -66,32 +67,33 @@ pub(crate) fn at_site<V: Vector>(
     adjoint: bool,
     site: usize,
     psi: &Spinor<V>,
-) -> Spinor<V> {
-    let mut result = *psi;
-    let (out, psi): (&mut Chiral<V>, &Chiral<V>) = (cast_mut(&mut result), cast_ref(psi));
+    out: &mut Spinor<V>,
+) {
+    let (out, psi): (&mut Chiral<V>, &Chiral<V>) = (cast_mut(out), cast_ref(psi));
     match *diagonal {
-        Diagonal::Unit => {}
+        Diagonal::Unit => *out = *psi,
         Diagonal::Scalar { mass, twist } => {
             let mass = stencil.at_time(mass, site);
-            for z in out.as_flattened_mut() {
-                *z = z.scale(mass);
+            for (out, z) in out.as_flattened_mut().iter_mut().zip(psi.as_flattened()) {
+                *out = z.scale(mass);
             }
             if let Some(twist) = twist {
                 add_twist(out, stencil.at_time(twist, site), adjoint, psi);
             }
         }
         Diagonal::Clover { blocks, twist } => {
-            *out = apply_blocks(blocks.at(site), psi);
+            apply_blocks(blocks.at(site), psi, out);
             match twist {
                 Twist::None => {}
                 Twist::Uniform(x) => add_twist(out, V::of(x), adjoint, psi),
                 Twist::Blocks(blocks) => {
-                    add_twist(out, V::of(1.0), adjoint, &apply_blocks(blocks.at(site), psi));
+                    let mut image = Chiral::<V>::zeroed();
+                    apply_blocks(blocks.at(site), psi, &mut image);
+                    add_twist(out, V::of(1.0), adjoint, &image);
                 }
             }
         }
     }
-    result
 }
 
 #[inline(always)]
@@ -99,10 +101,18 @@ pub(crate) fn apply<V: Vector>(
     diagonal: &Diagonal<V::Scalar>,
     stencil: &Stencil,
     adjoint: bool,
-    first: usize,
-    field: &mut [V::Scalar],
+    (first, source): (usize, Option<View<V::Scalar>>),
+    out: &mut [V::Scalar],
 ) {
-    for (k, psi) in cast_slice_mut::<_, Spinor<V>>(field).iter_mut().enumerate() {
-        *psi = at_site(diagonal, stencil, adjoint, first + k, psi);
+    let mut copy;
+    for (k, out) in cast_slice_mut::<_, Spinor<V>>(out).iter_mut().enumerate() {
+        let psi = match source {
+            Some(source) => source.at(first + k),
+            None => {
+                copy = *out;
+                &copy
+            }
+        };
+        at_site(diagonal, stencil, adjoint, first + k, psi, out);
     }
 }

@@ -128,6 +128,12 @@ kernels! {
             = blas::combine;
         /// The real and imaginary part of `Σ a* b`.
         fn dot(components: usize, a: &[T], b: &[T]) -> [ExactSum; 2] = blas::dot;
+        /// `Re Σ a* b` for each pair of spinor fields.
+        fn real_dots(pairs: &[[&[T]; 2]]) -> Vec<ExactSum> = blas::real_dots;
+        /// For each `(target, terms)` in turn, `changed[target] ← Σ x · field` over the terms `(x, number)`, where
+        /// the fields are numbered through `changed` and then `read`. All are spinor fields.
+        fn assign_in_turn(assignments: &[(usize, &[(f64, usize)])], changed: &mut [&mut [T]], read: &[&[T]])
+            = blas::assign_in_turn;
         /// Multiplies each site by its weight.
         fn scale_sites(weights: &[T], out: &mut [T]) = blas::scale_sites;
         /// Copies the crossing lanes of ghost sites into a message.
@@ -140,9 +146,10 @@ kernels! {
         /// The ghost sites of the hopping term, as if the rank's share were periodic.
         fn hop_ghosts(hop: &Hop<T>, direction: Direction, face: &[FaceSite], out: &mut [T])
             = hop::fill_ghosts;
-        /// A site-diagonal operator or its adjoint, in place.
-        fn diagonal(operator: &Diagonal<T>, stencil: &Stencil, adjoint: bool, first: usize,
-            field: &mut [T]) = diagonal::apply;
+        /// A site-diagonal operator or its adjoint, for `from = (first, source)`. Without a source it works
+        /// in place.
+        fn diagonal(operator: &Diagonal<T>, stencil: &Stencil, adjoint: bool, from: (usize, Option<View<T>>),
+            out: &mut [T]) = diagonal::apply;
     }
 }
 

@@ -12,6 +12,15 @@ const LIMBS: usize = 68;
 const CARRY_EVERY: u32 = 1 << 30;
 const BATCH: usize = 256;
 
+/// The limbs that a sum of up to 2⁶⁴ numbers of the type `T` can reach.
+fn limbs_of<T>() -> std::ops::Range<usize> {
+    if size_of::<T>() == size_of::<f32>() {
+        (1074 - 149) / 32..(1074 + 128 + 64) / 32 + 1
+    } else {
+        0..LIMBS
+    }
+}
+
 /// The exact sum of any number of floats. It is NaN once a term is not finite.
 #[derive(Clone, Debug)]
 pub struct ExactSum {
@@ -56,10 +65,25 @@ impl ExactSum {
         self.carry();
     }
 
-    /// The state as integers that may be added, word by word, to those of up to 2³⁰ other sums.
-    pub fn words(&mut self) -> &mut [i64] {
+    /// The state as integers that may be added, word by word, to those of up to 2³⁰ other sums. All terms
+    /// have been numbers of the type `T`, which for `f32` takes a fifth of the words.
+    pub fn words<T>(mut self) -> impl Iterator<Item = i64> {
         self.carry();
-        &mut self.words
+        let limbs = limbs_of::<T>();
+        // The last limb takes the sign from those above it.
+        if limbs.end < LIMBS && self.words[LIMBS - 1] < 0 {
+            self.words[limbs.end - 1] -= 1 << 32;
+        }
+        limbs.chain([LIMBS]).map(move |k| self.words[k])
+    }
+
+    /// The sums whose [`Self::words`] stand one after another.
+    pub fn from_words<T>(words: &[i64]) -> impl Iterator<Item = Self> {
+        words.chunks(limbs_of::<T>().len() + 1).map(|own| {
+            let mut sum = Self::default();
+            limbs_of::<T>().chain([LIMBS]).zip(own).for_each(|(k, &word)| sum.words[k] = word);
+            sum
+        })
     }
 
     /// The sum, to the last bit or the one before.
@@ -197,6 +221,23 @@ mod tests {
         let terms: Vec<f64> = integers.clone().map(|n| n as f64 / 1024.0).collect();
         let exact = integers.map(i128::from).sum::<i128>() as f64 / 1024.0;
         assert_eq!(sums(&terms), [exact; 2]);
+    }
+
+    #[test]
+    fn the_words_of_single_precision_hold_its_whole_range() {
+        let (most, least) = (f64::from(f32::MAX), f64::from(f32::from_bits(1)));
+        let total = |parts: &[&[f64]]| {
+            let words = parts.iter().map(|terms| {
+                let mut sum = ExactSum::default();
+                terms.iter().for_each(|&x| sum.add(x));
+                sum.words::<f32>().collect::<Vec<_>>()
+            });
+            let words = words.reduce(|a, b| a.iter().zip(b).map(|(a, b)| a + b).collect()).unwrap();
+            ExactSum::from_words::<f32>(&words).next().unwrap().value()
+        };
+        assert_eq!(total(&[&[-most, -most, -least], &[most], &[most]]), -least);
+        assert_eq!(total(&[&[most; 4], &[-1.5], &[1.5]]), 4.0 * most);
+        assert!(total(&[&[1.0], &[f64::INFINITY]]).is_nan());
     }
 
     #[test]

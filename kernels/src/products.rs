@@ -7,9 +7,9 @@
 use crate::Real;
 use crate::algebra::{self, Algebra};
 use crate::complex::Complex;
-use crate::simd::Vector;
+use crate::simd::{Vector, reread};
 use crate::stencil::{Direction, FaceSite, Stencil, Step, View};
-use crate::su3::{self, Matrix};
+use crate::su3::{self, Colour, Matrix};
 use bytemuck::{Zeroable, cast_slice_mut};
 
 /// The value of a field past the last time slice, where time is not periodic.
@@ -82,6 +82,39 @@ fn fetch<'a, V: Vector>(
     scratch
 }
 
+/// `row · m`, or `row · m†`.
+#[inline(always)]
+fn row_times<V: Vector>(row: &Colour<V>, m: &Matrix<V>, adjoint: bool) -> Colour<V> {
+    let (row, m) = (&{ *reread::<V, _>(row) }, reread::<V, _>(m));
+    if adjoint { su3::row_times_adjoint(row, m) } else { su3::row_times(row, m) }
+}
+
+/// The weighted product for CPUs with 16 registers, which hold a row and its image and no more.
+#[inline(always)]
+fn evaluate_by_rows<V: Vector>(
+    stencil: &Stencil,
+    product: &Product<V::Scalar>,
+    site: usize,
+    weight: V,
+    scratch: &mut Matrix<V>,
+    out: &mut Matrix<V>,
+) {
+    let (first, last) = (&product.factors[0], product.factors.len() - 1);
+    let start = reread::<V, _>(fetch(stencil, first, site, scratch));
+    for (i, row) in out.iter_mut().enumerate() {
+        for (j, z) in row.iter_mut().enumerate() {
+            *z = if first.adjoint { start[j][i].conj() } else { start[i][j] };
+        }
+    }
+    for (k, factor) in product.factors.iter().enumerate().skip(1) {
+        let next = fetch(stencil, factor, site, scratch);
+        for row in out.iter_mut() {
+            let image = row_times(row, next, factor.adjoint);
+            *row = if k == last { su3::scaled(&image, weight) } else { image };
+        }
+    }
+}
+
 /// The weighted product with its base point at `site`, unless the weight vanishes in all lanes.
 #[inline(always)]
 fn evaluate<V: Vector>(
@@ -98,6 +131,10 @@ fn evaluate<V: Vector>(
     }
     if !needed {
         return false;
+    }
+    if V::HAS_FEW_REGISTERS && product.factors.len() > 1 {
+        evaluate_by_rows(stencil, product, site, weight, scratch, out);
+        return true;
     }
     let mut value = match product.factors.first() {
         None => su3::identity(),

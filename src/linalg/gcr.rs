@@ -1,8 +1,15 @@
 //! One cycle of the flexible generalised conjugate residual method, for several sources side by
-//! side. The sources share only the calls of the preconditioner, so each gets the same bits as it
+//! side. The sources share only the preconditioner and the global sums, so each gets the same bits as it
 //! would alone.
+//!
+//! An iteration has one global sum for all sources. The residual is orthogonal to the earlier images, so the
+//! overlaps of a new image before it is made orthogonal to them give all that the step needs.
 
 use super::{C64, Goal, ONE, Vector, ZERO};
+
+/// A squared norm that a subtraction leaves smaller than this part of what it was has lost too many digits,
+/// and is summed anew.
+const CANCELLED: f64 = 1e-4;
 
 struct Column<V> {
     residual: V,
@@ -20,27 +27,36 @@ struct Column<V> {
 }
 
 impl<V: Vector> Column<V> {
-    fn advance(&mut self, [direction, mut image]: [V; 2]) {
-        let earlier: Vec<&V> = self.images.iter().collect();
-        let overlaps: Vec<C64> = image
-            .overlaps(&earlier)
-            .iter()
-            .zip(&self.steps)
-            .map(|(dot, step)| dot / step.0)
-            .collect();
-        image.combine(ONE, &overlaps.iter().map(|z| -z).zip(earlier).collect::<Vec<_>>());
-        let dots = image.overlaps(&[&image, &self.residual]);
-        let weight = dots[1].conj() / dots[0].re;
+    /// `dots` are the overlaps of the image with the earlier ones, with itself and with the residual.
+    fn advance(&mut self, [direction, mut image]: [V; 2], dots: &[C64], residual2: f64) {
+        let (earlier, own) = dots.split_at(self.images.len());
+        let (image2, mut along) = (own[0].re, own[1]);
+        let overlaps: Vec<C64> =
+            earlier.iter().zip(&self.steps).map(|(dot, step)| dot / step.0).collect();
+        let within2: f64 =
+            overlaps.iter().zip(earlier).map(|(overlap, dot)| (overlap * dot.conj()).re).sum();
+        image.combine(ONE, &overlaps.iter().map(|z| -z).zip(&self.images).collect::<Vec<_>>());
+        let mut norm2 = image2 - within2;
+        if norm2 < CANCELLED * image2 {
+            let dots = image.overlaps(&[&image, &self.residual]);
+            (norm2, along) = (dots[0].re, dots[1]);
+        }
+        let weight = along.conj() / norm2;
         if !weight.is_finite() {
             // A breakdown; the caller sees from the true residual whether anything was gained.
             self.trace.push(self.trace.last().copied().unwrap_or(1.0));
             self.finished = true;
             return;
         }
-        let residual = self.residual.combine_norm2(ONE, &[(-weight, &image)]).sqrt() / self.norm;
+        self.residual.add(-weight, &image);
+        let mut next2 = residual2 - weight.norm_sqr() * norm2;
+        if next2 < CANCELLED * residual2 {
+            next2 = self.residual.norm2();
+        }
+        let residual = next2.sqrt() / self.norm;
         self.directions.push(direction);
         self.images.push(image);
-        self.steps.push((dots[0].re, overlaps));
+        self.steps.push((norm2, overlaps));
         self.weights.push(weight);
         self.trace.push(residual);
         self.finished =
@@ -67,8 +83,11 @@ pub fn gcr<V: Vector>(
     sources: impl IntoIterator<Item = (V, Goal)>,
     mut precondition: impl FnMut(&[&V]) -> Vec<[V; 2]>,
 ) -> Vec<(V, Vec<f64>)> {
-    let column = |(residual, goal): (V, Goal)| {
-        let norm = residual.norm2().sqrt();
+    let sources: Vec<(V, Goal)> = sources.into_iter().collect();
+    let own: Vec<[&V; 1]> = sources.iter().map(|source| [&source.0]).collect();
+    let squares = V::all_overlaps(&own.iter().map(|own| (own[0], &own[..])).collect::<Vec<_>>());
+    let column = |((residual, goal), square): ((V, Goal), Vec<C64>)| {
+        let norm = square[0].re.sqrt();
         let (directions, images, steps, weights, trace) = Default::default();
         Column {
             residual,
@@ -82,7 +101,7 @@ pub fn gcr<V: Vector>(
             finished: norm == 0.0,
         }
     };
-    let mut columns: Vec<Column<V>> = sources.into_iter().map(column).collect();
+    let mut columns: Vec<Column<V>> = sources.into_iter().zip(squares).map(column).collect();
     loop {
         let open: Vec<&mut Column<V>> =
             columns.iter_mut().filter(|column| !column.finished).collect();
@@ -90,6 +109,18 @@ pub fn gcr<V: Vector>(
             return columns.into_iter().map(Column::solution).collect();
         }
         let steps = precondition(&open.iter().map(|column| &column.residual).collect::<Vec<_>>());
-        open.into_iter().zip(steps).for_each(|(column, step)| column.advance(step));
+        let partners: Vec<Vec<&V>> = (open.iter().zip(&steps))
+            .map(|(column, [_, image])| {
+                column.images.iter().chain([image, &column.residual]).collect()
+            })
+            .collect();
+        let groups = partners.iter().flat_map(|all| {
+            let last = all.len() - 1;
+            [(all[last - 1], &all[..]), (all[last], &all[last..])]
+        });
+        let dots = V::all_overlaps(&groups.collect::<Vec<_>>());
+        for ((column, step), dots) in open.into_iter().zip(steps).zip(dots.chunks(2)) {
+            column.advance(step, &dots[0], dots[1][0].re);
+        }
     }
 }

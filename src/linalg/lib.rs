@@ -17,7 +17,9 @@ mod gcr;
 mod lanczos;
 mod minmax;
 mod multishift;
+mod normal;
 mod preconditioned;
+mod recurrence;
 mod refine;
 mod ritz;
 mod zolotarev;
@@ -34,7 +36,8 @@ pub use descent::{conjugate_residual, normal_cg};
 pub use gcr::gcr;
 pub use lanczos::singular_range;
 pub use minmax::Minmax;
-pub use multishift::multi_shift_cg;
+pub use multishift::{MULTI_SHIFT_VECTORS, multi_shift_cg};
+pub use normal::{Normal, Scaled};
 pub use preconditioned::{preconditioned_cg, stationary};
 pub use refine::{Correction, Goal, Report, refine, refine_all};
 pub use ritz::Ritz;
@@ -53,6 +56,11 @@ pub trait Vector: Clone {
     fn combine_norm2(&mut self, keep: C64, terms: &[(C64, &Self)]) -> f64;
     /// `Σ other* self` for each of the others.
     fn overlaps(&self, others: &[&Self]) -> Vec<C64>;
+
+    /// The overlaps of each vector with its others, in one global sum where the type can do that.
+    fn all_overlaps(groups: &[(&Self, &[&Self])]) -> Vec<Vec<C64>> {
+        groups.iter().map(|(vector, others)| vector.overlaps(others)).collect()
+    }
 
     /// `Σ self* other`.
     fn dot(&self, other: &Self) -> C64 {
@@ -101,6 +109,20 @@ impl<V: Vector> Vector for Vec<V> {
     }
 }
 
+/// `vectors[target] ← Σ x · vectors[number]` over the terms `(x, number)`.
+pub struct Assignment {
+    pub target: usize,
+    pub terms: Vec<(f64, usize)>,
+}
+
+/// A vector for which several operations can share one pass through memory.
+pub trait Fused: Vector {
+    /// `Re Σ a* b` for each pair, in one global sum.
+    fn real_dots<const N: usize>(pairs: [[&Self; 2]; N]) -> [f64; N];
+    /// Makes the assignments in turn. Their vectors are numbered through `changed` and then `read`.
+    fn assign_in_turn(assignments: &[Assignment], changed: &mut [&mut Self], read: &[&Self]);
+}
+
 /// A vector that can take the value of one in another precision.
 pub trait Convert<Other> {
     /// `self ← scale · other`.
@@ -139,6 +161,13 @@ pub trait WithAdjoint: Operator {
     fn apply_norm2(&self, out: &mut Self::Vector, x: &Self::Vector) -> f64;
     /// `out += scale · A† x`, returning `|out|²`.
     fn add_adjoint(&self, out: &mut Self::Vector, scale: f64, x: &Self::Vector) -> f64;
+    /// `out ← A† x`, plus a multiple of another vector if one is given.
+    fn apply_adjoint(
+        &self,
+        out: &mut Self::Vector,
+        x: &Self::Vector,
+        plus: Option<(f64, &Self::Vector)>,
+    );
 }
 
 impl<A: Operator + ?Sized> Operator for Box<A> {
@@ -160,6 +189,10 @@ impl<A: WithAdjoint + ?Sized> WithAdjoint for Box<A> {
 
     fn add_adjoint(&self, out: &mut A::Vector, scale: f64, x: &A::Vector) -> f64 {
         (**self).add_adjoint(out, scale, x)
+    }
+
+    fn apply_adjoint(&self, out: &mut A::Vector, x: &A::Vector, plus: Option<(f64, &A::Vector)>) {
+        (**self).apply_adjoint(out, x, plus);
     }
 }
 

@@ -82,14 +82,14 @@ impl ConvergenceCheck {
 }
 
 /// A source whose squared norm is safely inside the range of `f64`, or zero.
-pub(super) struct Scaled<'a, V: Vector> {
+pub(super) struct SafeSource<'a, V: Vector> {
     pub source: Cow<'a, V>,
     pub norm2: f64,
     /// A power of two, so that scaling is exact.
     scale: f64,
 }
 
-impl<'a, V: Vector> Scaled<'a, V> {
+impl<'a, V: Vector> SafeSource<'a, V> {
     /// Scales the initial guesses alike, or clears them if the source is zero.
     pub fn new(b: &'a V, guesses: &mut [V]) -> Self {
         let norm2 = b.norm2();
@@ -135,7 +135,8 @@ pub fn refine_all<A: Operator>(
     bs: &[A::Vector],
     mut correct: impl FnMut(Vec<Correction<A::Vector>>) -> Result<Vec<Vec<f64>>>,
 ) -> Result<Vec<Report>> {
-    let sources: Vec<_> = bs.iter().zip(xs.chunks_mut(1)).map(|(b, x)| Scaled::new(b, x)).collect();
+    let sources: Vec<_> =
+        bs.iter().zip(xs.chunks_mut(1)).map(|(b, x)| SafeSource::new(b, x)).collect();
     let mut residuals: Vec<_> =
         sources.iter().map(|scaled| scaled.source.as_ref().clone()).collect();
     let mut checks: Vec<_> = bs.iter().map(|_| ConvergenceCheck::new(method, goal)).collect();

@@ -1,7 +1,7 @@
 //! 6×6 matrices on the two spins and three colours of one chirality.
 
 use crate::complex::Complex;
-use crate::simd::Vector;
+use crate::simd::{Vector, reread};
 use bytemuck::Zeroable;
 
 /// A Hermitian matrix: its diagonal, then its upper triangle row by row.
@@ -34,19 +34,48 @@ fn add_row<V: Vector, const I: usize>(
     }
 }
 
-/// `m v`.
+/// Row `I` of `m v`, in the order of arithmetic that [`add_row`] has.
 #[inline(always)]
-pub(crate) fn apply_packed<V: Vector>(m: &Packed<V>, v: &[Complex<V>; 6]) -> [Complex<V>; 6] {
-    let mut out = *v;
-    for i in 0..6 {
-        out[i] = v[i].scale(m[i]);
+fn row_times<V: Vector, const I: usize>(m: &Packed<V>, v: &[Complex<V>; 6]) -> Complex<V> {
+    let m = reread::<V, _>(m);
+    let mut sum = v[I].scale(m[I]);
+    for (j, &z) in v.iter().enumerate() {
+        if j < I {
+            sum = sum.plus_conj(upper(m, j, I), z);
+        } else if j > I {
+            sum = sum.plus(upper(m, I, j), z);
+        }
     }
-    add_row::<V, 0>(&mut out, m, v);
-    add_row::<V, 1>(&mut out, m, v);
-    add_row::<V, 2>(&mut out, m, v);
-    add_row::<V, 3>(&mut out, m, v);
-    add_row::<V, 4>(&mut out, m, v);
-    out
+    sum
+}
+
+/// `out ← m v`. With few registers, which `v` alone nearly fills, each entry is read for both its rows.
+#[inline(always)]
+pub(crate) fn apply_packed<V: Vector>(
+    m: &Packed<V>,
+    v: &[Complex<V>; 6],
+    out: &mut [Complex<V>; 6],
+) {
+    let v = &{ *reread::<V, _>(v) };
+    if V::HAS_FEW_REGISTERS {
+        out[0] = row_times::<V, 0>(m, v);
+        out[1] = row_times::<V, 1>(m, v);
+        out[2] = row_times::<V, 2>(m, v);
+        out[3] = row_times::<V, 3>(m, v);
+        out[4] = row_times::<V, 4>(m, v);
+        out[5] = row_times::<V, 5>(m, v);
+        return;
+    }
+    let mut sums = *v;
+    for i in 0..6 {
+        sums[i] = v[i].scale(m[i]);
+    }
+    add_row::<V, 0>(&mut sums, m, v);
+    add_row::<V, 1>(&mut sums, m, v);
+    add_row::<V, 2>(&mut sums, m, v);
+    add_row::<V, 3>(&mut sums, m, v);
+    add_row::<V, 4>(&mut sums, m, v);
+    *out = sums;
 }
 
 #[inline(always)]

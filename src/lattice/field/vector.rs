@@ -1,9 +1,10 @@
 //! A field as a vector for the solvers, and copies between layouts and precisions.
 
 use super::Field;
-use crate::Layout;
+use halocline_kernels::components::SPINOR;
 use halocline_kernels::{Combination, ExactSum, Real};
-use halocline_linalg::{C64, Convert, Vector};
+use halocline_linalg::{Assignment, C64, Convert, Fused, Vector};
+use std::ops::Range;
 
 /// A piece of a field that stays in the L2 cache.
 const CACHED_BYTES: usize = 256 << 10;
@@ -23,33 +24,82 @@ impl<T: Real> Vector for Field<T> {
     }
 
     fn overlaps(&self, others: &[&Self]) -> Vec<C64> {
-        let Layout { machine, level, .. } = &*self.layout;
-        let zeros = || vec![ExactSum::default(); 2 * others.len()];
+        Self::all_overlaps(&[(self, others)]).remove(0)
+    }
+
+    fn all_overlaps(groups: &[(&Self, &[&Self])]) -> Vec<Vec<C64>> {
+        let Some((Self { layout, sites, .. }, _)) = groups.first() else { return Vec::new() };
+        let parts = layout.machine.team.map(layout.range(*sites), |range| {
+            groups
+                .iter()
+                .flat_map(|(field, others)| field.partial_overlaps(others, &range))
+                .collect()
+        });
+        let totals = layout.machine.comm.totals_of::<T>(parts);
+        let mut totals = totals.chunks(2).map(|z| C64::new(z[0], z[1]));
+        groups.iter().map(|(_, others)| totals.by_ref().take(others.len()).collect()).collect()
+    }
+}
+
+/// For spinor fields.
+impl<T: Real> Fused for Field<T> {
+    fn real_dots<const N: usize>(pairs: [[&Self; 2]; N]) -> [f64; N] {
+        let Self { layout, sites, components, .. } = pairs[0][0];
+        assert!(components.is_multiple_of(SPINOR));
+        let parts = layout.machine.team.map(layout.range(*sites), |range| {
+            T::real_dots(layout.level, &pairs.map(|pair| pair.map(|field| field.part(&range))))
+        });
+        let totals = layout.machine.comm.totals_of::<T>(parts);
+        std::array::from_fn(|k| totals[k])
+    }
+
+    fn assign_in_turn(assignments: &[Assignment], changed: &mut [&mut Self], read: &[&Self]) {
+        let (level, sites) = (changed[0].layout.level, changed[0].sites);
+        let assignments: Vec<_> =
+            assignments.iter().map(|own| (own.target, &own.terms[..])).collect();
+        Self::update_together(changed, (sites, usize::MAX), |range, changed| {
+            let read: Vec<&[T]> = read.iter().map(|field| field.part(&range)).collect();
+            T::assign_in_turn(level, &assignments, changed, &read)
+        });
+    }
+}
+
+/// Copies `N` neighbouring lanes of every component of a site. Components lie `lanes` apart in `out`, and
+/// `source_lanes` apart in `source`.
+#[inline]
+fn copy_lanes<T: Real, U: Real, const N: usize>(
+    scale: f64,
+    (source, source_lanes): (&[U], usize),
+    (out, lanes): (&mut [T], usize),
+) {
+    for (out, source) in out.chunks_mut(lanes).zip(source.chunks(source_lanes)) {
+        let (out, source) = (&mut out[..N], &source[..N]);
+        (0..N).for_each(|k| out[k] = T::from_f64(scale * source[k].to_f64()));
+    }
+}
+
+impl<T: Real> Field<T> {
+    /// The real and the imaginary part of each overlap, on some vector sites.
+    fn partial_overlaps(&self, others: &[&Self], range: &Range<usize>) -> Vec<ExactSum> {
         // In pieces, so that this field is read from memory once.
         let length = if others.len() > 1 {
             CACHED_BYTES.div_ceil(self.stride() * size_of::<T>())
         } else {
             usize::MAX
         };
-        let parts = machine.team.map(self.layout.range(self.sites), |range| {
-            let mut sums = zeros();
-            for piece in range
-                .clone()
-                .step_by(length)
-                .map(|start| start..range.end.min(start.saturating_add(length)))
-            {
-                let dots = others.iter().flat_map(|other| {
-                    T::dot(*level, self.components, other.part(&piece), self.part(&piece))
-                });
-                sums.iter_mut().zip(dots).for_each(|(sum, part)| sum.merge(&part));
-            }
-            sums
-        });
-        machine.comm.totals(parts).chunks(2).map(|z| C64::new(z[0], z[1])).collect()
+        let mut sums = vec![ExactSum::default(); 2 * others.len()];
+        for start in range.clone().step_by(length) {
+            let piece = start..range.end.min(start.saturating_add(length));
+            let dot = |other: &&Self| {
+                T::dot(self.layout.level, self.components, other.part(&piece), self.part(&piece))
+            };
+            sums.iter_mut()
+                .zip(others.iter().flat_map(dot))
+                .for_each(|(sum, part)| sum.merge(&part));
+        }
+        sums
     }
-}
 
-impl<T: Real> Field<T> {
     fn combination(&mut self, keep: C64, terms: &[(C64, &Self)], norm: bool) -> Vec<ExactSum> {
         let (own, level) = (self.layout.range(self.sites), self.layout.level);
         let terms: Vec<_> =
@@ -84,6 +134,23 @@ impl<T: Real> Field<T> {
                 }
                 for (lane, start) in starts[..lanes].iter_mut().enumerate() {
                     *start = other.start(slot(vector * lanes + lane));
+                }
+                // The lanes of the two precisions are mostly in the same order.
+                let run = lanes.min(other_lanes).min(8);
+                if run >= 4
+                    && starts[..lanes]
+                        .chunks(run)
+                        .all(|own| own.windows(2).all(|pair| pair[1] == pair[0] + 1))
+                {
+                    let copy = if run == 4 { copy_lanes::<T, U, 4> } else { copy_lanes::<T, U, 8> };
+                    for lane in (0..lanes).step_by(run) {
+                        copy(
+                            scale,
+                            (&source[starts[lane]..], other_lanes),
+                            (&mut out[lane..], lanes),
+                        );
+                    }
+                    continue;
                 }
                 for (component, out) in out.chunks_exact_mut(lanes).enumerate() {
                     let source = &source[component * other_lanes..];

@@ -19,5 +19,5 @@ pub use force::QuarkForce;
 pub use gamma::Gamma;
 pub use operator::{Dirac, FullOperator, WilsonClover, gaussian_spinor, hop_only, link_factor};
 pub use quark::{CloverKind, NamedQuark, Quark};
-pub use schur::{EvenOddForm, Schur};
+pub use schur::{CloverScaled, EvenOddForm, Schur};
 pub use site_term::{TwistedMass, pauli_term};

@@ -11,7 +11,7 @@ use halocline_kernels::{
 use halocline_lattice::{Field, Ghosts, Lattice, Layout, Random, Sites, exchange};
 use halocline_linalg::{C64, Operator};
 use halocline_parallel::keep_messages_moving;
-use std::cell::{RefCell, RefMut};
+use std::cell::{OnceCell, RefCell, RefMut};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -42,6 +42,8 @@ pub struct WilsonClover {
     pub single: Dirac<f32>,
     /// `ln |det D_oo|`, up to a constant.
     pub log_odd_determinant: f64,
+    /// From its first use on, what [`SiteTerm::even_inverse`] gives.
+    even_inverse: OnceCell<Option<Field<f32>>>,
 }
 
 /// The factor that turns `U(x, axis)` at time `t` into the link that quarks see: the phase (6.1),
@@ -76,7 +78,14 @@ impl WilsonClover {
             single: double.on(&u.lattice.single),
             double,
             log_odd_determinant,
+            even_inverse: OnceCell::new(),
         })
+    }
+
+    /// The inverse of the clover term on the even sites, if there is one that is safe. Collective.
+    pub fn even_inverse(&self) -> Option<&Field<f32>> {
+        let build = || Some(self.double.site_term.even_inverse()?.converted(&self.lattice.single));
+        self.even_inverse.get_or_init(build).as_ref()
     }
 }
 
@@ -231,7 +240,7 @@ impl<T: Real> Dirac<T> {
         let (layout, inverse) = (&*self.layout, self.site_term.inverse());
         let (mut odd, mut even) = (eta.restricted(Sites::Odd), self.spinor(Sites::Even));
         odd.update(|range, odd| {
-            T::diagonal(layout.level, &inverse, &layout.stencil, adjoint, range.start, odd)
+            T::diagonal(layout.level, &inverse, &layout.stencil, adjoint, (range.start, None), odd)
         });
         let finish = Finish { own: Some((Diagonal::Unit, eta.view())), ..hop_only(-1.0) };
         self.hop_with(&self.hopping(odd.view(), adjoint), &finish, Sites::Even, &mut even);

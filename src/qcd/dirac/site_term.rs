@@ -29,6 +29,11 @@ impl<T: Real> TwistedMass<T> {
     pub fn new(layout: &Layout, value: f64) -> Self {
         Self { value, table: layout.slice_table(|_| value) }
     }
+
+    /// `iμγ₅`, given a slice table of zeros. `None` if it vanishes.
+    pub fn alone<'a>(&'a self, zeros: &'a [T]) -> Option<Diagonal<'a, T>> {
+        (self.value != 0.0).then_some(Diagonal::Scalar { mass: zeros, twist: Some(&self.table) })
+    }
 }
 
 /// The Pauli term `(i/4) Σ σ_μν F_μν`. Collective.
@@ -108,6 +113,24 @@ impl SiteTerm<f64> {
         let log_determinant = comm.sum(reports.into_iter().map(|report| report.log_determinant));
         let term = Self::Clover { blocks, inverse, inverse_twist: (mu != 0.0).then_some(twist) };
         Ok((term, if quark.has_odd_determinant() { log_determinant } else { 0.0 }))
+    }
+
+    /// `B⁻¹` on the even sites. `None` without a clover term, or if a block is badly conditioned. Collective.
+    pub fn even_inverse(&self) -> Option<Field<f64>> {
+        let Self::Clover { blocks, .. } = self else { return None };
+        let (layout, mut inverse) = (&blocks.layout, blocks.restricted(Sites::Even));
+        let uncounted = Field::<f64>::zeros(layout, Sites::Even, 1);
+        let reports = inverse.update(|range, out| {
+            f64::invert_clover(
+                layout.level,
+                0.0,
+                uncounted.part(&range),
+                out,
+                &mut Buffer::zeroed(0),
+            )
+        });
+        let condition = reports.iter().map(|report| report.condition).fold(0.0, f64::max);
+        (layout.machine.comm.max(condition) <= LARGEST_CONDITION).then_some(inverse)
     }
 }
 

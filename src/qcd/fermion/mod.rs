@@ -10,7 +10,7 @@ use crate::gauge::{AlgebraField, GaugeField, SmearedLinks};
 use crate::precondition::BlockDirac;
 use halocline_diagnostics::Result;
 use halocline_lattice::{Field, Point, Random, Sites};
-use halocline_linalg::{Mixed, Operator, WithAdjoint};
+use halocline_linalg::{Mixed, Normal, Operator, Scaled, WithAdjoint};
 
 pub type EvenOddOperator<'a, T> = Box<dyn WithAdjoint<Vector = Field<T>> + 'a>;
 
@@ -52,6 +52,11 @@ pub trait FermionAction {
     /// The operator cut into blocks of these extents, if the Schwarz procedure and multigrid suit it.
     fn on_blocks(&self, _extents: Point) -> Option<BlockDirac> {
         None
+    }
+
+    /// `A†A` for the operator `A` of a form, in single precision, with any scaling that speeds up CG.
+    fn rough_normal(&self, form: EvenOddForm) -> Box<dyn Scaled<Vector = Field<f32>> + '_> {
+        Box::new(Normal::new(self.rough_even_odd(form), 0.0))
     }
 
     fn mixed_even_odd(

@@ -1,12 +1,14 @@
 //! The Wilson-clover operator as a fermion action.
 
 use super::{Derivative, EvenOddOperator, FermionAction};
-use crate::dirac::{EvenOddForm, FullOperator, QuarkForce, Schur, WilsonClover, gaussian_spinor};
+use crate::dirac::{
+    CloverScaled, EvenOddForm, FullOperator, QuarkForce, Schur, WilsonClover, gaussian_spinor,
+};
 use crate::gauge::{AlgebraField, GaugeField};
 use crate::precondition::BlockDirac;
 use halocline_kernels::components::SPINOR;
 use halocline_lattice::{Field, Point, Random, Sites};
-use halocline_linalg::Operator;
+use halocline_linalg::{Normal, Operator, Scaled};
 
 impl FermionAction for WilsonClover {
     fn zeros(&self, sites: Sites) -> Field<f64> {
@@ -35,6 +37,13 @@ impl FermionAction for WilsonClover {
 
     fn rough_even_odd(&self, form: EvenOddForm) -> EvenOddOperator<'_, f32> {
         Box::new(Schur::new(&self.single, form))
+    }
+
+    fn rough_normal(&self, form: EvenOddForm) -> Box<dyn Scaled<Vector = Field<f32>> + '_> {
+        match self.even_inverse() {
+            Some(inverse) => Box::new(CloverScaled::new(Schur::new(&self.single, form), inverse)),
+            None => Box::new(Normal::new(self.rough_even_odd(form), 0.0)),
+        }
     }
 
     fn even_source(&self, eta: &Field<f64>, adjoint: bool) -> Field<f64> {

@@ -17,7 +17,8 @@ use crate::weight::RationalFunction;
 use halocline_diagnostics::{Error, Result};
 use halocline_lattice::{Field, Random, Sites};
 use halocline_linalg::{
-    C64, Goal, ONE, Operator, Vector, WithAdjoint, Zolotarev, residues, singular_range,
+    C64, Goal, MULTI_SHIFT_VECTORS, ONE, Operator, Vector, WithAdjoint, Zolotarev, residues,
+    singular_range,
 };
 use std::cell::Cell;
 use std::ops::Range;
@@ -134,7 +135,10 @@ impl OneFlavour {
 
     /// Each shift of the solver has a solution and a search direction.
     pub(super) fn fields(&self) -> FieldCount {
-        FieldCount { kept: 1, working: 2 * self.action.poles.len().max(self.force.poles.len()) }
+        FieldCount {
+            kept: 1,
+            working: 2 * self.action.poles.len().max(self.force.poles.len()) + MULTI_SHIFT_VECTORS,
+        }
     }
 }
 

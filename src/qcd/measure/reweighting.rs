@@ -20,7 +20,9 @@ use crate::solver::{Inverter, Method, Propagator, Solver};
 use crate::weight::{Regulator, RegulatorKind, SimulatedWeight};
 use halocline_diagnostics::{Error, Result};
 use halocline_lattice::{Field, Random, Sites};
-use halocline_linalg::{ONE, Operator, Vector, WithAdjoint, Zolotarev, residues};
+use halocline_linalg::{
+    MULTI_SHIFT_VECTORS, ONE, Operator, Vector, WithAdjoint, Zolotarev, residues,
+};
 use halocline_run::Stop;
 
 /// The series of `(1 + Z)^(-1/2)` ends at a term that changes the factor by less than this.
@@ -157,12 +159,14 @@ impl Resolvent {
 impl Reweighting {
     pub fn bytes_per_site(&self) -> f64 {
         let of_quark = |named: &NamedQuark| {
-            // A pole has a solution and a search direction on the even sites.
-            let poles = match named.weight {
-                Some(SimulatedWeight::Rational(function)) => function.degree,
+            // A pole has a solution and a search direction.
+            let even_fields = match named.weight {
+                Some(SimulatedWeight::Rational(function)) => {
+                    2 * function.degree + MULTI_SHIFT_VECTORS
+                }
                 _ => 0,
             };
-            Propagator::bytes_per_site(&named.quark, &self.solver, 1) + 192.0 * poles as f64
+            Propagator::bytes_per_site(&named.quark, &self.solver, 1) + 96.0 * even_fields as f64
         };
         self.quarks.iter().map(of_quark).fold(0.0, f64::max)
     }

@@ -181,7 +181,7 @@ impl BlockWork<'_> {
             &inverse,
             self.blocks.inner(block),
             self.outer.adjoint,
-            sites.len() / 2,
+            (sites.len() / 2, None),
             r_odd,
         );
         hop(r_odd, &Finish { accumulate: Some(-1.0), ..hop_only(1.0) }, false, r_even);

@@ -9,7 +9,7 @@ use crate::gauge::GaugeField;
 use halocline_diagnostics::{Error, Result};
 use halocline_lattice::{Field, Sites};
 use halocline_linalg::{
-    Goal, Mixed, Operator, Report, Vector, bicgstab, cg, multi_shift_cg, refine, refine_all,
+    Goal, Mixed, Normal, Operator, Report, Vector, bicgstab, cg, multi_shift_cg, refine, refine_all,
 };
 use std::rc::Rc;
 
@@ -36,10 +36,23 @@ fn cg_in_any_precision(
     x: &mut Field<f64>,
     b: &Field<f64>,
 ) -> Result<Report> {
-    cg(&action.mixed_even_odd(form), goal, x, b).or_else(|_| {
+    let exact = || Normal::new(action.even_odd(form), 0.0);
+    cg(&Mixed { exact: exact(), rough: action.rough_normal(form) }, goal, x, b).or_else(|_| {
         *x = x.zero_like();
-        cg(&Mixed { exact: action.even_odd(form), rough: action.even_odd(form) }, goal, x, b)
+        cg(&Mixed { exact: exact(), rough: exact() }, goal, x, b)
     })
+}
+
+/// The same for `D̂†D̂` with several shifts.
+pub(super) fn multi_shift_in_any_precision(
+    action: &dyn FermionAction,
+    shifts: &[f64],
+    goal: Goal,
+    b: &Field<f64>,
+) -> Result<(Vec<Field<f64>>, Report)> {
+    let exact = || action.even_odd(EvenOddForm::PLAIN);
+    multi_shift_cg(&action.mixed_even_odd(EvenOddForm::PLAIN), shifts, goal, b)
+        .or_else(|_| multi_shift_cg(&Mixed { exact: exact(), rough: exact() }, shifts, goal, b))
 }
 
 impl Inverter {
@@ -208,7 +221,7 @@ impl Inverter {
         let is_uniform = solver.norm == Norm::Uniform;
         let goal = if is_uniform { uniform::first_attempt(solver).goal } else { solver.goal };
         let (mut xs, mut report) =
-            multi_shift_cg(&self.fermion.action.even_odd(EvenOddForm::PLAIN), shifts, goal, b)?;
+            multi_shift_in_any_precision(&*self.fermion.action, shifts, goal, b)?;
         for (x, shift) in xs.iter_mut().zip(shifts).filter(|_| is_uniform) {
             report = self.improve_normal(solver, shift.sqrt(), x, b, report)?;
         }

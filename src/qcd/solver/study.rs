@@ -1,15 +1,15 @@
 //! `task = "solve"`: a point or Gaussian source on one field, to study and time a solver.
 
+use super::inverter::multi_shift_in_any_precision;
 use super::source::{gaussian_source, unit_source};
 use super::{Method, Problem, Propagator};
-use crate::dirac::EvenOddForm;
 use crate::fermion::Fermion;
 use crate::formats::spinor_dataset;
 use crate::gauge::{Boundary, GaugeField};
 use crate::ilu::{Descent, Discretisation, HoppingMatrix};
 use halocline_diagnostics::{Error, Result, Warning, Warnings};
 use halocline_lattice::{AXES, Field, Point, Random, Sites};
-use halocline_linalg::{Goal, Report, Vector, multi_shift_cg};
+use halocline_linalg::{Goal, MULTI_SHIFT_VECTORS, Report, Vector};
 use halocline_parallel::{Comm, Machine};
 use halocline_run::{Columns, Job, Journal, Outline, Plan, Record, Resumed, Step, Task};
 use halocline_storage::Contents;
@@ -82,7 +82,8 @@ impl Task for Study {
             Propagator::bytes_per_site(
                 &self.problem.quark,
                 &self.problem.solver,
-                self.sources.count() + self.shifts.len() / 2,
+                self.sources.count()
+                    + self.shifts.len().min(1) * (2 * self.shifts.len() + MULTI_SHIFT_VECTORS) / 4,
             ),
         )
     }
@@ -172,11 +173,10 @@ impl Study {
 
     fn by_shifts(&self, u: &GaugeField, sources: &[Field<f64>]) -> Result<Outcome> {
         let fermion = Fermion::new(u, &self.problem.quark)?;
-        let (schur, mut norms, mut solved) =
-            (fermion.action.even_odd(EvenOddForm::PLAIN), vec![0.0; self.shifts.len()], Vec::new());
+        let (mut norms, mut solved) = (vec![0.0; self.shifts.len()], Vec::new());
         for source in sources {
-            let (xs, report) = multi_shift_cg(
-                &schur,
+            let (xs, report) = multi_shift_in_any_precision(
+                &*fermion.action,
                 &self.shifts,
                 self.problem.solver.goal,
                 &source.restricted(Sites::Even),

@@ -1,6 +1,7 @@
 use super::source::unit_source;
 use super::{Gcr, Inverter, Method, Norm, Solver};
 use crate::dirac::{EvenOddForm, Quark, Schur, WilsonClover};
+use crate::fermion::FermionAction;
 use crate::precondition::{MultigridSettings, Smoothing};
 use crate::testing::{BOUNDARIES, noise, quarks, relative_distance, rough_field};
 use halocline_lattice::{Field, Point, Sites};
@@ -146,11 +147,12 @@ fn all_shifts_are_solved_in_the_iterations_of_the_smallest() {
                 (WilsonClover::new(&u, &quark).unwrap(), b.clone(), [0.3, 0.01, 1e4, 2.0]);
             source.combine(scale.into(), &[]);
             let schur = Schur::new(&operators.double, EvenOddForm::PLAIN);
-            let (xs, report) = multi_shift_cg(&schur, &shifts, goal, &source).unwrap();
-            assert!(
-                report.iterations()
-                    <= multi_shift_cg(&schur, &[0.01], goal, &b).unwrap().1.iterations() + 1
-            );
+            let solve = |shifts: &[f64], b: &Field<f64>| {
+                multi_shift_cg(&operators.mixed_even_odd(EvenOddForm::PLAIN), shifts, goal, b)
+                    .unwrap()
+            };
+            let (xs, report) = solve(&shifts, &source);
+            assert!(report.iterations() <= solve(&[0.01], &b).1.iterations() + 1);
             for (mut x, shift) in xs.into_iter().zip(shifts) {
                 x.combine(scale.recip().into(), &[]);
                 let image = schur.applied(&x);
@@ -158,13 +160,7 @@ fn all_shifts_are_solved_in_the_iterations_of_the_smallest() {
                 schur.add_adjoint(&mut x, 1.0, &image);
                 assert!(relative_distance(&x, &b) <= 1e-12);
             }
-            assert!(
-                multi_shift_cg(&schur, &shifts, goal, &b.zero_like())
-                    .unwrap()
-                    .0
-                    .iter()
-                    .all(|x| x.norm2() == 0.0)
-            );
+            assert!(solve(&shifts, &b.zero_like()).0.iter().all(|x| x.norm2() == 0.0));
         }
     }
 }
