@@ -4,7 +4,7 @@
 
 use crate::complex::Complex;
 use crate::exact::{Collector, ExactSum};
-use crate::simd::Vector;
+use crate::simd::{Vector, prefetch};
 use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 
 /// `out ← keep · out + Σ coefficient · field`, with complex numbers as `[re, im]`.
@@ -130,8 +130,16 @@ pub(crate) fn assign_in_turn<V: Vector>(
     let mut changed: Vec<&mut [[V; 12]]> =
         changed.iter_mut().map(|field| cast_slice_mut(field)).collect();
     let read: Vec<&[[V; 12]]> = read.iter().map(|field| cast_slice(field)).collect();
+    // The processor follows only a few streams by itself.
+    let looks_ahead = changed.len() + read.len() > 6;
     for piece in 0..changed[0].len() {
-        for &(target, terms) in assignments {
+        for (k, &(target, terms)) in assignments.iter().enumerate() {
+            if looks_ahead {
+                prefetch::<false, _>(changed[target].as_ptr().wrapping_add(piece + 1));
+                for field in read.iter().skip(k).step_by(assignments.len()) {
+                    prefetch::<false, _>(field.as_ptr().wrapping_add(piece + 1));
+                }
+            }
             let mut sums = [V::zero(); 12];
             for &(x, number) in terms {
                 let field = match number.checked_sub(changed.len()) {

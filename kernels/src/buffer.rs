@@ -1,6 +1,7 @@
 //! Storage aligned for the widest vector.
 
 use bytemuck::{Pod, Zeroable};
+use std::cell::Cell;
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 use std::ops::{Deref, DerefMut};
@@ -96,6 +97,16 @@ impl<T: Pod> DerefMut for Buffer<T> {
     fn deref_mut(&mut self) -> &mut [T] {
         &mut bytemuck::cast_slice_mut(&mut self.lines)[..self.len]
     }
+}
+
+/// Lends `work` so many numbers with any content. A thread keeps this memory, so it stays in its cache.
+pub fn with_scratch<T: Pod, R>(len: usize, work: impl FnOnce(&mut [T]) -> R) -> R {
+    thread_local!(static KEPT: Cell<Vec<Line>> = const { Cell::new(Vec::new()) });
+    let (mut lines, count) = (KEPT.take(), (len * size_of::<T>()).div_ceil(size_of::<Line>()));
+    lines.resize(count.max(lines.len()), Line::zeroed());
+    let result = work(&mut bytemuck::cast_slice_mut(&mut lines)[..len]);
+    KEPT.set(lines);
+    result
 }
 
 /// Asks the C allocator to keep freed fields for reuse. Returning them to the system would cost

@@ -13,8 +13,8 @@ use crate::waves::{
 };
 use crate::{
     CoarseProduct, Combination, Diagonal, Direction, ExactSum, FaceSite, Finish, Hop, Level, Pass,
-    Product, Reduce, Stencil, View, algebra, blas, block, coarse, diagonal, faces, hop, hop_force,
-    products, su3,
+    Product, Reduce, Stencil, View, algebra, basis, blas, block, coarse, diagonal, faces, hop,
+    hop_force, products, su3,
 };
 use std::ops::Range;
 
@@ -208,9 +208,15 @@ kernels! {
         /// The scalar products of a basis with a block spinor, summed over `sites`, as a coarse
         /// site with the given lanes. The basis may end early, after a multiple of four spinors.
         fn restrict(basis: &[T], field: &[T], sites: &[u32], out: (&mut [T], usize))
-            = block::restrict;
+            = basis::restrict;
         /// Adds the combination of a basis that a coarse site gives.
-        fn prolong(basis: &[T], coefficients: (&[T], usize), field: &mut [T]) = block::prolong;
+        fn prolong(basis: &[T], coefficients: (&[T], usize), field: &mut [T]) = basis::prolong;
+        /// Makes a block spinor the one with this number in a basis.
+        fn store_in_basis(spinor: &[T], number: usize, basis: &mut [T]) = basis::store;
+        /// One chirality of the spinor with this number, with zeros for the other.
+        fn load_from_basis(basis: &[T], number: usize, chirality: usize, spinor: &mut [T]) = basis::load;
+        /// Inverts a matrix of the coarse lattice, and tells whether it could.
+        fn coarse_invert(size: usize, matrix: &mut [T]) -> bool = coarse::invert;
         /// The forward hops along one axis, with that direction's ghosts, onto some of the vector
         /// sites of a block: `sites` are its first and their numbers within it.
         fn hop_along(hop: &Hop<T>, along: (usize, View<T>), sites: (usize, &[u32]), out: &mut [T])

@@ -10,6 +10,7 @@
 //! be aligned to the vector size, which [`Buffer`] ensures; a kernel panics otherwise.
 
 mod algebra;
+mod basis;
 mod blas;
 mod block;
 mod buffer;
@@ -22,6 +23,7 @@ mod exact;
 mod faces;
 mod hop;
 mod hop_force;
+mod packed;
 mod products;
 mod simd;
 mod spinor;
@@ -29,14 +31,16 @@ mod stencil;
 mod su3;
 mod waves;
 
+pub use basis::GROUP as BASIS_GROUP;
 pub use blas::Combination;
-pub use buffer::{Buffer, Uncleared, keep_freed_memory};
+pub use buffer::{Buffer, Uncleared, keep_freed_memory, with_scratch};
 pub use clover::{CloverForm, Inversion, PLANES};
 pub use coarse::{CoarseProduct, CoarseSource, position};
 pub use diagonal::{Diagonal, Twist};
 pub use entry::{BlockKernels, GaugeKernels, Kernels, Real, WaveKernels};
 pub use exact::ExactSum;
 pub use hop::{Finish, Hop, Pass, QuarkLinks};
+pub use packed::{pack, unpack};
 pub use products::{Beyond, Factor, Product, Reduce};
 pub use simd::{Level, Shuffle};
 pub use stencil::{Direction, FaceSite, Stencil, Step, View};

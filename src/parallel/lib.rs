@@ -34,6 +34,7 @@ pub use timing::Cost;
 use halocline_diagnostics::{Error, Result};
 use halocline_kernels::Level;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 /// Names the widest instruction set that may be used.
 const SIMD_VARIABLE: &str = "HALOCLINE_SIMD";
@@ -48,6 +49,8 @@ pub struct Machine {
     pub ranks_on_node: usize,
     /// What is wrong with the binding of the ranks on this node, if anything.
     pub binding_advice: Option<String>,
+    /// The memory of a rank that was last checked.
+    planned_bytes: AtomicU64,
 }
 
 impl Machine {
@@ -71,6 +74,7 @@ impl Machine {
             level: Level::ALL[narrowest as usize],
             ranks_on_node: placement.ranks,
             binding_advice,
+            planned_bytes: 0.into(),
         }))
     }
 
@@ -82,12 +86,20 @@ impl Machine {
             level,
             ranks_on_node: 1,
             binding_advice: None,
+            planned_bytes: 0.into(),
         })
     }
 
     /// Refuses work that needs more memory than a node has. Collective.
     pub fn check_memory(&self, bytes_per_rank: f64) -> Result<()> {
-        self.comm.agree(node::check_memory(bytes_per_rank, self.ranks_on_node))
+        self.planned_bytes.store(bytes_per_rank as u64, Ordering::Relaxed);
+        self.check_further_memory(0.0)
+    }
+
+    /// The same for memory beside that which was last checked. Collective.
+    pub fn check_further_memory(&self, bytes_per_rank: f64) -> Result<()> {
+        let total = self.planned_bytes.load(Ordering::Relaxed) as f64 + bytes_per_rank;
+        self.comm.agree(node::check_memory(total, self.ranks_on_node))
     }
 
     pub fn describe(&self) -> String {

@@ -6,7 +6,7 @@ use crate::gauge::{GaugeField, plaquette};
 use crate::measure::Measurement;
 use halocline_diagnostics::{Result, Warning, Warnings};
 use halocline_lattice::Random;
-use halocline_parallel::{Comm, Machine};
+use halocline_parallel::{Comm, Machine, readable_bytes};
 use halocline_run::{Columns, Job, Journal, Outline, Plan, Record, Resumed, Step, Task};
 use halocline_storage::{Container, Contents};
 use std::sync::Arc;
@@ -45,7 +45,17 @@ impl<U: Update + 'static> Task for ChainTask<U> {
         // A step holds the old field while it measures the new one.
         let measuring = self.chain.measuring.as_ref();
         let measuring = measuring.map_or(0.0, |along| along.measurements.bytes_per_site() + 600.0);
-        self.chain.setup.outline(ranks, self.update.bytes_per_site().max(measuring))
+        let setup = &self.chain.setup;
+        let mut outline = setup.outline(ranks, self.update.bytes_per_site().max(measuring))?;
+        let sites = setup.boundary.size.iter().map(|&n| n as f64).product::<f64>() / ranks as f64;
+        let optional = sites * self.update.optional_bytes_per_site();
+        if optional > 0.0 {
+            outline.decomposition += &format!(
+                "; {} more a rank if light quarks make the automatic solver turn to multigrid",
+                readable_bytes(optional)
+            );
+        }
+        Ok(outline)
     }
 
     fn check_files(&self, comm: Comm) -> Result<()> {

@@ -40,6 +40,11 @@ pub trait Update {
     /// The `results` of the summary.
     fn results(&self, history: &Table, last: &State) -> serde_json::Value;
 
+    /// What the chain takes beyond that if the automatic solver turns to multigrid.
+    fn optional_bytes_per_site(&self) -> f64 {
+        0.0
+    }
+
     /// What can be foreseen from the parameters alone.
     fn warnings(&self) -> Vec<Warning> {
         Vec::new()

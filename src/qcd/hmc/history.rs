@@ -42,6 +42,10 @@ impl Update for Hmc {
         terms::bytes_per_site(&self.terms, self.schwarz.is_some()) + carried
     }
 
+    fn optional_bytes_per_site(&self) -> f64 {
+        terms::optional_bytes_per_site(&self.terms)
+    }
+
     fn step(
         &self,
         state: &State,

@@ -10,7 +10,7 @@ use super::term::{FieldCount, SolverCost, Solvers, Term};
 use crate::dirac::{EvenOddForm, Quark};
 use crate::fermion::FermionAction;
 use crate::gauge::AlgebraField;
-use crate::solver::{Inverter, Solver};
+use crate::solver::{Inverter, SeriesOfSolves, Solver};
 use halocline_diagnostics::Result;
 use halocline_lattice::{Field, Random, Sites};
 use halocline_linalg::{Chronology, Operator, Vector};
@@ -42,6 +42,7 @@ pub(super) struct Pseudofermion {
     factor: TwoFlavours,
     phi: Option<Field<f64>>,
     chronology: Chronology<Field<f64>>,
+    series: SeriesOfSolves,
     cost: SolverCost,
 }
 
@@ -57,7 +58,13 @@ struct Solution {
 impl Pseudofermion {
     pub fn new(factor: TwoFlavours) -> Self {
         let chronology = Chronology::new(factor.solvers.chronology);
-        Self { factor, phi: None, chronology, cost: SolverCost::default() }
+        Self {
+            factor,
+            phi: None,
+            chronology,
+            series: SeriesOfSolves::default(),
+            cost: SolverCost::default(),
+        }
     }
 
     fn phi(&self) -> &Field<f64> {
@@ -83,7 +90,7 @@ impl Pseudofermion {
             None => self.phi().clone(),
         };
         let mut x = self.chronology.guess(&operator, &chi);
-        let report = inverter.normal(&solver, mu, &mut x, &chi)?;
+        let report = self.series.solve(inverter, &solver, mu, &mut x, &chi)?;
         self.cost = self.cost.with(&report);
         self.chronology.record(&x);
         Ok(Solution { chi, y: operator.applied(&x), x })
@@ -99,7 +106,10 @@ impl Term for Pseudofermion {
             inverter.fermion.action.even_odd(EvenOddForm::twisted(mu).adjoint()).applied(&eta);
         if let Some(next) = next_mu {
             let source = std::mem::replace(&mut phi, eta.clone());
-            let solver = solvers.action.for_twisted_mass(quark.twisted_mass + next);
+            let solver = solvers
+                .action
+                .without_automatic_multigrid()
+                .for_twisted_mass(quark.twisted_mass + next);
             let report = inverter.even_odd(
                 &solver,
                 EvenOddForm::twisted(next).adjoint(),

@@ -6,7 +6,7 @@ use super::schwarz::{BlockDeterminants, BoundaryDeterminant, Domains};
 use super::term::{FieldCount, Solvers, Term};
 use crate::dirac::Quark;
 use crate::gauge::GaugeAction;
-use crate::solver::Solver;
+use crate::solver::{Method, Solver};
 
 #[derive(Clone, Debug)]
 pub struct TermParameters {
@@ -104,7 +104,9 @@ impl TermKind {
             Self::TwoFlavours(TwoFlavours { quark, solvers, .. })
             | Self::OneFlavour(OneFlavour { quark, solvers, .. })
             | Self::Blocks { quark, solvers }
-            | Self::Boundary { quark, solvers, .. } => (quark, solvers.action),
+            | Self::Boundary { quark, solvers, .. } => {
+                (quark, solvers.action.without_automatic_multigrid())
+            }
         };
         let preconditioner = solver.gcr().map_or(0.0, |gcr| gcr.bytes_per_site(quark, 1));
         // The chain rule holds a force, Λ and two matrices on each link.
@@ -115,6 +117,18 @@ impl TermKind {
 
 pub(super) fn has_clover(terms: &[TermParameters]) -> bool {
     terms.iter().filter_map(|term| term.kind.quark()).any(|quark| quark.csw != 0.0)
+}
+
+/// What a trajectory needs beyond [`bytes_per_site`] if the automatic solver turns to multigrid.
+pub(super) fn optional_bytes_per_site(terms: &[TermParameters]) -> f64 {
+    let of_term = |term: &TermParameters| match &term.kind {
+        TermKind::TwoFlavours(TwoFlavours { quark, solvers, .. }) => match solvers.force.method {
+            Method::Auto(Some(settings)) => settings.bytes_per_site(quark, 1),
+            _ => 0.0,
+        },
+        _ => 0.0,
+    };
+    terms.iter().map(of_term).fold(0.0, f64::max)
 }
 
 /// The peak memory of a trajectory with these terms.

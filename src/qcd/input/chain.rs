@@ -41,9 +41,12 @@ pub fn read(root: &Section, dynamics: bool) -> Result<Common> {
     let extra: &[&str] = if dynamics { &DYNAMICS_KEYS } else { &[] };
     let solver = solver::read(root, extra, &mut setup, purpose, &quarks)?;
     let table = root.table("measure", &[&measure::KEYS[..], &["every"]].concat())?;
+    // Measurements along HMC keep to the memory that was estimated.
+    let of_measurements =
+        if purpose == Purpose::Dynamics { solver.without_automatic_multigrid() } else { solver };
     let read_measuring = || {
         Ok(Measuring {
-            measurements: measure::read(&table, &setup.boundary, &quarks, solver)?,
+            measurements: measure::read(&table, &setup.boundary, &quarks, of_measurements)?,
             every: table.count("every", Some(1), 1..=MOST_STEPS)? as u64,
         })
     };

@@ -133,7 +133,7 @@ fn automatic(table: &Section, size: Point, purpose: Purpose) -> Result<Method> {
         && size.iter().all(|&n| n >= 8 && n % 4 == 0);
     if !has_parity || purpose == Purpose::OtherFermions {
         return Ok(Method::Descent(Descent::LeastSquares));
-    } else if !is_large || matches!(purpose, Purpose::Unused | Purpose::Dynamics) {
+    } else if !is_large || purpose == Purpose::Unused {
         return Ok(Method::Auto(None));
     }
     // Blocks that are not given stay out of the resolved input, since they depend on the ranks.
@@ -206,7 +206,7 @@ pub fn gcr_for_terms(
 ) -> Result<Gcr> {
     let (table, size) = (root.open_table("solver")?, setup.boundary.size);
     let standard = Gcr::standard(size, multigrid);
-    if let Some(known) = common.gcr() {
+    if let Method::Gcr(known) = common.method {
         return read_gcr(
             &table,
             Gcr { multigrid: known.multigrid.or(standard.multigrid), ..known },

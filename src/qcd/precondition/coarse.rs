@@ -8,14 +8,13 @@ use super::subspace::Subspace;
 use halocline_kernels::components::{HALF_SPINOR, SPINOR};
 use halocline_kernels::{
     BlockKernels, Buffer, CoarseProduct, CoarseSource, Direction, FaceSite, Kernels, Step, View,
+    pack, unpack,
 };
 use halocline_lattice::{Field, Ghosts, Sites, exchange};
 use halocline_linalg::{Goal, Vector, gcr};
-use nalgebra::DMatrix;
-use num_complex::Complex32;
 
 pub(super) struct CoarseDirac {
-    /// By direction, without twisted mass like `diagonal`.
+    /// By direction, in half precision. Like `diagonal` they have no twisted mass.
     links: Vec<Field<f32>>,
     diagonal: Field<f32>,
 }
@@ -42,7 +41,7 @@ fn backward_links(subspace: &Subspace, axis: usize, forward: &Field<f32>) -> Fie
         (&subspace.blocks.coarse, Direction::backward(axis), 2 * subspace.modes);
     let step = |site: usize| layout.stencil.steps[site][direction.index()];
     let (matrix, length) =
-        (|site: u32| forward.part(&(site as usize..site as usize + 1)), 2 * size * size);
+        (|site: u32| forward.part(&(site as usize..site as usize + 1)), size * size);
     let mut backward = forward.zero_like();
     for colour in Sites::PARITIES {
         let mut ghosts = [Ghosts::new(layout, direction, colour, forward.components)];
@@ -65,15 +64,14 @@ fn backward_links(subspace: &Subspace, axis: usize, forward: &Field<f32>) -> Fie
                     &ghosts.data[(ghost as usize - ghosts.first) * length..][..length]
                 }
             };
-            for (row, column) in
-                (0..size).flat_map(|column| (0..size).map(move |row| (row, column)))
-            {
-                let (to, from, sign) = (
-                    entry(subspace, row, column),
-                    entry(subspace, column, row),
-                    gamma5(subspace, row) * gamma5(subspace, column),
-                );
-                (out[0][to[0]], out[0][to[1]]) = (sign * source[from[0]], -sign * source[from[1]]);
+            for (column, out) in out[0].chunks_exact_mut(size).enumerate() {
+                for (row, out) in out.iter_mut().enumerate() {
+                    let ([re, im], sign) = (
+                        unpack(source[row * size + column]),
+                        gamma5(subspace, row) * gamma5(subspace, column),
+                    );
+                    *out = pack(sign * re, -sign * im);
+                }
             }
         });
     }
@@ -119,8 +117,10 @@ impl CoarseDirac {
     pub fn new(subspace: &Subspace, dirac: &BlockDirac) -> Self {
         let (blocks, operator) = (&*subspace.blocks, dirac.system(None));
         let (layout, work) = (&blocks.layout, operator.work(View::default()));
-        // The forward links, and then the diagonal.
-        let mut matrices = [(); 5].map(|()| subspace.coarse_field(Sites::All, 2 * subspace.modes));
+        let (size, lanes) = (2 * subspace.modes, blocks.coarse.lanes);
+        // The forward links, which take half the room, and then the diagonal.
+        let mut matrices = [0, 1, 2, 3, 4]
+            .map(|k| subspace.coarse_field(Sites::All, if k < 4 { size / 2 } else { size }));
         for colour in Sites::PARITIES {
             let ghosts = [0, 1, 2, 3]
                 .map(|axis| basis_ghosts(subspace, &work, Direction::forward(axis), colour));
@@ -128,29 +128,30 @@ impl CoarseDirac {
                 let block = site.start;
                 let [mut vector, mut image] =
                     [(); 2].map(|()| Buffer::zeroed(layout.granule * SPINOR * layout.lanes));
-                for (axis, matrix) in matrices.iter_mut().enumerate() {
-                    for (component, column) in
-                        matrix.chunks_exact_mut(4 * subspace.modes).enumerate()
-                    {
-                        let sites = if axis == 4 {
-                            subspace.vector(block, component, &mut vector);
-                            work.apply_inner(block, &vector, &mut image);
-                            &subspace.sites
-                        } else {
-                            let next = blocks.coarse.stencil.steps[block][2 * axis].site as usize;
-                            subspace.vector(next, component, &mut vector);
-                            let (along, face) =
-                                ((axis, ghosts[axis][component].view()), &blocks.faces[2 * axis]);
-                            f32::hop_along(
-                                layout.level,
-                                &work.outer_from(next, &vector),
-                                along,
-                                (blocks.range(block).start, face),
-                                &mut image,
-                            );
-                            face
-                        };
-                        subspace.restrict_block(block, &image, sites, column);
+                let (forward, diagonal) = matrices.split_at_mut(4);
+                for (component, column) in diagonal[0].chunks_exact_mut(2 * size).enumerate() {
+                    subspace.vector(block, component, &mut vector);
+                    work.apply_inner(block, &vector, &mut image);
+                    subspace.restrict_block(block, &image, &subspace.sites, column);
+                }
+                let mut column = vec![0.0; 2 * size];
+                for (axis, link) in forward.iter_mut().enumerate() {
+                    let next = blocks.coarse.stencil.steps[block][2 * axis].site as usize;
+                    let face = &blocks.faces[2 * axis];
+                    for (component, packed) in link.chunks_exact_mut(size).enumerate() {
+                        subspace.vector(next, component, &mut vector);
+                        f32::hop_along(
+                            layout.level,
+                            &work.outer_from(next, &vector),
+                            (axis, ghosts[axis][component].view()),
+                            (blocks.range(block).start, face),
+                            &mut image,
+                        );
+                        subspace.restrict_block(block, &image, face, &mut column);
+                        for (row, word) in packed.iter_mut().enumerate() {
+                            let place = subspace.position(row);
+                            *word = pack(column[place], column[place + lanes]);
+                        }
                     }
                 }
             });
@@ -165,23 +166,15 @@ impl CoarseDirac {
 
     pub fn twisted(&self, subspace: &Subspace, twisted_mass: f64) -> CoarseDiagonal {
         let (mut matrices, size) = (self.diagonal.clone(), 2 * subspace.modes);
-        let odd = matrices.layout.range(Sites::Odd);
+        let (odd, level) = (matrices.layout.range(Sites::Odd), matrices.layout.level);
         Field::update_together(&mut [&mut matrices], (Sites::All, 1), |site, out| {
             let out = &mut *out[0];
             (0..size).for_each(|k| {
                 out[entry(subspace, k, k)[1]] += gamma5(subspace, k) * twisted_mass as f32
             });
-            if odd.contains(&site.start) {
-                let matrix = DMatrix::from_fn(size, size, |row, column| {
-                    entry(subspace, row, column).map(|k| out[k])
-                })
-                .map(|[re, im]| Complex32::new(re, im));
-                // A singular block is left out of the coarse correction.
-                let inverse = matrix.try_inverse().unwrap_or_else(|| DMatrix::zeros(size, size));
-                for (k, z) in inverse.iter().enumerate() {
-                    let [re, im] = entry(subspace, k % size, k / size);
-                    (out[re], out[im]) = (z.re, z.im);
-                }
+            // A singular block is left out of the coarse correction.
+            if odd.contains(&site.start) && !f32::coarse_invert(level, size, out) {
+                out.fill(0.0);
             }
         });
         CoarseDiagonal { twisted_mass, matrices }
@@ -210,6 +203,7 @@ impl CoarseSystem<'_> {
             stencil: &layout.stencil,
             size: 2 * self.subspace.modes,
             terms: &terms,
+            is_packed: terms[0].1.is_some(),
             sources,
             keep,
             scale,

@@ -8,7 +8,7 @@
 use crate::dirac::{Dirac, EvenOddForm, TwistedMass, WilsonClover, hop_only};
 use halocline_kernels::components::{CLOVER, QUARK_LINKS, SPINOR};
 use halocline_kernels::{
-    BlockKernels, Buffer, Combination, Diagonal, Finish, Hop, Kernels, Level, Pass, View,
+    BlockKernels, Combination, Diagonal, Finish, Hop, Kernels, Level, Pass, View, with_scratch,
 };
 use halocline_lattice::{Blocks, Field, Point, Sites};
 use halocline_linalg::Vector;
@@ -258,25 +258,27 @@ impl Schwarz<'_> {
                 Sites::PARITIES[visit % 2],
                 [&mut x, &mut rest],
                 |work, ghosts, block, [x, rest]| {
-                    let (b, mut scratch) =
-                        (b.part(&work.blocks.range(block)), Buffer::zeroed(2 * x.len()));
-                    let (hops, scratch) = scratch.split_at_mut(x.len());
-                    if visit < 2 {
-                        if !from_zero {
-                            work.apply_inner(block, x, rest);
+                    with_scratch(2 * x.len(), |scratch| {
+                        let b = b.part(&work.blocks.range(block));
+                        let (hops, scratch) = scratch.split_at_mut(x.len());
+                        hops.fill(0.0);
+                        if visit < 2 {
+                            if !from_zero {
+                                work.apply_inner(block, x, rest);
+                            }
+                            work.combine(-1.0, [(1.0, b)], rest);
                         }
-                        work.combine(-1.0, [(1.0, b)], rest);
-                    }
-                    if visit > 0 || !from_zero {
-                        work.add_outer(block, ghosts, hops);
-                        work.combine(1.0, [(-1.0, hops)], rest);
-                    }
-                    work.solve(block, smoothing.steps, [rest, x, scratch]);
-                    if visit + 1 == visits {
-                        work.combine(-1.0, [(1.0, b)], rest);
-                    } else {
-                        work.combine(1.0, [(1.0, hops)], rest);
-                    }
+                        if visit > 0 || !from_zero {
+                            work.add_outer(block, ghosts, hops);
+                            work.combine(1.0, [(-1.0, hops)], rest);
+                        }
+                        work.solve(block, smoothing.steps, [rest, x, scratch]);
+                        if visit + 1 == visits {
+                            work.combine(-1.0, [(1.0, b)], rest);
+                        } else {
+                            work.combine(1.0, [(1.0, hops)], rest);
+                        }
+                    })
                 },
             );
         }

@@ -2,7 +2,7 @@
 //! chiralities and made orthonormal. Its components on a block are one site of a coarse field.
 
 use halocline_kernels::components::SPINOR;
-use halocline_kernels::{BlockKernels, Buffer, position};
+use halocline_kernels::{BASIS_GROUP, BlockKernels, position, with_scratch};
 use halocline_lattice::{Blocks, Field, Sites};
 use std::sync::Arc;
 
@@ -10,7 +10,7 @@ pub(super) struct Subspace {
     pub blocks: Arc<Blocks>,
     /// The number of fields, a multiple of 8; a coarse site has twice as many components.
     pub modes: usize,
-    /// For each block, the fields' parts one after another.
+    /// For each block, the fields' parts in half precision, as the kernels store them.
     basis: Field<f32>,
     /// The numbers of all vector sites of a block.
     pub sites: Vec<u32>,
@@ -25,49 +25,59 @@ fn chiral_part(
     spinor.chunks_exact_mut(SPINOR / 2 * lanes).skip(chirality).step_by(2)
 }
 
+/// Gives each chirality of a block spinor the norm 1.
+fn normalise(spinor: &mut [f32], lanes: usize) {
+    for chirality in 0..2 {
+        let mut squares = [0.0; SPINOR / 2];
+        for row in chiral_part(spinor, lanes, chirality)
+            .flat_map(|part| part.as_chunks::<{ SPINOR / 2 }>().0)
+        {
+            squares.iter_mut().zip(row).for_each(|(sum, x)| *sum += x * x);
+        }
+        let scale = squares.iter().sum::<f32>().max(f32::MIN_POSITIVE).sqrt().recip();
+        chiral_part(spinor, lanes, chirality)
+            .for_each(|part| part.iter_mut().for_each(|x| *x *= scale));
+    }
+}
+
 impl Subspace {
     pub fn new(blocks: &Arc<Blocks>, fields: &[Field<f32>]) -> Self {
         let (layout, modes) = (&blocks.layout, fields.len());
         let (level, lanes, sites): (_, _, Vec<u32>) =
             (layout.level, layout.lanes, (0..layout.granule as u32).collect());
-        let mut basis = Field::zeros(layout, Sites::All, SPINOR * modes);
+        let mut basis = Field::zeros(layout, Sites::All, SPINOR / 2 * modes);
         Field::update_together(&mut [&mut basis], (Sites::All, layout.granule), |range, basis| {
             let (basis, length) = (&mut *basis[0], range.len() * SPINOR * lanes);
-            let (mut vector, mut overlaps) = (Buffer::<f32>::zeroed(length), vec![0.0; 4 * modes]);
-            for (k, field) in fields.iter().enumerate() {
-                vector.copy_from_slice(field.part(&range));
-                // Gram-Schmidt twice; kernels take four vectors at a time, and the later ones are zero.
-                let earlier = &basis[..k.next_multiple_of(4) * length];
-                for _ in 0..2 {
-                    f32::restrict(level, earlier, &vector, &sites, (&mut overlaps, 1));
-                    overlaps.iter_mut().for_each(|x| *x = -*x);
-                    f32::prolong(level, earlier, (&overlaps, 1), &mut vector);
-                }
-                for chirality in 0..2 {
-                    let mut squares = [0.0; SPINOR / 2];
-                    for row in chiral_part(&mut vector, lanes, chirality)
-                        .flat_map(|part| part.as_chunks::<{ SPINOR / 2 }>().0)
-                    {
-                        squares.iter_mut().zip(row).for_each(|(sum, x)| *sum += x * x);
+            let mut overlaps = vec![0.0; 4 * modes];
+            with_scratch(length, |vector| {
+                for (k, field) in fields.iter().enumerate() {
+                    vector.copy_from_slice(field.part(&range));
+                    // Gram-Schmidt twice. Kernels take whole groups, whose later vectors are still zero.
+                    let earlier = &basis[..k.next_multiple_of(BASIS_GROUP) * length / 2];
+                    for _ in 0..2 {
+                        f32::restrict(level, earlier, vector, &sites, (&mut overlaps, 1));
+                        overlaps.iter_mut().for_each(|x| *x = -*x);
+                        f32::prolong(level, earlier, (&overlaps, 1), vector);
                     }
-                    let scale = squares.iter().sum::<f32>().max(f32::MIN_POSITIVE).sqrt().recip();
-                    chiral_part(&mut vector, lanes, chirality)
-                        .for_each(|part| part.iter_mut().for_each(|x| *x *= scale));
+                    normalise(vector, lanes);
+                    f32::store_in_basis(level, vector, k, basis);
                 }
-                basis[k * length..][..length].copy_from_slice(&vector);
-            }
+            });
         });
         Self { blocks: blocks.clone(), modes, basis, sites }
     }
 
     /// Copies the basis vector of a coarse component on a block.
     pub fn vector(&self, block: usize, component: usize, out: &mut [f32]) {
-        out.copy_from_slice(
-            &self.basis.part(&self.blocks.range(block))[component % self.modes * out.len()..]
-                [..out.len()],
+        let (basis, chirality) =
+            (self.basis.part(&self.blocks.range(block)), component / self.modes);
+        f32::load_from_basis(
+            self.blocks.layout.level,
+            basis,
+            component % self.modes,
+            chirality,
+            out,
         );
-        chiral_part(out, self.blocks.layout.lanes, 1 - component / self.modes)
-            .for_each(|part| part.fill(0.0));
     }
 
     /// A coarse field with this many vectors on each site.

@@ -106,11 +106,18 @@ impl Solver {
     /// The solver for a pseudofermion's operator with this twisted mass. One CG is faster than two
     /// solves by BiCGStab, and needs no preconditioner if the mass is large.
     pub fn for_twisted_mass(&self, mu: f64) -> Self {
+        let is_heavy = mu.abs() >= HEAVY_TWISTED_MASS;
         match self.method {
-            Method::Auto(_) => Self { method: Method::Cg, ..*self },
-            Method::Gcr(_) if mu.abs() >= HEAVY_TWISTED_MASS => {
-                Self { method: Method::Cg, ..*self }
-            }
+            Method::Auto(None) => Self { method: Method::Cg, ..*self },
+            Method::Auto(_) | Method::Gcr(_) if is_heavy => Self { method: Method::Cg, ..*self },
+            _ => *self,
+        }
+    }
+
+    /// The same solver, but that the automatic choice leaves out multigrid.
+    pub fn without_automatic_multigrid(&self) -> Self {
+        match self.method {
+            Method::Auto(_) => Self { method: Method::Auto(None), ..*self },
             _ => *self,
         }
     }

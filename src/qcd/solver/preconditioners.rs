@@ -20,7 +20,7 @@ pub(super) struct Preconditioners {
 #[derive(Default)]
 pub struct ReusedSubspace {
     multigrid: Option<Multigrid>,
-    /// WilsonClover that it has served since its subspace was last improved.
+    /// Operators that it has served since its subspace was last improved.
     age: usize,
 }
 
@@ -104,9 +104,11 @@ impl Gcr {
     pub fn bytes_per_site(&self, quark: &Quark, sources: usize) -> f64 {
         let modes = self.multigrid.map_or(0, |multigrid| multigrid.modes) as f64;
         let columns = self.columns.min(sources) as f64;
-        let coarse = 10.0 * 32.0 * modes * modes / self.block.iter().product::<usize>() as f64;
+        let coarse = 6.0 * 32.0 * modes * modes / self.block.iter().product::<usize>() as f64;
         let vectors = (columns * (2 * self.restart + 4) as f64).max(1.5 * modes);
         // Some of the vectors take the place of those of the other methods.
-        (if quark.csw != 0.0 { 900.0 } else { 300.0 }) + coarse + 96.0 * (modes + vectors - 8.0)
+        (if quark.csw != 0.0 { 900.0 } else { 300.0 })
+            + coarse
+            + 96.0 * (modes / 2.0 + vectors - 8.0)
     }
 }
