@@ -6,7 +6,7 @@
 use super::lanes::{MOST_LANES, load, store};
 use super::{C64, Panel, butterfly};
 use crate::complex::Complex;
-use crate::simd::Exchange;
+use crate::simd::{Exchange, prefetch};
 use bytemuck::{Zeroable, cast_slice_mut};
 use std::f64::consts::TAU;
 
@@ -66,16 +66,34 @@ impl Filter {
     }
 }
 
+/// The rows of the tile that comes next. Each butterfly asks for a piece of one, so that memory and
+/// arithmetic work side by side.
+#[derive(Default)]
+struct Upcoming<'a> {
+    rows: std::slice::Iter<'a, *const C64>,
+    column: usize,
+}
+
+impl Upcoming<'_> {
+    #[inline(always)]
+    fn ask<V: Exchange>(&mut self) {
+        if let Some(row) = self.rows.next() {
+            prefetch::<false, _>(row.wrapping_add(self.column).cast::<Complex<V>>());
+        }
+    }
+}
+
 #[inline(always)]
 fn splat<V: Exchange>(z: C64) -> Complex<V> {
     Complex::of([z.re, z.im])
 }
 
 #[inline(always)]
-fn outer<V: Exchange, const R: usize, const FORWARD: bool>(step: &Step, line: &mut [Complex<V>]) {
+fn outer<V: Exchange, const R: usize, const FORWARD: bool>(step: &Step, line: &mut [Complex<V>], upcoming: &mut Upcoming) {
     let stride = step.stride;
     for block in line.chunks_exact_mut(R * stride) {
         for (j, twiddles) in step.twiddles.as_chunks::<R>().0[..stride].iter().enumerate() {
+            upcoming.ask::<V>();
             let mut x = [Complex::zeroed(); R];
             for (q, x) in x.iter_mut().enumerate() {
                 let z = block[j + q * stride];
@@ -94,8 +112,10 @@ fn outer<V: Exchange, const R: usize, const FORWARD: bool>(step: &Step, line: &m
 }
 
 #[inline(always)]
-fn innermost<V: Exchange, const R: usize>(factors: &[C64], line: &mut [Complex<V>]) {
+fn innermost<V: Exchange, const R: usize>(factors: &[C64], line: &mut [Complex<V>], upcoming: &mut Upcoming) {
     for (block, factors) in line.as_chunks_mut::<R>().0.iter_mut().zip(factors.as_chunks::<R>().0) {
+        upcoming.ask::<V>();
+        upcoming.ask::<V>();
         let mut x = *block;
         butterfly::forward(&mut x);
         for (z, &factor) in x.iter_mut().zip(factors) {
@@ -111,25 +131,26 @@ fn pass<V: Exchange, const R: usize>(
     filter: &Filter,
     (step, is_forward): (&Step, bool),
     line: &mut [Complex<V>],
+    upcoming: &mut Upcoming,
 ) {
     match (step.stride, is_forward) {
-        (1, _) => innermost::<V, R>(&filter.factors, line),
-        (_, true) => outer::<V, R, true>(step, line),
-        (_, false) => outer::<V, R, false>(step, line),
+        (1, _) => innermost::<V, R>(&filter.factors, line, upcoming),
+        (_, true) => outer::<V, R, true>(step, line, upcoming),
+        (_, false) => outer::<V, R, false>(step, line, upcoming),
     }
 }
 
 #[inline(always)]
-fn apply<V: Exchange>(filter: &Filter, line: &mut [Complex<V>]) {
+fn apply<V: Exchange>(filter: &Filter, line: &mut [Complex<V>], mut upcoming: Upcoming) {
     let last = filter.steps.len() - 1;
     for k in 0..=2 * last {
         let step = (&filter.steps[k.min(2 * last - k)], k < last);
         match step.0.radix {
-            2 => pass::<V, 2>(filter, step, line),
-            3 => pass::<V, 3>(filter, step, line),
-            4 => pass::<V, 4>(filter, step, line),
-            5 => pass::<V, 5>(filter, step, line),
-            _ => pass::<V, 8>(filter, step, line),
+            2 => pass::<V, 2>(filter, step, line, &mut upcoming),
+            3 => pass::<V, 3>(filter, step, line, &mut upcoming),
+            4 => pass::<V, 4>(filter, step, line, &mut upcoming),
+            5 => pass::<V, 5>(filter, step, line, &mut upcoming),
+            _ => pass::<V, 8>(filter, step, line, &mut upcoming),
         }
     }
 }
@@ -179,7 +200,7 @@ pub(crate) fn lines<V: Exchange>(
         } else {
             transpose::<V, true, false>(group, shape, vectors)
         }
-        apply::<V>(filter, cast_slice_mut(&mut vectors[..shape.0]));
+        apply::<V>(filter, cast_slice_mut(&mut vectors[..shape.0]), Upcoming::default());
         if is_whole {
             transpose::<V, false, true>(group, shape, vectors)
         } else {
@@ -221,8 +242,11 @@ pub(crate) fn columns<V: Exchange>(filter: &Filter, panels: &mut [Panel], scratc
     let pitch = length + 1;
     let lines: &mut [Complex<V>] = cast_slice_mut(&mut scratch[..groups * pitch * V::LANES]);
     spread::<V, true>(panels, lines, pitch);
-    for line in lines.chunks_exact_mut(pitch) {
-        apply(filter, &mut line[..length]);
+    let mut rows = Vec::with_capacity(length);
+    panels.iter().for_each(|panel| rows.extend(panel.upcoming_rows()));
+    for (group, line) in lines.chunks_exact_mut(pitch).enumerate() {
+        let upcoming = Upcoming { rows: rows.iter(), column: group * V::LANES };
+        apply(filter, &mut line[..length], upcoming);
     }
     spread::<V, false>(panels, lines, pitch);
 }

@@ -8,6 +8,8 @@ use std::marker::PhantomData;
 const BLOCK: usize = 4;
 /// How many rows ahead memory is asked for; hardware does not follow such strides.
 const LOOKAHEAD: usize = 8;
+/// A matrix of at most so many bytes is in the L2 cache when its panels are worked on.
+const CACHED_BYTES: usize = 256 << 10;
 
 /// Exclusive access to `width` neighbouring columns.
 pub struct Panel<'a> {
@@ -55,6 +57,14 @@ impl<'a> Panel<'a> {
 
     pub fn width(&self) -> usize {
         self.width
+    }
+
+    /// Where the rows start that are likely to be fetched from memory next: those of the panel beside this one,
+    /// or of the next matrix if this one is in cache.
+    pub(super) fn upcoming_rows(&self) -> impl Iterator<Item = *const C64> {
+        let whole = self.rows * self.stride;
+        let step = if whole * size_of::<C64>() <= CACHED_BYTES { whole } else { self.width };
+        (0..self.rows).map(move |row| self.start.cast_const().wrapping_add(step + row * self.stride))
     }
 
     /// `N` rows from `first` on.
