@@ -3,9 +3,9 @@
 use crate::clover::block::{Blocks, apply_packed};
 use crate::complex::Complex;
 use crate::simd::{Vector, reread};
-use crate::spinor::{Chiral, Spinor};
+use crate::spinor::{Chiral, Weyl};
 use crate::stencil::{Stencil, View};
-use bytemuck::{Zeroable, cast_mut, cast_ref, cast_slice_mut};
+use bytemuck::{Zeroable, cast_slice_mut};
 
 /// The part `A`, with its `A'`.
 #[derive(Clone, Copy)]
@@ -42,54 +42,52 @@ impl<T: bytemuck::Pod> Diagonal<'_, T> {
     }
 }
 
-/// `out += i γ₅ x psi`, with the opposite sign for the adjoint.
+/// `out += i x psi`.
 #[inline(always)]
-fn add_twist<V: Vector>(out: &mut Chiral<V>, x: V, adjoint: bool, psi: &Chiral<V>) {
-    let (x, psi) = (if adjoint { -x } else { x }, reread::<V, _>(psi));
-    for k in 0..6 {
-        let (upper, lower) = (psi[0][k], psi[1][k]);
-        out[0][k] = Complex::new(out[0][k].re.minus(x, upper.im), out[0][k].im.plus(x, upper.re));
-        out[1][k] = Complex::new(out[1][k].re.plus(x, lower.im), out[1][k].im.minus(x, lower.re));
+fn add_turned<V: Vector>(out: &mut Weyl<V>, x: V, psi: &Weyl<V>) {
+    for (out, z) in out.iter_mut().zip(reread::<V, _>(psi)) {
+        *out = Complex::new(out.re.minus(x, z.im), out.im.plus(x, z.re));
     }
 }
 
-#[inline(always)]
-fn apply_blocks<V: Vector>(blocks: &Blocks<V>, psi: &Chiral<V>, out: &mut Chiral<V>) {
-    apply_packed(&blocks[0], &psi[0], &mut out[0]);
-    apply_packed(&blocks[1], &psi[1], &mut out[1]);
+/// The part of a spinor field that a diagonal operator acts on by itself.
+#[derive(Clone, Copy)]
+pub(crate) struct Place<'a> {
+    pub stencil: &'a Stencil,
+    pub site: usize,
+    pub chirality: usize,
 }
 
-/// Writes the operator, or its adjoint, on the spinor of one vector site.
+/// Writes the operator, or its adjoint, on one chirality of a vector site.
 #[inline(always)]
-pub(crate) fn at_site<V: Vector>(
+pub(crate) fn at_place<V: Vector>(
     diagonal: &Diagonal<V::Scalar>,
-    stencil: &Stencil,
     adjoint: bool,
-    site: usize,
-    psi: &Spinor<V>,
-    out: &mut Spinor<V>,
+    Place { stencil, site, chirality }: Place,
+    psi: &Weyl<V>,
+    out: &mut Weyl<V>,
 ) {
-    let (out, psi): (&mut Chiral<V>, &Chiral<V>) = (cast_mut(out), cast_ref(psi));
+    let sign = if adjoint == (chirality == 0) { -1.0 } else { 1.0 };
     match *diagonal {
         Diagonal::Unit => *out = *psi,
         Diagonal::Scalar { mass, twist } => {
             let mass = stencil.at_time(mass, site);
-            for (out, z) in out.as_flattened_mut().iter_mut().zip(psi.as_flattened()) {
+            for (out, z) in out.iter_mut().zip(psi) {
                 *out = z.scale(mass);
             }
             if let Some(twist) = twist {
-                add_twist(out, stencil.at_time(twist, site), adjoint, psi);
+                add_turned(out, V::of(sign) * stencil.at_time(twist, site), psi);
             }
         }
         Diagonal::Clover { blocks, twist } => {
-            apply_blocks(blocks.at(site), psi, out);
+            apply_packed(&blocks.at::<Blocks<V>>(site)[chirality], psi, out);
             match twist {
                 Twist::None => {}
-                Twist::Uniform(x) => add_twist(out, V::of(x), adjoint, psi),
+                Twist::Uniform(x) => add_turned(out, V::of(sign * x), psi),
                 Twist::Blocks(blocks) => {
-                    let mut image = Chiral::<V>::zeroed();
-                    apply_blocks(blocks.at(site), psi, &mut image);
-                    add_twist(out, V::of(1.0), adjoint, &image);
+                    let mut image = Weyl::<V>::zeroed();
+                    apply_packed(&blocks.at::<Blocks<V>>(site)[chirality], psi, &mut image);
+                    add_turned(out, V::of(sign), &image);
                 }
             }
         }
@@ -105,14 +103,15 @@ pub(crate) fn apply<V: Vector>(
     out: &mut [V::Scalar],
 ) {
     let mut copy;
-    for (k, out) in cast_slice_mut::<_, Spinor<V>>(out).iter_mut().enumerate() {
+    for (k, out) in cast_slice_mut::<_, Weyl<V>>(out).iter_mut().enumerate() {
+        let place = Place { stencil, site: first + k / 2, chirality: k % 2 };
         let psi = match source {
-            Some(source) => source.at(first + k),
+            Some(source) => &source.at::<Chiral<V>>(place.site)[place.chirality],
             None => {
                 copy = *out;
                 &copy
             }
         };
-        at_site(diagonal, stencil, adjoint, first + k, psi, out);
+        at_place(diagonal, adjoint, place, psi, out);
     }
 }

@@ -17,9 +17,9 @@ fn add_along<V: Vector, const AXIS: usize, const ADJOINT: bool>(
     first: usize,
     out: &mut [V::Scalar],
 ) {
-    let hop = Typed::<V>::new(hop);
+    let (steps, hop) = (&hop.stencil.steps, Typed::<V>::new(hop));
     for (k, force) in cast_slice_mut::<_, Algebra<V>>(out).iter_mut().enumerate() {
-        let right = hop.arrival::<AXIS, false>(ghosts, ADJOINT, first + k);
+        let right = hop.arrival::<AXIS, false>(ghosts, ADJOINT, first + k, &steps[first + k]);
         let left = spinor::project::<V>(AXIS, ADJOINT, left.at(first + k));
         let mut outer = Matrix::<V>::zeroed();
         for i in 0..3 {

@@ -6,8 +6,10 @@ use crate::simd::Vector;
 use crate::su3::Colour;
 
 pub(crate) type Spinor<V> = [Colour<V>; 4];
+/// The two spins of one chirality.
+pub(crate) type Weyl<V> = [Complex<V>; 6];
 /// A spinor by chirality.
-pub(crate) type Chiral<V> = [[Complex<V>; 6]; 2];
+pub(crate) type Chiral<V> = [Weyl<V>; 2];
 pub(crate) type HalfSpinor<V> = [Colour<V>; 2];
 
 /// Row `s` of `P` for `1 - γ_μ` is `ψ_s + iⁿ ψ_partner`; this holds `(partner, n)` by μ and `s`.
@@ -76,6 +78,24 @@ pub(crate) fn add_lifted<V: Vector>(
 ) {
     add_lifted_spin(sum, axis, plus, 0, &half[0]);
     add_lifted_spin(sum, axis, plus, 1, &half[1]);
+}
+
+/// The same for one chirality of the sum.
+#[inline(always)]
+pub(crate) fn add_lifted_part<V: Vector>(
+    sum: &mut Weyl<V>,
+    is_lower: bool,
+    axis: usize,
+    plus: bool,
+    half: &HalfSpinor<V>,
+) {
+    for (spin, colours) in half.iter().enumerate() {
+        let (partner, turns) = row(axis, plus, spin);
+        let (first, turns) = if is_lower { (3 * (partner - 2), 8 - turns) } else { (3 * spin, 0) };
+        for (c, &z) in colours.iter().enumerate() {
+            sum[first + c] = sum[first + c].plus_turned(turns, z);
+        }
+    }
 }
 
 #[inline(always)]

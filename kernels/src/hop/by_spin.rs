@@ -2,10 +2,10 @@
 //! the others. One spin of a half spinor and its image fill 12 registers, so the link is read from memory for
 //! each spin, and the sum stays there too.
 
-use super::{Typed, empty_sum};
+use super::{Gather, Typed, empty_sum};
 use crate::simd::{Shuffle, Vector, reread, shuffle_site};
 use crate::spinor::{self, HalfSpinor, Spinor};
-use crate::stencil::{Direction, Step, View};
+use crate::stencil::{Direction, Step};
 use crate::su3::{self, Colour};
 
 /// A link as one site sees it.
@@ -91,15 +91,6 @@ pub(super) fn send_back<V: Vector, const AXIS: usize>(
     ]
 }
 
-/// The work at one site.
-struct Gather<'a, V: Vector> {
-    hop: &'a Typed<'a, V>,
-    ghosts: &'a [View<'a, V::Scalar>; 8],
-    adjoint: bool,
-    site: usize,
-    steps: &'a [Step; 8],
-}
-
 impl<V: Vector> Gather<'_, V> {
     #[inline(always)]
     fn complete_links<const AXIS: usize>(&self, third_rows: &mut [Colour<V>; 8]) {
@@ -115,7 +106,7 @@ impl<V: Vector> Gather<'_, V> {
     /// The first direction starts the sum.
     #[inline(always)]
     fn lift<const AXIS: usize, const BACKWARD: bool>(
-        &self,
+        adjoint: bool,
         sum: &mut Spinor<V>,
         spin: usize,
         colours: &Colour<V>,
@@ -123,31 +114,30 @@ impl<V: Vector> Gather<'_, V> {
         if AXIS == 0 && !BACKWARD {
             spinor::empty_spins(sum, AXIS, spin);
         }
-        spinor::add_lifted_spin(sum, AXIS, BACKWARD != self.adjoint, spin, colours);
+        spinor::add_lifted_spin(sum, AXIS, BACKWARD != adjoint, spin, colours);
     }
 
     #[inline(always)]
     fn add<const AXIS: usize, const BACKWARD: bool>(
         &self,
+        adjoint: bool,
         third_rows: &[Colour<V>; 8],
         sum: &mut Spinor<V>,
     ) {
         let (hop, direction) = (self.hop, Direction { axis: AXIS, backward: BACKWARD }.index());
-        let (step, plus) = (self.steps[direction], BACKWARD != self.adjoint);
+        let (step, plus) = (self.steps[direction], BACKWARD != adjoint);
         let owner = if BACKWARD { step.site as usize } else { self.site };
-        if hop.streaming {
-            hop.prefetch_streams(self.site, direction);
-        }
+        self.requests.later_sites(self.site, direction);
         if step.ghost == Step::LOCAL {
             let link = Link::new::<AXIS>(hop, owner, step, &third_rows[direction]);
             let psi = reread::<V, _>(hop.source.at(step.site as usize));
             let first = link.carry::<AXIS, BACKWARD>(hop, spinor::project_spin(AXIS, plus, 0, psi));
-            self.lift::<AXIS, BACKWARD>(sum, 0, &first);
+            Self::lift::<AXIS, BACKWARD>(adjoint, sum, 0, &first);
             let second = link.carry::<AXIS, BACKWARD>(
                 hop,
                 spinor::project_spin(AXIS, plus, 1, reread::<V, _>(psi)),
             );
-            self.lift::<AXIS, BACKWARD>(sum, 1, &second);
+            Self::lift::<AXIS, BACKWARD>(adjoint, sum, 1, &second);
         } else if step.is_present() {
             let ghost: &HalfSpinor<V> =
                 reread::<V, _>(self.ghosts[direction].at(step.ghost as usize));
@@ -155,8 +145,14 @@ impl<V: Vector> Gather<'_, V> {
                 spinor::add_lifted(sum, AXIS, plus, ghost);
             } else {
                 let link = Link::new::<AXIS>(hop, owner, step, &third_rows[direction]);
-                self.lift::<AXIS, false>(sum, 0, &link.carry::<AXIS, false>(hop, ghost[0]));
-                self.lift::<AXIS, false>(
+                Self::lift::<AXIS, false>(
+                    adjoint,
+                    sum,
+                    0,
+                    &link.carry::<AXIS, false>(hop, ghost[0]),
+                );
+                Self::lift::<AXIS, false>(
+                    adjoint,
                     sum,
                     1,
                     &link.carry::<AXIS, false>(hop, reread::<V, _>(ghost)[1]),
@@ -168,31 +164,32 @@ impl<V: Vector> Gather<'_, V> {
     }
 
     #[inline(always)]
-    fn add_axis<const AXIS: usize>(&self, third_rows: &[Colour<V>; 8], sum: &mut Spinor<V>) {
-        self.hop.look_ahead(2);
-        self.add::<AXIS, false>(third_rows, sum);
-        self.add::<AXIS, true>(third_rows, sum);
+    fn add_axis<const AXIS: usize>(
+        &self,
+        adjoint: bool,
+        third_rows: &[Colour<V>; 8],
+        sum: &mut Spinor<V>,
+    ) {
+        self.add::<AXIS, false>(adjoint, third_rows, sum);
+        self.add::<AXIS, true>(adjoint, third_rows, sum);
     }
-}
 
-/// Sets `sum` to `-2 H ψ` at one site. `third_rows` is room for those of its eight links. They are all
-/// formed first, so that the waits for the links overlap.
-#[inline(always)]
-pub(super) fn gather<'a, V: Vector>(
-    hop: &'a Typed<'a, V>,
-    ghosts: &'a [View<'a, V::Scalar>; 8],
-    adjoint: bool,
-    site: usize,
-    third_rows: &mut [Colour<V>; 8],
-    sum: &mut Spinor<V>,
-) {
-    let work = Gather { hop, ghosts, adjoint, site, steps: &hop.hop.stencil.steps[site] };
-    work.complete_links::<0>(third_rows);
-    work.complete_links::<1>(third_rows);
-    work.complete_links::<2>(third_rows);
-    work.complete_links::<3>(third_rows);
-    work.add_axis::<0>(third_rows, sum);
-    work.add_axis::<1>(third_rows, sum);
-    work.add_axis::<2>(third_rows, sum);
-    work.add_axis::<3>(third_rows, sum);
+    /// Sets `sum` to `-2 H ψ`. `third_rows` is room for those of the eight links. They are all formed first, so
+    /// that the waits for the links overlap.
+    #[inline(always)]
+    pub(super) fn sum_by_spin(
+        &self,
+        adjoint: bool,
+        third_rows: &mut [Colour<V>; 8],
+        sum: &mut Spinor<V>,
+    ) {
+        self.complete_links::<0>(third_rows);
+        self.complete_links::<1>(third_rows);
+        self.complete_links::<2>(third_rows);
+        self.complete_links::<3>(third_rows);
+        self.add_axis::<0>(adjoint, third_rows, sum);
+        self.add_axis::<1>(adjoint, third_rows, sum);
+        self.add_axis::<2>(adjoint, third_rows, sum);
+        self.add_axis::<3>(adjoint, third_rows, sum);
+    }
 }

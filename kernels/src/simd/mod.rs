@@ -227,6 +227,12 @@ pub(crate) fn shuffle_site<V: Vector, S: Pod>(site: &mut S, shuffle: &Shuffle) {
 /// and spills all that goes into them.
 #[inline(always)]
 pub(crate) fn settle<S>(value: &mut S) {
+    // SAFETY: there is no instruction.
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    unsafe {
+        std::arch::asm!("/* {} */", in(reg) std::ptr::from_mut(value), options(nostack, preserves_flags));
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     std::hint::black_box(value);
 }
 

@@ -89,7 +89,11 @@ fn splat<V: Exchange>(z: C64) -> Complex<V> {
 }
 
 #[inline(always)]
-fn outer<V: Exchange, const R: usize, const FORWARD: bool>(step: &Step, line: &mut [Complex<V>], upcoming: &mut Upcoming) {
+fn outer<V: Exchange, const R: usize, const FORWARD: bool>(
+    step: &Step,
+    line: &mut [Complex<V>],
+    upcoming: &mut Upcoming,
+) {
     let stride = step.stride;
     for block in line.chunks_exact_mut(R * stride) {
         for (j, twiddles) in step.twiddles.as_chunks::<R>().0[..stride].iter().enumerate() {
@@ -112,7 +116,11 @@ fn outer<V: Exchange, const R: usize, const FORWARD: bool>(step: &Step, line: &m
 }
 
 #[inline(always)]
-fn innermost<V: Exchange, const R: usize>(factors: &[C64], line: &mut [Complex<V>], upcoming: &mut Upcoming) {
+fn innermost<V: Exchange, const R: usize>(
+    factors: &[C64],
+    line: &mut [Complex<V>],
+    upcoming: &mut Upcoming,
+) {
     for (block, factors) in line.as_chunks_mut::<R>().0.iter_mut().zip(factors.as_chunks::<R>().0) {
         upcoming.ask::<V>();
         upcoming.ask::<V>();

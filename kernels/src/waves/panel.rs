@@ -64,7 +64,8 @@ impl<'a> Panel<'a> {
     pub(super) fn upcoming_rows(&self) -> impl Iterator<Item = *const C64> {
         let whole = self.rows * self.stride;
         let step = if whole * size_of::<C64>() <= CACHED_BYTES { whole } else { self.width };
-        (0..self.rows).map(move |row| self.start.cast_const().wrapping_add(step + row * self.stride))
+        (0..self.rows)
+            .map(move |row| self.start.cast_const().wrapping_add(step + row * self.stride))
     }
 
     /// `N` rows from `first` on.
