@@ -2,6 +2,7 @@
 //!
 //! A reduction first adds up each site in the field's precision, and then adds the sites exactly.
 
+use crate::block::total;
 use crate::complex::Complex;
 use crate::exact::{Collector, ExactSum};
 use crate::simd::{Vector, prefetch};
@@ -76,18 +77,40 @@ fn combine_blocks<V: Vector, const N: usize>(
 }
 
 #[inline(always)]
+fn dot_in_lanes<V: Vector>(a: &[Complex<V>], b: &[Complex<V>]) -> Complex<V> {
+    // Four chains of additions, to hide their latency.
+    let (mut with_re, mut with_im) = (Complex::<V>::zeroed(), Complex::<V>::zeroed());
+    for (a, b) in a.iter().zip(b) {
+        with_re = with_re.plus_scaled(a.re, *b);
+        with_im = with_im.plus_scaled(a.im, *b);
+    }
+    Complex::new(with_re.re + with_im.im, with_re.im - with_im.re)
+}
+
+#[inline(always)]
 pub(crate) fn dot<V: Vector>(components: usize, a: &[V::Scalar], b: &[V::Scalar]) -> [ExactSum; 2] {
     let (a, b): (&[Complex<V>], &[Complex<V>]) = (cast_slice(a), cast_slice(b));
     let (mut re, mut im) = (Collector::new(), Collector::new());
     for (a, b) in a.chunks_exact(components / 2).zip(b.chunks_exact(components / 2)) {
-        // Four chains of additions, to hide their latency.
-        let (mut with_re, mut with_im) = (Complex::<V>::zeroed(), Complex::<V>::zeroed());
-        for (a, b) in a.iter().zip(b) {
-            with_re = with_re.plus_scaled(a.re, *b);
-            with_im = with_im.plus_scaled(a.im, *b);
-        }
-        re.push(with_re.re + with_im.im);
-        im.push(with_re.im - with_im.re);
+        let sum = dot_in_lanes(a, b);
+        re.push(sum.re);
+        im.push(sum.im);
+    }
+    [re.finish(), im.finish()]
+}
+
+#[inline(always)]
+pub(crate) fn dot_by_blocks<V: Vector>(
+    components: usize,
+    a: &[V::Scalar],
+    b: &[V::Scalar],
+) -> [ExactSum; 2] {
+    let (a, b): (&[Complex<V>], &[Complex<V>]) = (cast_slice(a), cast_slice(b));
+    let (mut re, mut im) = (Collector::new(), Collector::new());
+    for (a, b) in a.chunks_exact(components / 2).zip(b.chunks_exact(components / 2)) {
+        let sum = dot_in_lanes(a, b);
+        re.push(total(sum.re));
+        im.push(total(sum.im));
     }
     [re.finish(), im.finish()]
 }

@@ -128,6 +128,8 @@ kernels! {
             = blas::combine;
         /// The real and imaginary part of `Σ a* b`.
         fn dot(components: usize, a: &[T], b: &[T]) -> [ExactSum; 2] = blas::dot;
+        /// The same where all lanes of so many components belong to one block, which is added up first.
+        fn dot_by_blocks(components: usize, a: &[T], b: &[T]) -> [ExactSum; 2] = blas::dot_by_blocks;
         /// `Re Σ a* b` for each pair of spinor fields.
         fn real_dots(pairs: &[[&[T]; 2]]) -> Vec<ExactSum> = blas::real_dots;
         /// For each `(target, terms)` in turn, `changed[target] ← Σ x · field` over the terms `(x, number)`, where

@@ -72,7 +72,7 @@ fn chessboard<T>(
         },
         blocks.iter().filter(|block| !is_white(block)).count() * cell.len(),
     );
-    layout.granule = cell.len();
+    (layout.granule, layout.has_blocks) = (cell.len(), true);
     layout.mirrored = from_fn(|axis| counts[axis] % 2 == 1);
     layout.connect::<T>(|site, direction| {
         leaves(site, extents, direction)

@@ -75,6 +75,8 @@ pub struct Layout {
     pub wavefront: Wavefront,
     /// Threads divide the vector sites in multiples of this: a block's, or else 1.
     pub granule: usize,
+    /// Whether a granule is a block that is defined on the whole lattice, so that its sum is the same on any ranks.
+    pub(super) has_blocks: bool,
     /// By axis, whether the next rank has the other parity in each place, as blocks may.
     pub(super) mirrored: [bool; 4],
     pub(super) faces: [Face; 8],
@@ -159,6 +161,7 @@ impl Layout {
             stencil: Stencil { slices: slices.rows, ..Stencil::default() },
             wavefront: Wavefront::default(),
             granule: 1,
+            has_blocks: false,
             mirrored: [false; 4],
             faces: Default::default(),
             even,

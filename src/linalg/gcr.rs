@@ -77,6 +77,12 @@ impl<V: Vector> Column<V> {
     }
 }
 
+/// The squared norms of some vectors, in one global sum.
+pub fn norms2<V: Vector>(vectors: &[&V]) -> Vec<f64> {
+    let groups: Vec<_> = vectors.iter().map(|own| (*own, std::slice::from_ref(own))).collect();
+    V::all_overlaps(&groups).into_iter().map(|square| square[0].re).collect()
+}
+
 /// Approximates `A⁻¹ b` for each source, to its goal, which also bounds the vectors that are kept.
 /// `precondition` maps residuals `r` to `[z, A z]` with `z ≈ A⁻¹ r`. Returns solutions and traces.
 pub fn gcr<V: Vector>(
@@ -84,10 +90,9 @@ pub fn gcr<V: Vector>(
     mut precondition: impl FnMut(&[&V]) -> Vec<[V; 2]>,
 ) -> Vec<(V, Vec<f64>)> {
     let sources: Vec<(V, Goal)> = sources.into_iter().collect();
-    let own: Vec<[&V; 1]> = sources.iter().map(|source| [&source.0]).collect();
-    let squares = V::all_overlaps(&own.iter().map(|own| (own[0], &own[..])).collect::<Vec<_>>());
-    let column = |((residual, goal), square): ((V, Goal), Vec<C64>)| {
-        let norm = square[0].re.sqrt();
+    let squares = norms2(&sources.iter().map(|source| &source.0).collect::<Vec<_>>());
+    let column = |((residual, goal), square): ((V, Goal), f64)| {
+        let norm = square.sqrt();
         let (directions, images, steps, weights, trace) = Default::default();
         Column {
             residual,

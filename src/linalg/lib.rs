@@ -33,7 +33,7 @@ pub use chebyshev::Series;
 pub use chronology::Chronology;
 pub use deflation::Deflation;
 pub use descent::{conjugate_residual, normal_cg};
-pub use gcr::gcr;
+pub use gcr::{gcr, norms2};
 pub use lanczos::singular_range;
 pub use minmax::Minmax;
 pub use multishift::{MULTI_SHIFT_VECTORS, multi_shift_cg};

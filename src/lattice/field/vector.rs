@@ -1,6 +1,7 @@
 //! A field as a vector for the solvers, and copies between layouts and precisions.
 
 use super::Field;
+use crate::Layout;
 use halocline_kernels::components::SPINOR;
 use halocline_kernels::{Combination, ExactSum, Real};
 use halocline_linalg::{Assignment, C64, Convert, Fused, Vector};
@@ -29,7 +30,9 @@ impl<T: Real> Vector for Field<T> {
 
     fn all_overlaps(groups: &[(&Self, &[&Self])]) -> Vec<Vec<C64>> {
         let Some((Self { layout, sites, .. }, _)) = groups.first() else { return Vec::new() };
-        let parts = layout.machine.team.map(layout.range(*sites), |range| {
+        let (all, granule) = (layout.range(*sites), layout.granule);
+        let parts = layout.machine.team.map(all.start / granule..all.end / granule, |granules| {
+            let range = granules.start * granule..granules.end * granule;
             groups
                 .iter()
                 .flat_map(|(field, others)| field.partial_overlaps(others, &range))
@@ -82,8 +85,10 @@ impl<T: Real> Field<T> {
     /// The real and the imaginary part of each overlap, on some vector sites.
     fn partial_overlaps(&self, others: &[&Self], range: &Range<usize>) -> Vec<ExactSum> {
         // In pieces, so that this field is read from memory once.
+        let Layout { level, granule, has_blocks, .. } = *self.layout;
+        let kernel = if has_blocks { T::dot_by_blocks } else { T::dot };
         let length = if others.len() > 1 {
-            CACHED_BYTES.div_ceil(self.stride() * size_of::<T>())
+            CACHED_BYTES.div_ceil(self.stride() * size_of::<T>()).next_multiple_of(granule)
         } else {
             usize::MAX
         };
@@ -91,7 +96,7 @@ impl<T: Real> Field<T> {
         for start in range.clone().step_by(length) {
             let piece = start..range.end.min(start.saturating_add(length));
             let dot = |other: &&Self| {
-                T::dot(self.layout.level, self.components, other.part(&piece), self.part(&piece))
+                kernel(level, granule * self.components, other.part(&piece), self.part(&piece))
             };
             sums.iter_mut()
                 .zip(others.iter().flat_map(dot))

@@ -1,4 +1,4 @@
-//! The Dirac operator restricted to the deflation subspace, `P† D P`, and its rough inversion.
+//! The Dirac operator restricted to the deflation subspace, `P† D P`.
 //!
 //! It couples a block to itself and to its neighbours, by dense matrices. Since `P` keeps the
 //! chiralities apart, it is `γ₅`-Hermitian like `D`, with `γ₅ = ±1` on the two halves of a site.
@@ -7,22 +7,21 @@ use super::schwarz::{BlockDirac, BlockWork};
 use super::subspace::Subspace;
 use halocline_kernels::components::{HALF_SPINOR, SPINOR};
 use halocline_kernels::{
-    BlockKernels, Buffer, CoarseProduct, CoarseSource, Direction, FaceSite, Kernels, Step, View,
-    pack, unpack,
+    BlockKernels, Buffer, Direction, FaceSite, Kernels, Step, View, pack, unpack,
 };
 use halocline_lattice::{Field, Ghosts, Sites, exchange};
-use halocline_linalg::{Goal, Vector, gcr};
+use halocline_linalg::Vector;
 
 pub(super) struct CoarseDirac {
     /// By direction, in half precision. Like `diagonal` they have no twisted mass.
-    links: Vec<Field<f32>>,
+    pub links: Vec<Field<f32>>,
     diagonal: Field<f32>,
 }
 
 /// The diagonal with a twisted mass: itself on the even sites, and its inverse on the odd ones.
 pub(super) struct CoarseDiagonal {
     pub twisted_mass: f64,
-    matrices: Field<f32>,
+    pub matrices: Field<f32>,
 }
 
 fn gamma5(subspace: &Subspace, component: usize) -> f32 {
@@ -178,142 +177,5 @@ impl CoarseDirac {
             }
         });
         CoarseDiagonal { twisted_mass, matrices }
-    }
-}
-
-/// The coarse operator with a twisted mass. All methods are collective.
-pub(super) struct CoarseSystem<'a> {
-    pub subspace: &'a Subspace,
-    pub dirac: &'a CoarseDirac,
-    pub diagonal: &'a CoarseDiagonal,
-}
-
-impl CoarseSystem<'_> {
-    fn multiply(
-        &self,
-        terms: &[(&Field<f32>, Option<usize>)],
-        sources: &[CoarseSource<f32>],
-        [keep, scale]: [f64; 2],
-        outs: &mut [Field<f32>],
-    ) {
-        let (layout, sites) = (&self.subspace.blocks.coarse, outs[0].sites);
-        let terms: Vec<_> =
-            terms.iter().map(|(matrices, direction)| (matrices.view(), *direction)).collect();
-        let product = CoarseProduct {
-            stencil: &layout.stencil,
-            size: 2 * self.subspace.modes,
-            terms: &terms,
-            is_packed: terms[0].1.is_some(),
-            sources,
-            keep,
-            scale,
-        };
-        Field::update_together(
-            &mut outs.iter_mut().collect::<Vec<_>>(),
-            (sites, usize::MAX),
-            |range, outs| {
-                f32::coarse_multiply(layout.level, &product, range.start, outs);
-            },
-        );
-    }
-
-    /// The diagonal on even sites, or its inverse on odd ones.
-    fn times_diagonal(&self, sites: Sites, sources: &[&Field<f32>]) -> Vec<Field<f32>> {
-        let sources: Vec<_> = sources
-            .iter()
-            .map(|field| CoarseSource { field: field.view(), ghosts: Default::default() })
-            .collect();
-        let mut outs = vec![self.subspace.coarse_field(sites, 1); sources.len()];
-        self.multiply(&[(&self.diagonal.matrices, None)], &sources, [0.0, 1.0], &mut outs);
-        outs
-    }
-
-    /// `out += scale · H source`.
-    fn add_hops(&self, scale: f64, sources: &[&Field<f32>], outs: &mut [Field<f32>]) {
-        let (layout, sites, components) =
-            (&self.subspace.blocks.coarse, outs[0].sites, outs[0].components);
-        // One message in each direction carries all sources: a ghost site has them in turn.
-        let (count, length) = (sources.len(), components * layout.lanes);
-        let mut ghosts: Vec<_> = Direction::all()
-            .map(|direction| Ghosts::new(layout, direction, sites, count * components))
-            .collect();
-        exchange(
-            layout,
-            &mut ghosts,
-            |direction, face, out| {
-                for (k, out) in out.chunks_exact_mut(length).enumerate() {
-                    let site = layout.stencil.steps[face[k / count].site as usize][direction].site
-                        as usize;
-                    out.copy_from_slice(sources[k % count].part(&(site..site + 1)));
-                }
-            },
-            || (),
-        );
-        let source = |k: usize| {
-            let ghosts = std::array::from_fn(|direction| {
-                let all = ghosts[direction].view();
-                View { data: all.data.get(k * length..).unwrap_or_default(), ..all }
-            });
-            CoarseSource { field: sources[k].view(), ghosts }
-        };
-        let terms: Vec<_> = self
-            .dirac
-            .links
-            .iter()
-            .enumerate()
-            .map(|(direction, links)| (links, Some(direction)))
-            .collect();
-        self.multiply(&terms, &(0..count).map(source).collect::<Vec<_>>(), [1.0, scale], outs);
-    }
-
-    /// `A_oo⁻¹ (odd - H even)`.
-    fn odd_parts(&self, even: &[&Field<f32>], mut odd: Vec<Field<f32>>) -> Vec<Field<f32>> {
-        self.add_hops(-1.0, even, &mut odd);
-        self.times_diagonal(Sites::Odd, &odd.iter().collect::<Vec<_>>())
-    }
-
-    /// Replaces each source by a rough solution, through the even-odd preconditioned system.
-    pub fn solve(&self, goal: Goal, fields: &mut [Field<f32>]) {
-        let part = |sites| fields.iter().map(|field| field.restricted(sites)).collect::<Vec<_>>();
-        let (mut even, odd) = (part(Sites::Even), part(Sites::Odd));
-        self.add_hops(
-            -1.0,
-            &self
-                .times_diagonal(Sites::Odd, &odd.iter().collect::<Vec<_>>())
-                .iter()
-                .collect::<Vec<_>>(),
-            &mut even,
-        );
-        let solved = gcr(even.into_iter().map(|source| (source, goal)), |residuals| {
-            let between = self.odd_parts(residuals, vec![odd[0].zero_like(); residuals.len()]);
-            let mut images = self.times_diagonal(Sites::Even, residuals);
-            self.add_hops(1.0, &between.iter().collect::<Vec<_>>(), &mut images);
-            residuals
-                .iter()
-                .zip(images)
-                .map(|(&residual, image)| [residual.clone(), image])
-                .collect()
-        });
-        let odd = self.odd_parts(&solved.iter().map(|solved| &solved.0).collect::<Vec<_>>(), odd);
-        for ((field, (even, _)), odd) in fields.iter_mut().zip(&solved).zip(&odd) {
-            field.insert(even);
-            field.insert(odd);
-        }
-    }
-
-    /// Multiplies by `γ₅`.
-    pub fn reflect(&self, fields: &mut [Field<f32>]) {
-        let (subspace, lanes) = (self.subspace, self.subspace.blocks.coarse.lanes);
-        for field in fields {
-            field.update(|_, data| {
-                for site in data.chunks_exact_mut(4 * subspace.modes) {
-                    let lower = (subspace.modes..2 * subspace.modes)
-                        .map(|component| subspace.position(component));
-                    lower
-                        .flat_map(|place| [place, place + lanes])
-                        .for_each(|place| site[place] = -site[place]);
-                }
-            });
-        }
     }
 }

@@ -2,6 +2,8 @@
 //! blocks: the Schwarz alternating procedure, and a two-level multigrid that smooths with it.
 
 mod coarse;
+mod coarse_system;
+mod global_modes;
 mod multigrid;
 mod schwarz;
 mod subspace;

@@ -4,7 +4,9 @@
 //!
 //! All methods are collective.
 
-use super::coarse::{CoarseDiagonal, CoarseDirac, CoarseSystem};
+use super::coarse::{CoarseDiagonal, CoarseDirac};
+use super::coarse_system::CoarseSystem;
+use super::global_modes::GlobalModes;
 use super::schwarz::{BlockDirac, Smoothing};
 use super::subspace::Subspace;
 use crate::dirac::EvenOddForm;
@@ -12,12 +14,12 @@ use halocline_lattice::{Field, Random, Sites};
 use halocline_linalg::{Goal, extend_basis};
 
 /// Sweeps of the smoother alone that start the set-up, by their cycles.
-const FIRST_SWEEPS: [usize; 2] = [1, 2];
+const FIRST_SWEEPS: [usize; 2] = [3, 4];
 /// Of the smoother in each later step of the set-up.
 const SETUP_CYCLES: usize = 2;
 const COARSE_ITERATIONS: usize = 48;
 /// Modes that go through a cycle together.
-const GROUP: usize = 8;
+const GROUP: usize = 6;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct MultigridSettings {
@@ -37,7 +39,7 @@ pub struct Multigrid {
     subspace: Subspace,
     dirac: CoarseDirac,
     /// For the twisted masses that have been asked for.
-    diagonals: Vec<CoarseDiagonal>,
+    diagonals: Vec<(CoarseDiagonal, GlobalModes)>,
 }
 
 /// Random numbers on the sites where quarks live, drawn block by block.
@@ -94,8 +96,7 @@ impl Multigrid {
 
     /// After one more step of inverse iteration, with an operator that may have changed a little.
     pub fn improved(mut self, dirac: &BlockDirac) -> Self {
-        let (modes, settings, mut fields) =
-            (std::mem::take(&mut self.modes), self.settings, Vec::new());
+        let (modes, settings, mut fields) = (self.modes.clone(), self.settings, Vec::new());
         let smoothing = Smoothing { cycles: SETUP_CYCLES, ..settings.smoothing };
         for group in modes.chunks(GROUP) {
             let sources = self.subspace.prolong(group);
@@ -131,22 +132,27 @@ impl Multigrid {
         let known = self
             .diagonals
             .iter()
-            .position(|diagonal| diagonal.twisted_mass == twisted_mass)
+            .position(|(diagonal, _)| diagonal.twisted_mass == twisted_mass)
             .unwrap_or_else(|| {
-                self.diagonals.push(self.dirac.twisted(&self.subspace, twisted_mass));
+                let diagonal = self.dirac.twisted(&self.subspace, twisted_mass);
+                let coarse = CoarseSystem {
+                    subspace: &self.subspace,
+                    dirac: &self.dirac,
+                    diagonal: &diagonal,
+                };
+                let global = coarse.global_modes(&self.modes);
+                self.diagonals.push((diagonal, global));
                 self.diagonals.len() - 1
             });
-        let coarse = CoarseSystem {
-            subspace: &self.subspace,
-            dirac: &self.dirac,
-            diagonal: &self.diagonals[known],
-        };
+        let (diagonal, global) = &self.diagonals[known];
+        let coarse = CoarseSystem { subspace: &self.subspace, dirac: &self.dirac, diagonal };
         let reflect = |fields: &mut [Field<f32>]| {
             coarse.reflect(if system.adjoint { fields } else { &mut [] })
         };
         reflect(&mut fields);
         coarse.solve(
             Goal { tolerance: self.settings.coarse_tolerance, max_iterations: COARSE_ITERATIONS },
+            global,
             &mut fields,
         );
         reflect(&mut fields);

@@ -138,9 +138,14 @@ impl BlockWork<'_> {
         }
     }
 
-    /// `out += H source` with the hops into a block from the others.
-    fn add_outer(&self, block: usize, ghosts: &[View<f32>; 8], out: &mut [f32]) {
-        let finish = Finish { accumulate: Some(1.0), ..hop_only(1.0) };
+    /// The hops into a block from the others, finished as `finish` says.
+    fn outer_hops(
+        &self,
+        block: usize,
+        ghosts: &[View<f32>; 8],
+        finish: Finish<f32>,
+        out: &mut [f32],
+    ) {
         f32::hop(
             self.level,
             &self.outer,
@@ -261,7 +266,6 @@ impl Schwarz<'_> {
                     with_scratch(2 * x.len(), |scratch| {
                         let b = b.part(&work.blocks.range(block));
                         let (hops, scratch) = scratch.split_at_mut(x.len());
-                        hops.fill(0.0);
                         if visit < 2 {
                             if !from_zero {
                                 work.apply_inner(block, x, rest);
@@ -269,8 +273,10 @@ impl Schwarz<'_> {
                             work.combine(-1.0, [(1.0, b)], rest);
                         }
                         if visit > 0 || !from_zero {
-                            work.add_outer(block, ghosts, hops);
+                            work.outer_hops(block, ghosts, hop_only(1.0), hops);
                             work.combine(1.0, [(-1.0, hops)], rest);
+                        } else {
+                            hops.fill(0.0);
                         }
                         work.solve(block, smoothing.steps, [rest, x, scratch]);
                         if visit + 1 == visits {
@@ -284,7 +290,7 @@ impl Schwarz<'_> {
         }
         self.each_block(Sites::Even, [&mut x, &mut rest], |work, ghosts, block, [_, rest]| {
             work.combine(-1.0, [(1.0, b.part(&work.blocks.range(block)))], rest);
-            work.add_outer(block, ghosts, rest);
+            work.outer_hops(block, ghosts, Finish { accumulate: Some(1.0), ..hop_only(1.0) }, rest);
         });
         [x, rest]
     }

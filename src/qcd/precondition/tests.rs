@@ -1,4 +1,5 @@
-use super::coarse::{CoarseDirac, CoarseSystem};
+use super::coarse::CoarseDirac;
+use super::coarse_system::CoarseSystem;
 use super::subspace::Subspace;
 use super::{BlockDirac, Smoothing};
 use crate::dirac::{EvenOddForm, Quark, WilsonClover};
@@ -80,8 +81,9 @@ fn the_coarse_solution_solves_the_restricted_equation() {
             .map(|seed| noise(&u, Sites::All, seed).converted(&dirac.blocks.layout))
             .collect();
         let subspace = Subspace::new(&dirac.blocks, &fields[..8]);
+        // The basis and the coarse links keep 8 bits, whose errors are 0.2 % on average.
         let close = |a: &Field<f32>, b: &Field<f32>| {
-            a.clone().combine_norm2((-1.0).into(), &[(1.0.into(), b)]) < 1e-10 * b.norm2()
+            a.clone().combine_norm2((-1.0).into(), &[(1.0.into(), b)]) < 2e-5 * b.norm2()
         };
         assert!(close(&subspace.prolong(&subspace.restrict(&[&fields[5]]))[0], &fields[5]));
 
@@ -93,7 +95,9 @@ fn the_coarse_solution_solves_the_restricted_equation() {
             dirac: &coarse,
             diagonal: &coarse.twisted(&subspace, 0.3),
         };
-        system.solve(Goal { tolerance: 1e-6, max_iterations: 50 }, &mut solutions);
+        let global =
+            system.global_modes(&subspace.restrict(&fields[..8].iter().collect::<Vec<_>>()));
+        system.solve(Goal { tolerance: 1e-6, max_iterations: 50 }, &global, &mut solutions);
         for (solution, source) in subspace.prolong(&solutions).iter().zip(&sources) {
             let image = operators
                 .double

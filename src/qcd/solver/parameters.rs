@@ -62,12 +62,12 @@ impl Gcr {
             smoothing,
             multigrid: multigrid.then_some(MultigridSettings {
                 modes: 24,
-                setup_iterations: 3,
+                setup_iterations: 2,
                 refresh_every: 6,
                 coarse_tolerance: 0.1,
                 smoothing,
             }),
-            columns: if multigrid { 12 } else { 1 },
+            columns: if multigrid { 6 } else { 1 },
         }
     }
 
