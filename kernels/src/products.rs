@@ -85,74 +85,65 @@ fn fetch<'a, V: Vector>(
 /// `row · m`, or `row · m†`.
 #[inline(always)]
 fn row_times<V: Vector>(row: &Colour<V>, m: &Matrix<V>, adjoint: bool) -> Colour<V> {
-    let (row, m) = (&{ *reread::<V, _>(row) }, reread::<V, _>(m));
+    let m = reread::<V, _>(m);
     if adjoint { su3::row_times_adjoint(row, m) } else { su3::row_times(row, m) }
 }
 
-/// The weighted product for CPUs with 16 registers, which hold a row and its image and no more.
+/// Row `i` of `m`, or of `m†`.
 #[inline(always)]
-fn evaluate_by_rows<V: Vector>(
-    stencil: &Stencil,
-    product: &Product<V::Scalar>,
-    site: usize,
-    weight: V,
-    scratch: &mut Matrix<V>,
-    out: &mut Matrix<V>,
-) {
-    let (first, last) = (&product.factors[0], product.factors.len() - 1);
-    let start = reread::<V, _>(fetch(stencil, first, site, scratch));
-    for (i, row) in out.iter_mut().enumerate() {
-        for (j, z) in row.iter_mut().enumerate() {
-            *z = if first.adjoint { start[j][i].conj() } else { start[i][j] };
-        }
-    }
-    for (k, factor) in product.factors.iter().enumerate().skip(1) {
-        let next = fetch(stencil, factor, site, scratch);
-        for row in out.iter_mut() {
-            let image = row_times(row, next, factor.adjoint);
-            *row = if k == last { su3::scaled(&image, weight) } else { image };
-        }
-    }
+fn row_of<V: Vector>(m: &Matrix<V>, adjoint: bool, i: usize) -> Colour<V> {
+    if adjoint { [m[0][i].conj(), m[1][i].conj(), m[2][i].conj()] } else { m[i] }
 }
 
-/// The weighted product with its base point at `site`, unless the weight vanishes in all lanes.
+/// Adds the weighted product whose base point is the site of `step`, lined up as that says. The product goes
+/// through its last two factors a row at a time, which fits any registers.
 #[inline(always)]
-fn evaluate<V: Vector>(
+fn add_product<V: Vector>(
     stencil: &Stencil,
     product: &Product<V::Scalar>,
-    site: usize,
-    scratch: &mut Matrix<V>,
-    out: &mut Matrix<V>,
-) -> bool {
+    step: Step,
+    [first_room, second_room, third_room]: &mut [Matrix<V>; 3],
+    sum: &mut Matrix<V>,
+) {
+    let site = step.site as usize;
     let weight: V = stencil.at_time(product.weight, site);
     let mut needed = false;
     for lane in weight.lanes() {
         needed |= lane.to_f64() != 0.0;
     }
     if !needed {
-        return false;
+        return;
     }
-    if V::HAS_FEW_REGISTERS && product.factors.len() > 1 {
-        evaluate_by_rows(stencil, product, site, weight, scratch, out);
-        return true;
-    }
-    let mut value = match product.factors.first() {
-        None => su3::identity(),
-        Some(factor) if factor.adjoint => su3::adjoint(fetch(stencil, factor, site, scratch)),
-        Some(factor) => *fetch(stencil, factor, site, scratch),
+    let (mut start, mut is_adjoint, mut rest) = match product.factors.split_first() {
+        Some((first, rest)) => (fetch(stencil, first, site, first_room), first.adjoint, rest),
+        None => {
+            *first_room = su3::identity();
+            (&*first_room, false, &[][..])
+        }
     };
-    for factor in product.factors.iter().skip(1) {
-        let next = fetch(stencil, factor, site, scratch);
-        value = if factor.adjoint {
-            su3::times_adjoint(&value, next)
-        } else {
-            su3::times(&value, next)
-        };
+    while let [factor, _, _, ..] = rest {
+        let (next, mut image) = (fetch(stencil, factor, site, second_room), *start);
+        for (i, row) in image.iter_mut().enumerate() {
+            *row = row_times(&row_of(start, is_adjoint, i), next, factor.adjoint);
+        }
+        *first_room = image;
+        (start, is_adjoint, rest) = (&*first_room, false, &rest[1..]);
     }
-    for (out, row) in out.iter_mut().zip(&value) {
-        *out = su3::scaled(row, weight);
+    let mut last = [(start, false); 2];
+    for ((last, factor), room) in last.iter_mut().zip(rest).zip([second_room, third_room]) {
+        *last = (fetch(stencil, factor, site, room), factor.adjoint);
     }
-    true
+    for (i, sum) in sum.iter_mut().enumerate() {
+        let mut row = row_of(start, is_adjoint, i);
+        for &(matrix, adjoint) in &last[..rest.len()] {
+            row = row_times(&row, matrix, adjoint);
+        }
+        row = su3::scaled(&row, weight);
+        stencil.line_up::<V, _>(step, &mut row);
+        for (sum, z) in sum.iter_mut().zip(row) {
+            *sum = *sum + z;
+        }
+    }
 }
 
 #[inline(always)]
@@ -163,14 +154,11 @@ pub(crate) fn fill_ghosts<V: Vector>(
     face: &[FaceSite],
     out: &mut [V::Scalar],
 ) {
-    let mut scratch = Matrix::<V>::zeroed();
+    let mut rooms = [Matrix::<V>::zeroed(); 3];
     for (ghost, entry) in cast_slice_mut::<_, Matrix<V>>(out).iter_mut().zip(face) {
         let step = stencil.steps[entry.site as usize][direction.index()];
-        if evaluate(stencil, product, step.site as usize, &mut scratch, ghost) {
-            stencil.line_up::<V, _>(step, ghost);
-        } else {
-            *ghost = Matrix::<V>::zeroed();
-        }
+        *ghost = Matrix::<V>::zeroed();
+        add_product(stencil, product, step, &mut rooms, ghost);
     }
 }
 
@@ -182,7 +170,7 @@ pub(crate) fn sum<V: Vector>(
     sites: std::ops::Range<usize>,
     out: &mut [V::Scalar],
 ) {
-    let (mut scratch, mut term) = (Matrix::<V>::zeroed(), Matrix::<V>::zeroed());
+    let mut rooms = [Matrix::<V>::zeroed(); 3];
     for (k, site) in sites.enumerate() {
         let mut sum = Matrix::<V>::zeroed();
         for product in products {
@@ -194,10 +182,7 @@ pub(crate) fn sum<V: Vector>(
                     continue;
                 }
             }
-            if evaluate(stencil, product, step.site as usize, &mut scratch, &mut term) {
-                stencil.line_up::<V, _>(step, &mut term);
-                su3::add_scaled(&mut sum, V::of(1.0), &term);
-            }
+            add_product(stencil, product, step, &mut rooms, &mut sum);
         }
         match reduce {
             Reduce::Matrix => cast_slice_mut::<_, Matrix<V>>(out)[k] = sum,

@@ -16,15 +16,6 @@ pub(crate) fn identity<V: Vector>() -> Matrix<V> {
     m
 }
 
-#[inline(always)]
-pub(crate) fn adjoint<V: Vector>(m: &Matrix<V>) -> Matrix<V> {
-    let mut out = *m;
-    for i in 0..3 {
-        out[i] = [m[0][i].conj(), m[1][i].conj(), m[2][i].conj()];
-    }
-    out
-}
-
 /// `Σ a b`.
 #[inline(always)]
 fn inner<V: Vector>(a: &Colour<V>, b: &Colour<V>) -> Complex<V> {

@@ -124,11 +124,14 @@ impl Colouring {
 impl HeatBath {
     fn staples(&self, u: &GaugeField, axis: usize, sites: Sites) -> Field<f64> {
         let mut sum = Field::zeros(u.layout(), sites, MATRIX);
-        let plaquettes =
-            Sum { paths: self.action.plaquette_staples(u, axis), target: Target::Matrix };
-        paths::evaluate(&u.boundary, sites, &[plaquettes], &mut [&mut sum]);
-        for other in (0..4).filter(|&other| other != axis && self.action.has_rectangles()) {
-            sum = self.action.with_rectangle_staples(u, (axis, other), |[(_, paths), _]| {
+        if !self.action.has_rectangles() {
+            let plaquettes =
+                Sum { paths: self.action.plaquette_staples(u, axis), target: Target::Matrix };
+            paths::evaluate(&u.boundary, sites, &[plaquettes], &mut [&mut sum]);
+            return sum;
+        }
+        for other in (0..4).filter(|&other| other != axis) {
+            sum = self.action.with_plane_staples(u, (axis, other), |[(_, paths), _]| {
                 u.matrix([paths, vec![Path::new(&[Factor::new(&sum)])]].concat())
             });
         }

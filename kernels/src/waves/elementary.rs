@@ -9,6 +9,8 @@ use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, LN_2, LOG2_E};
 const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
 /// Beyond this angle the reduction is not exact.
 const LARGEST_ANGLE: f64 = 1e6;
+/// Up to this angle the series may end at the tenth power, which leaves an error of 3e-18.
+const SMALL_ANGLE: f64 = 0.125;
 /// Angles that go through the sine and cosine together.
 const BATCH: usize = 64;
 
@@ -52,14 +54,35 @@ fn series<V: Vector, const FIRST: usize, const STEP: usize, const TERMS: usize>(
     sum
 }
 
+/// The sine and cosine with so many terms after their first.
+#[inline(always)]
+fn by_series<V: Vector, const SINE: usize, const COSINE: usize>(r: f64) -> (f64, f64) {
+    let square = -r * r;
+    (
+        product_plus::<V>(r * square, series::<V, 3, 2, SINE>(square), r),
+        product_plus::<V>(square, series::<V, 2, 2, COSINE>(square), 1.0),
+    )
+}
+
 /// The sine and cosine of an angle within `π/4` of zero.
 #[inline(always)]
 fn near_zero<V: Vector>(r: f64) -> (f64, f64) {
-    let square = -r * r;
-    (
-        product_plus::<V>(r * square, series::<V, 3, 2, 7>(square), r),
-        product_plus::<V>(square, series::<V, 2, 2, 8>(square), 1.0),
-    )
+    by_series::<V, 7, 8>(r)
+}
+
+#[inline(always)]
+fn rotate_by_series<V: Vector, const SINE: usize, const COSINE: usize>(
+    scale: f64,
+    angles: &[f64],
+    line: &mut [C64],
+) {
+    for (z, angle) in line.iter_mut().zip(angles) {
+        let (sine, cosine) = by_series::<V, SINE, COSINE>(scale * angle);
+        *z = C64::new(
+            product_plus::<V>(z.re, cosine, -z.im * sine),
+            product_plus::<V>(z.im, cosine, z.re * sine),
+        );
+    }
 }
 
 #[inline(always)]
@@ -89,16 +112,16 @@ pub(crate) fn sin_cos<V: Vector>(
 
 #[inline(always)]
 pub(crate) fn rotate<V: Vector>(scale: f64, angles: &[f64], line: &mut [C64]) {
-    let mut any_wide = false;
+    // Sizes are ordered like their bits, with NaN above all.
+    let mut largest = 0;
     for angle in angles {
-        any_wide |= (scale * angle).abs() > 0.78;
+        largest = largest.max(angle.abs().to_bits());
     }
-    if !any_wide {
-        for (z, angle) in line.iter_mut().zip(angles) {
-            let (sine, cosine) = near_zero::<V>(scale * angle);
-            *z *= C64::new(cosine, sine);
-        }
-        return;
+    let largest = scale.abs() * f64::from_bits(largest);
+    if largest <= SMALL_ANGLE {
+        return rotate_by_series::<V, 4, 5>(scale, angles, line);
+    } else if largest <= 0.78 {
+        return rotate_by_series::<V, 7, 8>(scale, angles, line);
     }
     let (mut sines, mut cosines) = ([0.0; BATCH], [0.0; BATCH]);
     for (angles, line) in angles.chunks(BATCH).zip(line.chunks_mut(BATCH)) {

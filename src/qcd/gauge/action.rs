@@ -199,29 +199,30 @@ impl GaugeAction {
         action
     }
 
+    /// The weighted staples of the squares of the plaquettes in one plane, around the links along `mu`.
+    fn square_staples<'a>(&self, u: &'a GaugeField, mu: usize, nu: usize) -> [Path<'a>; 2] {
+        let (Cell { a, b, c, d, .. }, weights) =
+            (Cell::new(u, mu, nu), self.square_weights(&u.boundary, (mu, nu)));
+        let upper = Path::new(&[d, c, b.adjoint(), a.adjoint(), d, c, b.adjoint()]);
+        let lower = Path::new(&[d.adjoint(), a, b, c.adjoint(), d.adjoint(), a, b]).behind(nu);
+        [upper, lower].map(|path| path.weighted(&weights).times(2.0))
+    }
+
     /// The weighted staples of the plaquettes, and of their squares, around the links along `mu`.
     pub fn plaquette_staples<'a>(&self, u: &'a GaugeField, mu: usize) -> Vec<Path<'a>> {
         let in_plane = |nu: usize| {
-            let cell = Cell::new(u, mu, nu);
-            let Cell { a, b, c, d, .. } = cell;
-            let (once, twice) = (
-                self.plaquette_weights(&u.boundary, (mu, nu)),
-                self.square_weights(&u.boundary, (mu, nu)),
-            );
-            let upper = Path::new(&[d, c, b.adjoint(), a.adjoint(), d, c, b.adjoint()]);
-            let lower = Path::new(&[d.adjoint(), a, b, c.adjoint(), d.adjoint(), a, b]).behind(nu);
-            let squares = [upper, lower].map(|path| path.weighted(&twice).times(2.0));
-            [cell.upper_staple(), cell.lower_staple()]
-                .map(|path| path.weighted(&once))
-                .into_iter()
-                .chain(squares)
+            let (cell, weights) =
+                (Cell::new(u, mu, nu), self.plaquette_weights(&u.boundary, (mu, nu)));
+            let staples =
+                [cell.upper_staple(), cell.lower_staple()].map(|path| path.weighted(&weights));
+            staples.into_iter().chain(self.square_staples(u, mu, nu))
         };
         (0..4).filter(|&nu| nu != mu).flat_map(in_plane).collect()
     }
 
-    /// Calls `take(axis, staples)` with the weighted staples of the rectangles in one plane, for
-    /// each of its two axes. Collective.
-    pub fn with_rectangle_staples<R>(
+    /// Calls `take(axis, staples)` with the weighted staples of all loops in one plane, for each of its two
+    /// axes. This is for an action with rectangles. Collective.
+    pub fn with_plane_staples<R>(
         &self,
         u: &GaugeField,
         (mu, nu): (usize, usize),
@@ -243,18 +244,26 @@ impl GaugeAction {
                 Cell { c: above.at(across), ..cell }.upper_staple(),
                 Cell { a: below, ..cell }.lower_staple(),
             ];
-            let staples =
+            let rectangles =
                 wide.iter().flat_map(|cell| [cell.upper_staple(), cell.lower_staple()]).chain(tall);
-            (along, staples.map(|path| path.weighted(&weights)).collect())
+            // The detours are the staples of the plaquettes. The lower one has its base point a step back.
+            let mut of_plaquette = self.plaquette_weights(&u.boundary, (along, across));
+            let upper = Path::new(&[above]).weighted(&of_plaquette);
+            of_plaquette.rotate_right(usize::from(across == 0));
+            let lower = Path::new(&[below]).weighted(&of_plaquette);
+            let staples = rectangles.map(|path| path.weighted(&weights)).chain([upper, lower]);
+            (along, staples.chain(self.square_staples(u, along, across)).collect())
         }))
     }
 
     /// Adds `scale` times the force, also on links that are not dynamical. Collective.
     pub fn add_force(&self, u: &GaugeField, scale: f64, force: &mut AlgebraField) {
         let scaled = Self { beta: -scale * self.beta, ..*self };
-        u.add_force((0..4).map(|mu| (mu, scaled.plaquette_staples(u, mu))), force);
-        for plane in planes().filter(|_| self.has_rectangles()) {
-            scaled.with_rectangle_staples(u, plane, |staples| u.add_force(staples, force));
+        if !self.has_rectangles() {
+            return u.add_force((0..4).map(|mu| (mu, scaled.plaquette_staples(u, mu))), force);
+        }
+        for plane in planes() {
+            scaled.with_plane_staples(u, plane, |staples| u.add_force(staples, force));
         }
     }
 }

@@ -16,7 +16,7 @@ use std::rc::Rc;
 /// Rounding errors keep CG on the squared operator from gaining much more than this in one go.
 const CG_REDUCTION: f64 = 1e-9;
 /// What a multigrid solve and its set-up cost, in iterations of BiCGStab.
-const MULTIGRID_COST: [usize; 2] = [130, 700];
+const MULTIGRID_COST: [usize; 2] = [100, 550];
 
 pub struct Inverter {
     pub fermion: Rc<Fermion>,

@@ -10,11 +10,11 @@ use halocline_lattice::Field;
 use halocline_linalg::{Goal, Report, Vector};
 
 /// In iterations of CG: to bring multigrid up to date for new links, with a share of its set-up.
-const UPDATE_COST: f64 = 110.0;
+const UPDATE_COST: f64 = 130.0;
 /// In iterations of CG: one iteration of multigrid.
-const ITERATION_COST: f64 = 9.0;
+const ITERATION_COST: f64 = 5.5;
 /// Those that the two solves of multigrid usually take to gain a digit.
-const ITERATIONS_PER_DIGIT: f64 = 2.8;
+const ITERATIONS_PER_DIGIT: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum SeriesOfSolves {
