@@ -127,23 +127,24 @@ fn staples(criterion: &mut Criterion) {
     }
 }
 
-/// The hops of the coarse multigrid operator, with 24 modes, on one source and on twelve.
+/// The hops of the coarse multigrid operator, with 24 modes, on one source and on six.
 fn coarse(criterion: &mut Criterion) {
     let (stencil, size) = (stencil(4), 48);
     let (field, matrices) =
-        (numbers::<f32>(256 * 2 * size), [(); 8].map(|()| numbers::<f32>(128 * 2 * size * size)));
+        (numbers::<f32>(256 * 2 * size), [(); 8].map(|()| numbers::<f32>(128 * size * size)));
     let terms: Vec<_> = matrices
         .iter()
         .enumerate()
         .map(|(direction, matrix)| (view(matrix), Some(direction)))
         .collect();
-    for (level, columns) in Level::available().flat_map(|level| [(level, 1), (level, 12)]) {
+    for (level, columns) in Level::available().flat_map(|level| [(level, 1), (level, 6)]) {
         let sources =
             vec![CoarseSource { field: view(&field), ghosts: Default::default() }; columns];
         let product = CoarseProduct {
             stencil: &stencil,
             size,
             terms: &terms,
+            is_packed: true,
             sources: &sources,
             keep: 0.0,
             scale: 1.0,
