@@ -124,25 +124,26 @@ fn the_automatic_choice_falls_back_on_cg() {
 
 #[test]
 fn a_series_of_solves_turns_to_multigrid_only_while_that_pays() {
-    let (u, settings) = (rough_field([4; 4], None), gcr([2; 4], true, 1));
+    let (u, settings) = (rough_field([8, 8, 8, 4], None), gcr([2; 4], true, 1));
     let (b, automatic) =
         (noise(&u, Sites::Even, 1), solver(Method::Auto(Some(settings)), 1e-10, 20_000));
     let solve = |kappa: f64, mut series: SeriesOfSolves| {
         let (mut inverter, mut x) =
             (Inverter::new(&u, &Quark::wilson(kappa)).unwrap(), b.zero_like());
-        series.solve(&mut inverter, &automatic, 0.0, &mut x, &b).unwrap();
+        let report = series.solve(&mut inverter, &automatic, 0.0, &mut x, &b).unwrap();
+        println!("kappa {kappa}: {} iterations", report.iterations());
         let [forth, back] = [EvenOddForm::PLAIN, EvenOddForm::PLAIN.adjoint()]
             .map(|form| inverter.fermion.action.even_odd(form));
         assert!(relative_distance(&back.applied(&forth.applied(&x)), &b) < 1e-8, "{kappa}");
         series
     };
     assert_eq!(solve(0.12, SeriesOfSolves::Undecided), SeriesOfSolves::Undecided);
-    let after_slow_cg = solve(0.3, SeriesOfSolves::Undecided);
+    let after_slow_cg = solve(0.28, SeriesOfSolves::Undecided);
     assert!(matches!(after_slow_cg, SeriesOfSolves::Multigrid(..)));
     assert_eq!(solve(0.12, after_slow_cg), after_slow_cg);
     // Beyond the critical κ multigrid fails, and CG still gives the solution.
-    assert_eq!(solve(0.3, after_slow_cg), SeriesOfSolves::Cg);
-    assert_eq!(solve(0.3, SeriesOfSolves::Cg), SeriesOfSolves::Cg);
+    assert_eq!(solve(0.28, after_slow_cg), SeriesOfSolves::Cg);
+    assert_eq!(solve(0.28, SeriesOfSolves::Cg), SeriesOfSolves::Cg);
 }
 
 #[test]
