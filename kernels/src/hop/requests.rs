@@ -125,6 +125,12 @@ impl<'a, V: Vector> Requests<'a, V> {
             Far::Streams => {
                 if self.later[direction].is_present() {
                     prefetch::<false, _>(self.link(site + DISTANCE, self.later, direction));
+                    // The neighbours behind in time and ahead along x have left the L2 cache since their last
+                    // use, and those in other blocks have not been in it.
+                    if matches!(direction, 1 | 2) || !self.later[direction ^ 1].is_present() {
+                        let neighbour = self.later[direction].site as usize;
+                        prefetch::<false, _>(self.hop.source.address::<Spinor<V>>(neighbour));
+                    }
                 }
                 if !self.streams[0].is_null() {
                     prefetch::<false, _>(self.streams[0].cast::<[V; 9]>().wrapping_add(direction));

@@ -67,7 +67,7 @@ impl Gcr {
                 coarse_tolerance: 0.1,
                 smoothing,
             }),
-            columns: if multigrid { 6 } else { 1 },
+            columns: if multigrid { 3 } else { 1 },
         }
     }
 

@@ -138,12 +138,12 @@ fn a_series_of_solves_turns_to_multigrid_only_while_that_pays() {
         series
     };
     assert_eq!(solve(0.12, SeriesOfSolves::Undecided), SeriesOfSolves::Undecided);
-    let after_slow_cg = solve(0.28, SeriesOfSolves::Undecided);
+    let after_slow_cg = solve(1.0, SeriesOfSolves::Undecided);
     assert!(matches!(after_slow_cg, SeriesOfSolves::Multigrid(..)));
     assert_eq!(solve(0.12, after_slow_cg), after_slow_cg);
     // Beyond the critical κ multigrid fails, and CG still gives the solution.
-    assert_eq!(solve(0.28, after_slow_cg), SeriesOfSolves::Cg);
-    assert_eq!(solve(0.28, SeriesOfSolves::Cg), SeriesOfSolves::Cg);
+    assert_eq!(solve(1.0, after_slow_cg), SeriesOfSolves::Cg);
+    assert_eq!(solve(1.0, SeriesOfSolves::Cg), SeriesOfSolves::Cg);
 }
 
 #[test]
