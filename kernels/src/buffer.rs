@@ -1,7 +1,7 @@
 //! Storage aligned for the widest vector.
 
 use bytemuck::{Pod, Zeroable};
-use std::cell::Cell;
+use std::cell::RefCell;
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 use std::ops::{Deref, DerefMut};
@@ -99,13 +99,14 @@ impl<T: Pod> DerefMut for Buffer<T> {
     }
 }
 
-/// Lends `work` so many numbers with any content. A thread keeps this memory, so it stays in its cache.
+/// Lends aligned memory of any content, which a thread keeps between calls. Calls may be nested.
 pub fn with_scratch<T: Pod, R>(len: usize, work: impl FnOnce(&mut [T]) -> R) -> R {
-    thread_local!(static KEPT: Cell<Vec<Line>> = const { Cell::new(Vec::new()) });
-    let (mut lines, count) = (KEPT.take(), (len * size_of::<T>()).div_ceil(size_of::<Line>()));
-    lines.resize(count.max(lines.len()), Line::zeroed());
-    let result = work(&mut bytemuck::cast_slice_mut(&mut lines)[..len]);
-    KEPT.set(lines);
+    thread_local!(static SPARE: RefCell<Vec<Buffer<u8>>> = const { RefCell::new(Vec::new()) });
+    let bytes = len * size_of::<T>();
+    let spare = SPARE.with_borrow_mut(Vec::pop).filter(|buffer| buffer.len() >= bytes);
+    let mut buffer = spare.unwrap_or_else(|| Buffer::zeroed(bytes));
+    let result = work(bytemuck::cast_slice_mut(&mut buffer[..bytes]));
+    SPARE.with_borrow_mut(|spare| spare.push(buffer));
     result
 }
 
